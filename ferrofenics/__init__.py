@@ -1,0 +1,47 @@
+"""Poling, switching and depolarization of ferroelectric ceramics, on FEniCSx."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError
+
+if TYPE_CHECKING:
+    from ferrofenics.case.load import load_case
+    from ferrofenics.mesh.part import Part
+    from ferrofenics.report.page import write_report
+    from ferrofenics.results.history import read_history
+    from ferrofenics.runner import run
+    from ferrofenics.simulation import Simulation
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceError",
+    "FerrofenicsError",
+    "InputError",
+    "OutputError",
+    "Part",
+    "Simulation",
+    "load_case",
+    "read_history",
+    "run",
+    "write_report",
+]
+
+# Imported on first use, so that `report`, `new` and `--help` work without DOLFINx or MPI.
+_HOMES = {
+    "Part": "mesh.part",
+    "Simulation": "simulation",
+    "load_case": "case.load",
+    "read_history": "results.history",
+    "run": "runner",
+    "write_report": "report.page",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in ("Part", "Simulation", "run"):
+        import_module("ferrofenics.environment").require_dolfinx()
+    return getattr(import_module(f"ferrofenics.{_HOMES[name]}"), name)

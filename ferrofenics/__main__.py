@@ -1,0 +1,5 @@
+import sys
+
+from ferrofenics.cli import main
+
+sys.exit(main())

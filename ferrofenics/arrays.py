@@ -1,0 +1,37 @@
+"""Array types, and small helpers for arrays whose first axis runs over cells."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.float64]
+type Ints = NDArray[np.integer]
+type Mask = NDArray[np.bool_]
+
+_BATCH_BYTES = 2**22
+
+
+def batches(count: int, doubles_each: int) -> Iterator[slice]:
+    """Slices small enough for their temporary arrays to stay in the processor's cache."""
+    size = max(1, _BATCH_BYTES // (8 * doubles_each))
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def length(a: Floats) -> Floats:
+    return np.sqrt(dot(a, a))
+
+
+def flatten(a: Floats) -> Floats:
+    """One row per cell. Unlike reshape(n, -1) this works on a rank without cells."""
+    return a.reshape(len(a), int(np.prod(a.shape[1:])))

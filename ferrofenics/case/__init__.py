@@ -1,0 +1,1 @@
+"""Case files: text, units, schema, tables and the schedule of loads."""

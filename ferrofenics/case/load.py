@@ -1,0 +1,136 @@
+"""Reading and validating a case."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ferrofenics.case.messages import KeyPath, describe, key_path
+from ferrofenics.case.schedule import expand
+from ferrofenics.case.schema import Case
+from ferrofenics.case.text import read_text
+from ferrofenics.errors import Faults, InputError
+from ferrofenics.limits import MAX_CASE_BYTES
+
+type CaseSource = str | PathLike[str] | Mapping[str, Any]
+
+
+def _parse(path: Path, warnings: list[str]) -> dict[str, Any]:
+    text = read_text(path, MAX_CASE_BYTES, "case file", warnings)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        cure = 'Put quantities in straight quotes, as in "2 kV", and use a decimal point.'
+        if "\\" in line:
+            cure = "Write paths with forward slashes."
+        elif re.search("overwrite|twice", str(error)):
+            cure = "Give each key and section once."
+        raise InputError(f"{path} is not valid TOML: {error}: {line[:120]}\n{cure}") from error
+
+
+def parse_override(assignment: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. A value that is not TOML is taken as a string, so 2 kV needs no quotes."""
+    key, equals, text = assignment.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {assignment}: write KEY=VALUE, as in mesh.parameters.n=32")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), text.strip()
+
+
+def _list_index(items: list[Any], part: str, key: str) -> int:
+    if part.isdecimal() and int(part) < len(items):
+        return int(part)
+    named = [i for i, item in enumerate(items) if isinstance(item, dict) and item.get("name") == part]
+    if len(named) != 1:
+        raise InputError(
+            f'--set {key}: "{part}" picks no single entry. Use an index from 0 to '
+            f"{len(items) - 1}, or a stage's name."
+        )
+    return named[0]
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    parts = [a or b for a, b in re.findall(r'"([^"]*)"|([^.\[\]]+)', key)]
+    node: Any = data
+    for depth, part in enumerate(parts, start=1):
+        if not isinstance(node, dict | list):
+            raise InputError(f"--set {key}: {'.'.join(parts[: depth - 1])} is a value, not a table")
+        slot: Any = _list_index(node, part, key) if isinstance(node, list) else part
+        if depth == len(parts):
+            node[slot] = copy.deepcopy(value)
+        else:
+            node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
+
+
+def _stand_in(material: Any) -> dict[str, Any]:
+    regions = material.get("regions") if isinstance(material, dict) else None
+    is_elastic = isinstance(material, dict) and material.get("type") == "elastic"
+    electric = {"type": "elastic"} if is_elastic else {"type": "dielectric", "permittivity": 1e-9}
+    return {"regions": regions, "youngs_modulus": 1e9, "poissons_ratio": 0, **electric}
+
+
+def _remove(data: dict[str, Any], path: KeyPath, unknown: bool) -> None:
+    """Take the entry at `path` out of the case, or replace it by a harmless one."""
+    if path[0] == "materials" and len(path) > 1 and not unknown:
+        data["materials"][path[1]] = _stand_in(data["materials"][path[1]])
+    elif path[0] == "stages" and len(path) > 1 and not unknown and len(path) < 4:
+        data["stages"][path[1]] = {"steps": 1}
+    elif unknown or path[0] not in ("mesh", "model", "electrodes"):
+        *parents, last = path if unknown else path[: 4 if path[0] == "stages" else 2]
+        node: Any = data
+        for parent in parents:
+            node = node[parent]
+        del node[last]
+
+
+def _validate(data: dict[str, Any], folder: Path, faults: Faults) -> Case | None:
+    """The case, or what is sound of it, so that its remaining faults can be found as well."""
+    for attempt in range(4):
+        try:
+            return Case.model_validate(data, context={"folder": folder})
+        except ValidationError as failure:
+            errors = failure.errors()
+        # Once the unknown keys are gone, the checks that span several keys can run.
+        faults.add(*(describe(e) for e in errors if attempt == 0 or e["type"] == "value_error"))
+        for error in errors:
+            try:
+                _remove(data, key_path(error), error["type"] == "extra_forbidden")
+            except (LookupError, TypeError):
+                continue
+    return None
+
+
+def inspect_case(
+    source: CaseSource, overrides: Mapping[str, Any] | None = None
+) -> tuple[Case | None, Faults]:
+    """The sound part of a case, if there is any, and the faults of the rest."""
+    faults, warnings = Faults(), list[str]()
+    if isinstance(source, Mapping):
+        data, folder = copy.deepcopy(dict(source)), Path.cwd()
+    else:
+        data, folder = _parse(Path(source), warnings), Path(source).absolute().parent
+    for key, value in (overrides or {}).items():
+        with faults.collect():
+            _override(data, key, value)
+    case = _validate(data, folder, faults)
+    if case is not None:
+        case.ramps.extend(expand(case.stages, case.model.plane is not None, faults, warnings))
+        case.warnings.extend(dict.fromkeys(warnings))
+    return case, faults
+
+
+def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read a case from a TOML file or a dictionary. `overrides` maps dotted keys to values."""
+    case, faults = inspect_case(source, overrides)
+    faults.raise_any()
+    assert case is not None
+    return case

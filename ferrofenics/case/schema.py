@@ -1,0 +1,103 @@
+"""The schema of a case file. All values are in SI once validated."""
+
+import re
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag
+
+from ferrofenics.case.fields import (
+    CasePath,
+    Count,
+    GroupName,
+    GroupNames,
+    Number,
+    Section,
+    Vector,
+    within,
+)
+from ferrofenics.case.materials import Material
+from ferrofenics.case.stages import Stage
+from ferrofenics.case.units import to_si
+
+if TYPE_CHECKING:
+    from ferrofenics.case.schedule import Ramp
+
+
+def length_unit(value: object) -> float:
+    """The size in metres of a unit written as "mm", "25.4 mm" or 0.001."""
+    bare = isinstance(value, str) and not re.match(r"\s*[\d.+-]", value)
+    return to_si(f"1 {value}" if bare else value, "m")
+
+
+def _parameter(value: object) -> object:
+    return float(value) if isinstance(value, bool) else value
+
+
+def _probe_kind(value: object) -> str:
+    return "<point>" if isinstance(value, list | tuple) else "<group>"
+
+
+class MeshSection(Section):
+    file: CasePath
+    unit: Annotated[float, BeforeValidator(length_unit), within(1e-12, 1e3, "m")]
+    parameters: dict[str, Annotated[Number, BeforeValidator(_parameter)]] = Field(default={})
+
+
+class ModelSection(Section):
+    plane: Literal["strain", "stress"] | None = None
+    order: Annotated[Count, Field(le=2)] = 1
+    initial_charge: Literal["compensated", "uncompensated"] = "compensated"
+
+
+class SolverSection(Section):
+    tolerance: Annotated[Number, Field(ge=1e-12, le=1e-3)] = 1e-7
+    max_iterations: Annotated[Count, Field(le=1000)] = 60
+    max_bisections: Annotated[int, Field(strict=True, ge=0, le=20)] = 6
+    verify: Annotated[bool, Field(strict=True)] = False
+
+
+class OutputSection(Section):
+    fields_every: Annotated[int, Field(strict=True, ge=0)] = 1
+
+
+class Line(Section):
+    start: Vector
+    end: Vector
+    points: Annotated[Count, Field(ge=2, le=100_000)] = 201
+
+
+type Support = Literal["clamp", "roller", "soft_clamp"]
+Probe = Annotated[
+    Annotated[Vector, Tag("<point>")] | Annotated[GroupName, Tag("<group>")],
+    Discriminator(_probe_kind),
+]
+
+
+class Case(Section):
+    title: str = ""
+    electrodes: GroupNames = Field(default=[])
+    mesh: MeshSection | None = None
+    model: ModelSection = ModelSection()
+    materials: Annotated[dict[str, Material], Field(min_length=1)]
+    supports: dict[str, Support] = Field(default={})
+    probes: dict[str, Probe] = Field(default={})
+    lines: dict[str, Line] = Field(default={})
+    stages: Annotated[list[Stage], Field(min_length=1)]
+    solver: SolverSection = SolverSection()
+    output: OutputSection = OutputSection()
+
+    _ramps: list["Ramp"] = PrivateAttr(default=[])
+    _warnings: list[str] = PrivateAttr(default=[])
+
+    @property
+    def ramps(self) -> list["Ramp"]:
+        """The stages, with tables and repeats written out."""
+        return self._ramps
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._warnings
+
+    def resolved(self) -> dict[str, Any]:
+        """The case as plain data, with defaults and presets filled in."""
+        return self.model_dump(mode="json", exclude_none=True)

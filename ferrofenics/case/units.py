@@ -1,0 +1,77 @@
+"""Quantities: a number in SI, or a string with its unit."""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from typing import Any
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_QUANTITY = re.compile(r"([+-]?\s?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_POWER_OF_TEN = re.compile(r"(?<=\d)\s*[x×*·]\s*10\s*(?:\^|\*\*)\s*([+-]?\d+)")
+_FACTOR = r"\(*[^\W\d][^\W\d]*0?(?:\*\*-?\d)?(?:\)(?:\*\*-?\d)?)*"
+_UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/]\s*|\s+){_FACTOR})*")
+# Spellings that data sheets use and pint does not know.
+_SPELLINGS = {"Vm": "(V*m)", "KV": "kV", "Kv": "kV", "kv": "kV", "v": "V", "Gpa": "GPa"}
+_SPELLINGS |= {"Mpa": "MPa", "ε0": "eps0", "e0": "eps0"}
+
+
+@cache
+def _registry() -> Any:
+    import pint  # takes a quarter of a second, which a case in plain SI need not pay
+
+    return pint.UnitRegistry()
+
+
+def _plain_signs(text: str) -> str:
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), text)
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    return _POWER_OF_TEN.sub(r"e\1", text).strip()
+
+
+@cache
+def unit_factor(unit: str, si_unit: str) -> float:
+    """The size of `unit` in `si_unit`. Raises ValueError if they measure different things."""
+    text = _plain_signs(unit).replace("μ", "u").replace("^", "**").replace("%", "percent")
+    text = re.sub("[·⋅]", "*", text)
+    text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
+    text = re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
+    wanted = f"a unit like {si_unit}" if si_unit else "a pure number"
+    unknown = ValueError(f'the unit "{unit}" is not known; it needs {wanted}')
+    if len(text) > 60 or not _UNIT.fullmatch(text):
+        raise unknown
+    try:
+        parsed = _registry().parse_units(text)
+    except Exception as error:  # pint raises many unrelated types for malformed text
+        raise unknown from error
+    if not parsed.is_compatible_with(si_unit or "dimensionless"):
+        raise ValueError(f'the unit "{unit}" has the wrong dimension; it needs {wanted}')
+    return float(_registry().Quantity(1.0, parsed).m_as(si_unit or "dimensionless"))
+
+
+def _number(text: str) -> float:
+    text = text.replace(" ", "")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(
+            f'"{text}" is ambiguous; write {text.replace(",", ".")} or {text.replace(",", "")}'
+        )
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise ValueError(f'"{text}" is not a number; leave out thousands separators') from None
+
+
+def to_si(value: object, si_unit: str) -> float:
+    """Convert a number or a string such as "2 kV". Raises ValueError with the cure."""
+    example = f'a number in SI or a string such as "1 {si_unit}"' if si_unit else "a number"
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError(f"needs {example}, not {value!r}")
+    if isinstance(value, str):
+        parts = _QUANTITY.fullmatch(_plain_signs(value))
+        if not parts:
+            raise ValueError(f'"{value}" is not a finite quantity; it needs {example}')
+        value = _number(parts[1]) * (unit_factor(parts[2], si_unit) if parts[2] else 1.0)
+    # The bound keeps squares and products of quantities finite.
+    if not (abs(value) < 1e100 and math.isfinite(value)):
+        raise ValueError(f"is not finite or far too large; it needs {example}")
+    return float(value)

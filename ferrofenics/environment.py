@@ -1,0 +1,57 @@
+"""Checks of the installation, and of the way the program was started."""
+
+import importlib.util
+import os
+
+from ferrofenics.errors import FerrofenicsError, InputError
+
+_INSTALL = (
+    'On Linux x86-64, install ferrofenics with its binary extra: pip install ".[binary]" in a '
+    "clone. Elsewhere get it from conda (conda install -c conda-forge fenics-dolfinx=0.11 mpich) "
+    "or Spack, and install ferrofenics on top, without the extra."
+)
+# How launchers tell a process the number of ranks and its own.
+_LAUNCHERS = {
+    "OMPI_COMM_WORLD_SIZE": ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK"),
+    "PMI_SIZE": ("a launcher of the MPICH family", "PMI_RANK"),
+    "SLURM_STEP_NUM_TASKS": ("srun", "SLURM_PROCID"),
+}
+
+
+def use_one_thread() -> None:
+    """Ranks already fill the cores. This must come before NumPy is imported."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def require_dolfinx() -> None:
+    missing = [m for m in ("mpi4py", "petsc4py", "dolfinx") if not importlib.util.find_spec(m)]
+    if missing:
+        raise FerrofenicsError(f"DOLFINx is not installed (no {missing[-1]}). {_INSTALL}")
+    importlib.import_module("mpi4py.MPI")  # has to load MPI before the others do
+    dolfinx = importlib.import_module("dolfinx")
+    if dolfinx.__version__.split(".")[:2] != ["0", "11"]:
+        raise FerrofenicsError(f"DOLFINx 0.11 is needed, not {dolfinx.__version__}. {_INSTALL}")
+    if dolfinx.default_scalar_type.__name__ != "float64":
+        raise FerrofenicsError(f"DOLFINx must be built for real double precision. {_INSTALL}")
+
+
+def launched_rank() -> int:
+    """The rank that the launcher gave this process, whatever MPI thinks."""
+    for size, (_, rank) in _LAUNCHERS.items():
+        if size in os.environ and os.environ.get(rank, "").isdecimal():
+            return int(os.environ[rank])
+    return 0
+
+
+def require_matching_launcher(world_size: int, library: str) -> None:
+    for size, (launcher, _) in _LAUNCHERS.items():
+        if os.environ.get(size, "").isdecimal():
+            if world_size == 1 and int(os.environ[size]) > 1:
+                raise InputError(
+                    f"{launcher} started {os.environ[size]} processes, but each is alone in the "
+                    f"MPI library ({library}), so the launcher does not match it. Use the mpiexec "
+                    "that stands beside ferrofenics, or srun --mpi=pmi2 (or pmix). For "
+                    f"independent runs, start each with: env -u {size} ferrofenics ..."
+                )
+            return

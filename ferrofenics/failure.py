@@ -1,0 +1,64 @@
+"""Ends the process after an error: with one message, and without leaving a rank waiting."""
+
+import os
+import sys
+import time
+import traceback
+from typing import Any
+
+from ferrofenics.environment import launched_rank
+from ferrofenics.errors import FerrofenicsError
+from ferrofenics.progress import warn
+
+# How long a failed rank waits to see whether the others have failed too.
+_PATIENCE = 5.0
+
+
+def _status_and_message(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, FerrofenicsError):
+        return error.exit_status, str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return 130, "stopped by Ctrl-C."
+    if isinstance(error, MemoryError):
+        return 1, "out of memory. Use more nodes or a coarser mesh; finished steps are kept."
+    if os.environ.get("FERROFENICS_TRACEBACK"):
+        return 1, "".join(traceback.format_exception(error))
+    return 1, (
+        f"unexpected {type(error).__name__}: {error}\nFinished steps are kept, and --resume "
+        "continues from them. Set FERROFENICS_TRACEBACK=1 to see where it happened."
+    )
+
+
+def report_failure(error: BaseException, comm: Any | None) -> int:
+    """Returns the exit status. `comm` must be one that nothing else uses."""
+    status, message = _status_and_message(error)
+    if comm is None or comm.size == 1:
+        if launched_rank() == 0:
+            warn(message, "error")
+        else:  # a launcher may end all processes when the first one exits
+            time.sleep(2)
+        return status
+
+    # Each failed rank tells all others. The lowest of them speaks.
+    sends = [comm.isend(None, rank) for rank in range(comm.size) if rank != comm.rank]
+    failed, deadline = {comm.rank}, time.monotonic() + _PATIENCE
+    status_of_message = sys.modules["mpi4py.MPI"].Status()
+    while len(failed) < comm.size and time.monotonic() < deadline:
+        if incoming := comm.improbe(status=status_of_message):
+            incoming.recv()
+            failed.add(status_of_message.source)
+        else:
+            time.sleep(0.002)
+    if len(failed) == comm.size:
+        if comm.rank == 0:
+            warn(message, "error")
+        for send in sends:
+            send.wait()
+        return status
+    if comm.rank == min(failed):
+        warn(f"on rank {comm.rank}: {message}", "error")
+        time.sleep(0.2)  # lets the launcher pass the message on
+    else:
+        time.sleep(2 * _PATIENCE)
+    sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(status)
+    return status

@@ -1,0 +1,1 @@
+"""Elements, the material law and the variational form."""

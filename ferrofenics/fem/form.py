@@ -1,0 +1,121 @@
+"""The whole variational inequality as one UFL residual.
+
+The solver evaluates this residual and its Jacobian by faster means (`solver/equations.py`).
+`solver.verify` and the tests check those against the form below.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from ufl import dot, grad, inner
+
+from ferrofenics.arrays import Floats, Mask
+from ferrofenics.fem.jit import compiled
+from ferrofenics.fem.law import FERROELECTRIC, Expr, Law, switching_equations
+from ferrofenics.fem.spaces import Spaces, State
+
+
+class VariationalForm:
+    """`laws` marks the cells of each law, and `constants` has a row per cell."""
+
+    def __init__(self, spaces: Spaces, laws: Mapping[Law, Mask], constants: Floats) -> None:
+        part, elements = spaces.part, spaces.elements
+        self._spaces, self._mesh, self._laws = spaces, part.mesh, laws
+        switching = basix.ufl.element("DG", part.shape, 0, shape=(2 * part.dim + 2,))
+        mixed = [elements.displacement, elements.normal, elements.potential, switching]
+        mixed += [elements.stress, *([elements.thickness_stress] if spaces.plane == "strain" else [])]
+        self.space = dolfinx.fem.functionspace(part.mesh, basix.ufl.mixed_element(mixed))
+        self.unknown = dolfinx.fem.Function(self.space)
+        self._constants = self._cell_function(constants.shape[1])
+        self._p_old, self._p_initial = (self._cell_function(part.dim) for _ in range(2))
+        self._screening = dolfinx.fem.Constant(part.mesh, 0.0)
+        self._fill(self._constants, constants)
+        self.residual = self._residual()
+
+    def _cell_function(self, size: int) -> Any:
+        return dolfinx.fem.Function(dolfinx.fem.functionspace(self._mesh, ("DG", 0, (size,))))
+
+    @staticmethod
+    def _fill(function: Any, rows: Floats) -> None:
+        dofmap = function.function_space.dofmap
+        function.x.array.reshape(-1, dofmap.bs)[dofmap.list[: len(rows)]] = rows.reshape(
+            len(rows), dofmap.list.shape[1], dofmap.bs
+        )
+
+    def _measures(self) -> tuple[Any, Any]:
+        """dx by law, and the boundary of every cell, which needs neither dS nor ghost cells."""
+        cells = [(i, np.flatnonzero(m).astype(np.int32)) for i, m in enumerate(self._laws.values())]
+        sides = np.argwhere(np.ones_like(self._spaces.part.on_boundary)).astype(np.int32)
+        return (
+            ufl.Measure("dx", self._mesh, subdomain_data=cells),
+            ufl.Measure("ds", self._mesh, subdomain_data=[(0, sides.ravel())]),
+        )
+
+    def _residual(self) -> Any:
+        spaces, test = self._spaces, ufl.TestFunction(self.space)
+        u, un, potential, switching, sigma, *sigma_zz = ufl.split(self.unknown)
+        switching_test = ufl.split(test)[3]
+        stress, field, n = sigma, -grad(potential), ufl.FacetNormal(self._mesh)
+        if spaces.part.dim == 2:
+            stress = ufl.as_matrix([[*sigma[0, :], 0], [*sigma[1, :], 0], [0, 0, sum(sigma_zz)]])
+        dx, dT = self._measures()
+
+        residual = 0
+        for index, law in enumerate(self._laws):
+            cells, work_cells = dx(index, degree=spaces.degree), dx(index, degree=spaces.work_degree)
+            # p is varied by its own equations, so the enthalpy takes it as a given value.
+            enthalpy = partial(law.density, self._constants, stress, field)
+            h = enthalpy(self._p_old)
+            initial = self._initial_offset(law, stress, field)
+            lagrangian = (h - initial) * cells + inner(sigma, grad(u)) * work_cells
+            varied = ufl.derivative(lagrangian, self.unknown, test)
+            if law is not FERROELECTRIC:
+                residual += varied
+                continue
+            current = ufl.as_vector([switching[i] for i in range(spaces.part.dim)])
+            material = law.constants(*self._constants)
+            equations = switching_equations(material, enthalpy, switching, self._p_old)
+            residual += ufl.replace(varied, {self._p_old: current})
+            residual += inner(equations, switching_test) * cells
+        jump = dot(n, sigma * n) * dot(u - un, n) * dT(0, degree=spaces.work_degree)
+        return residual - ufl.derivative(jump, self.unknown, test)
+
+    def _initial_offset(self, law: Law, stress: Expr, field: Expr) -> Expr:
+        """The remanent strain of the initial state and, if it is screened, its polarization."""
+        forward, backward = (
+            law.density(self._constants, sign * stress, sign * self._screening * field, self._p_initial)
+            for sign in (1, -1)
+        )
+        return (forward - backward) / 2
+
+    def set_state(self, function: Any, state: State) -> None:
+        self._fill(function, np.hstack([state.primal, state.switching, state.stress]))
+
+    def set_history(self, p_old: Floats, p_initial: Floats, screened: bool) -> None:
+        self._fill(self._p_old, p_old)
+        self._fill(self._p_initial, p_initial)
+        self._screening.value = float(screened)
+
+    def compile(self, form: Any) -> Any:
+        return compiled(
+            form.signature(),
+            lambda options: dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF),
+        )
+
+    def assemble(self, compiled_form: Any) -> State:
+        """A linear form's vector. Each cell gets an equal share of a shared entry."""
+        vector = dolfinx.fem.assemble_vector(compiled_form)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        vector.scatter_forward()
+        spaces = self._spaces
+        rows = vector.array[self.space.dofmap.list[: spaces.part.cell_count]]
+        primal, switching, stress = np.split(rows, [spaces.primal_size, -spaces.stress_size], axis=1)
+        shares = np.hstack([space.cells_at_dof for space in spaces.shared])
+        return State(primal / shares, stress, switching, np.zeros(0))

@@ -1,0 +1,1 @@
+"""Meshes: reading, distribution, groups, geometry and checks."""

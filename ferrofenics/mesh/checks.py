@@ -1,0 +1,93 @@
+"""Defects of a mesh that would silently give wrong results."""
+
+import basix
+import numpy as np
+
+from ferrofenics.arrays import Floats, Mask, length
+from ferrofenics.errors import InputError
+from ferrofenics.mesh.geometry import determinant
+from ferrofenics.mesh.locate import Locator
+from ferrofenics.mesh.part import Part
+from ferrofenics.parallel import anywhere, total
+
+
+def _refuse(part: Part, cells: Mask, problem: str, cure: str) -> None:
+    if anywhere(part.comm, cells):
+        count = int(total(part.comm, cells.sum()))
+        raise InputError(f"{count} cells {problem}, the first at {part.place(cells)}. {cure}")
+
+
+def _fragment_cure(part: Part) -> str:
+    kind = "Volume" if part.dim == 3 else "Surface"
+    return (
+        f"Before the physical groups write BooleanFragments{{ {kind}{{:}}; Delete; }}{{}} "
+        "or, with the built-in kernel, Coherence;"
+    )
+
+
+def _facet_centres(part: Part) -> Floats:
+    geometry = part.geometry
+    return np.array([geometry.vertices[each].mean(axis=0) for each in geometry.facet_vertices])
+
+
+def _require_valid_cells(part: Part) -> None:
+    """Either orientation is fine, but the Jacobian must keep its sign within a cell."""
+    geometry = part.geometry
+    spacing = 2 * geometry.element.degree
+    lattice = basix.create_lattice(geometry.cell_type, spacing, basix.LatticeType.equispaced, True)
+    jacobians = geometry.jacobians(lattice)
+    sizes = determinant(jacobians)
+    sizes *= np.sign(sizes.sum(axis=1, keepdims=True))
+    edges = np.linalg.norm(jacobians, axis=2).prod(axis=2).max(axis=1)
+    cure = (
+        "Refine the mesh there, or write Mesh.Smoothing = 10; and, for second-order cells, "
+        "Mesh.HighOrderOptimize = 2;"
+    )
+    _refuse(part, ~(sizes.min(axis=1) > 1e-10 * edges), "are inverted or flat", cure)
+
+    # A simplex that is folded over lies on the same side of a facet as its neighbour.
+    normals = np.stack(
+        [
+            geometry.normals(facet, centre[None])[:, 0]
+            for facet, centre in enumerate(_facet_centres(part))
+        ],
+        axis=1,
+    )
+    sums = np.stack([part.facets.sum_over_cells(each) for each in np.moveaxis(normals, 2, 0)], 2)
+    _refuse(part, (length(sums) > 1.5).any(axis=1), "are inverted, or next to one that is", cure)
+
+
+def _require_no_cracks(part: Part) -> None:
+    """A point just outside a boundary facet must not lie in a cell."""
+    geometry, centres = part.geometry, _facet_centres(part)
+    just_outside = centres + 1e-5 * (centres - geometry.vertices.mean(axis=0))
+    points = geometry.points(just_outside)[part.on_boundary]
+    locator = Locator(part)
+    nodes = (geometry.origins + geometry.offsets).reshape(-1, part.dim)
+    low = nodes.min(axis=0, initial=np.inf) - locator.padding
+    high = nodes.max(axis=0, initial=-np.inf) + locator.padding
+    asked = [
+        np.flatnonzero(((points >= their_low) & (points <= their_high)).all(axis=1))
+        for their_low, their_high in part.comm.allgather((low, high))
+    ]
+    questions = part.comm.alltoall([points[indices] for indices in asked])
+    answers = part.comm.alltoall([locator.find(each, 1e-9)[0] for each in questions])
+    touching = np.zeros(part.cell_count, dtype=bool)
+    for indices, inside in zip(asked, answers, strict=True):
+        touching[np.nonzero(part.on_boundary)[0][indices[inside]]] = True
+    problem = "touch or overlap other cells without sharing nodes, which would act as a crack"
+    _refuse(part, touching, problem, _fragment_cure(part))
+
+
+def _require_no_hinges(part: Part) -> None:
+    body, count = part.bodies
+    if count > 1 and part.dim == 3:
+        hinged = (part.entities(1).max_over_cells(body[:, None]) != body[:, None]).any(axis=1)
+        cure = "Such a hinge has no meaningful stiffness: join the bodies on a face, or Translate one."
+        _refuse(part, hinged, "touch another body along an edge only", cure)
+
+
+def check_mesh(part: Part) -> None:
+    _require_valid_cells(part)
+    _require_no_cracks(part)
+    _require_no_hinges(part)

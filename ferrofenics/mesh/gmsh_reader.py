@@ -1,0 +1,86 @@
+"""Reads a .geo or .msh file into plain arrays, on one process."""
+
+import mmap
+import pickle
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from ferrofenics.arrays import Floats, Ints
+from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.limits import MAX_MESH_BYTES, require_file
+
+# Shape and geometric order, by gmsh's number of the element type.
+CELL_TYPES = {
+    2: ("triangle", 1),
+    3: ("quadrilateral", 1),
+    4: ("tetrahedron", 1),
+    5: ("hexahedron", 1),
+    9: ("triangle", 2),
+    10: ("quadrilateral", 2),
+    11: ("tetrahedron", 2),
+    12: ("hexahedron", 2),
+}
+
+
+@dataclass(frozen=True)
+class RawGroup:
+    name: str
+    number: int
+    dim: int
+    members: Ints  # cell numbers, or the corner nodes of each facet padded to four with -1
+
+
+@dataclass(frozen=True)
+class RawMesh:
+    shape: str
+    order: int
+    points: Floats
+    cells: Ints  # in gmsh's order of nodes
+    groups: list[RawGroup]
+
+
+def _require_whole_msh(path: Path) -> None:
+    """gmsh reads a truncated file as far as it goes, and runs an unknown one as a script."""
+    cure = "Save it again from gmsh: Mesh 3; Save \"part.msh\";"
+    if not path.stat().st_size:
+        raise InputError(f"the mesh file {path} is empty. {cure}")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if not content[:20].startswith((b"$MeshFormat", b"$Comments")):
+            raise InputError(f"{path} is not a gmsh mesh of format 2.2 or 4.1. {cure}")
+        last_word = content[-200:].split()[-1:]
+        if content.rfind(b"$EndElements") < 0 or not b"".join(last_word).startswith(b"$End"):
+            raise InputError(f"the mesh file {path} is truncated. {cure}")
+
+
+def read_raw(path: Path, parameters: dict[str, float]) -> RawMesh:
+    require_file(path, MAX_MESH_BYTES, "mesh file")
+    if path.suffix.lower() == ".msh":
+        _require_whole_msh(path)
+    with tempfile.TemporaryDirectory(prefix="ferrofenics-") as scratch:
+        answer = Path(scratch, "mesh.pickle")
+        worker = subprocess.run(
+            [sys.executable, "-P", "-m", "ferrofenics.mesh.gmsh_worker", str(answer)],
+            input=pickle.dumps((path.absolute(), parameters)),
+            capture_output=True,
+            check=False,
+        )
+        result = pickle.loads(answer.read_bytes()) if answer.exists() else None
+    if isinstance(result, RawMesh):
+        return result
+    if result is not None:
+        raise result
+    last_line = "".join(worker.stderr.decode(errors="replace").strip().splitlines()[-1:])
+    if "cannot open shared object" in last_line or "No module named" in last_line:
+        raise FerrofenicsError(
+            f"gmsh does not start: {last_line}. On Debian or Ubuntu: apt-get install libglu1-mesa "
+            "libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
+        )
+    if worker.returncode == 0:
+        raise InputError(f"{path} ended gmsh before the mesh was read. Remove the line Exit;")
+    raise InputError(
+        f"gmsh crashed or ran out of memory on {path} (status {worker.returncode}) {last_line}. "
+        "Open the file in gmsh to see whether it is damaged or its mesh too fine."
+    )

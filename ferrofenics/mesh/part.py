@@ -1,0 +1,176 @@
+"""A distributed mesh with its length unit and named groups."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ferrofenics.arrays import Floats, Ints, Mask, flatten
+from ferrofenics.case.schema import length_unit
+from ferrofenics.errors import InputError, suggestion
+from ferrofenics.mesh.geometry import Geometry
+from ferrofenics.mesh.sharing import Shared
+from ferrofenics.parallel import anywhere, together, total
+
+_GMSH_WORDS = ("Point", "Curve", "Surface", "Volume")
+_SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    number: int | None
+    dim: int
+    members: Mask  # by cell for a region; by cell and local facet for a group of facets
+    defect: str | None = None  # why the group cannot be used
+
+
+def _digest(comm: MPI.Comm, rows: Ints) -> str:
+    """A hash of a set of rows that does not depend on their order or their ranks."""
+    state = np.zeros(len(rows), dtype=np.uint64)
+    for column in rows.astype(np.uint64).T:
+        state = (state + column + np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
+        state ^= state >> np.uint64(29)
+    return f"{comm.allreduce(int(state.sum())) % 2**64:016x}"
+
+
+class Part:
+    """A DOLFINx mesh, ready for a simulation.
+
+    `unit` is the mesh's length unit, such as "mm". `regions` and `facets` map the names that the
+    case uses to local cell and facet indices, as `dolfinx.mesh.locate_entities` returns them.
+    """
+
+    def __init__(
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        *,
+        unit: str | float,
+        regions: Mapping[str, ArrayLike] | None = None,
+        facets: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        self.mesh, self.dim = mesh, mesh.topology.dim
+        self.comm: MPI.Comm = mesh.comm
+        try:
+            self.unit = length_unit(unit)
+        except ValueError as error:
+            raise InputError(f"unit: {error}") from error
+        self.shape: str = mesh.topology.cell_name()
+        if self.shape not in _SHAPES or mesh.geometry.dim != self.dim:
+            raise InputError(
+                f"a mesh of {self.shape} cells in {mesh.geometry.dim}D is not supported. Use "
+                "triangles or quadrilaterals in 2D, or tetrahedra or hexahedra in 3D."
+            )
+        if mesh.geometry.x.dtype != np.float64 or self.unit <= 0:
+            raise InputError("the mesh needs float64 coordinates and a positive unit")
+        self.height = 0.0  # z of a 2D mesh
+        cell_map = mesh.topology.index_map(self.dim)
+        self.cell_count: int = cell_map.size_local  # ghost cells are never used
+        self.total_cells: int = cell_map.size_global
+        self.cell_ids: Ints = np.array(mesh.topology.original_cell_index[: self.cell_count])
+        nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][: self.cell_count], : self.dim]
+        self.geometry = Geometry(mesh.ufl_domain().ufl_coordinate_element().basix_element, nodes)
+        self.facets, self.vertices = self.entities(self.dim - 1), self.entities(0)
+        self.cells_at_facet = self.facets.sum_over_cells(np.ones(1))
+        self.on_boundary: Mask = self.cells_at_facet == 1
+        self.groups: list[Group] = []
+        for dim, groups in ((self.dim, regions), (self.dim - 1, facets)):
+            for name, entities in (groups or {}).items():
+                self.add_group(str(name), None, dim, np.asarray(entities, dtype=int))
+
+    def entities(self, dim: int) -> Shared:
+        topology = self.mesh.topology
+        topology.create_entities(dim)
+        topology.create_connectivity(self.dim, dim)
+        each = dolfinx.cpp.mesh.cell_num_entities(topology.cell_type, dim)
+        of_cell = topology.connectivity(self.dim, dim).array.reshape(-1, each)[: self.cell_count]
+        return Shared(self.comm, topology.index_map(dim), np.array(of_cell))
+
+    def add_group(self, name: str, number: int | None, dim: int, entities: Ints) -> None:
+        index_map = self.mesh.topology.index_map(dim)
+        marks = np.zeros(index_map.size_local + index_map.num_ghosts)
+        with together(self.comm):
+            if np.any((entities < 0) | (entities >= len(marks))):
+                raise InputError(f'the group "{name}" has indices that are not local to the mesh')
+        marks[entities] = 1
+        if dim == self.dim:
+            members = marks[: self.cell_count] > 0
+        else:
+            members = self.facets.largest(marks)[self.facets.of_cell] > 0
+        self.groups.append(Group(name, number, dim, members))
+
+    def group(self, name: str, key: str, *dims: int) -> Group:
+        """The group with this name or number among those of the given dimensions."""
+        named = [group for group in self.groups if group.name == name]
+        named = named or [group for group in self.groups if str(group.number) == name]
+        fitting = [group for group in named if group.dim in dims]
+        example = f'Physical {_GMSH_WORDS[dims[0]]}("{name}") = {{...}};'
+        if not named:
+            names = [group.name for group in self.groups]
+            raise InputError(
+                f'{key}: the mesh has no group "{name}"; it has {", ".join(names)}.'
+                f"{suggestion(name, names)} To add it, write {example}"
+            )
+        kinds = " and a ".join(f"Physical {_GMSH_WORDS[group.dim]}" for group in named)
+        if not fitting:
+            raise InputError(f'{key}: "{name}" is a {kinds}, but this needs {example}')
+        if len(fitting) > 1:
+            raise InputError(f'{key}: "{name}" is both a {kinds}. Give them different names.')
+        if fitting[0].defect:
+            raise InputError(f'{key}: the group "{name}" {fitting[0].defect}')
+        if not anywhere(self.comm, fitting[0].members):
+            raise InputError(f'{key}: the group "{name}" is empty. Check the numbers in {example}')
+        return fitting[0]
+
+    def size_of(self, group: Group) -> int:
+        """The number of the group's cells or facets on all ranks."""
+        share = 1 / self.cells_at_facet if group.members.ndim == 2 else 1
+        return round(float(total(self.comm, np.sum(group.members * share))))
+
+    def place(self, cells: Mask) -> str:
+        """The centre of the first marked cell of the mesh file, for a message. Collective."""
+        marked = np.flatnonzero(cells)
+        first = marked[np.argsort(self.cell_ids[marked])[:1]]
+        found = self.comm.allgather([(self.cell_ids[i], *self.geometry.centres[i]) for i in first])
+        centre = min(entry for entries in found for entry in entries)[1:]
+        return "(" + ", ".join(f"{x:.4g}" for x in centre) + ")"
+
+    def point(self, coordinates: list[float], key: str) -> Floats:
+        in_plane = len(coordinates) == 3 and np.isclose(coordinates[-1], self.height)
+        return self.vector(coordinates[:2] if self.dim == 2 and in_plane else coordinates, key)
+
+    def vector(self, components: ArrayLike, key: str) -> Floats:
+        vector = np.array(components, dtype=float)
+        if len(vector) < self.dim or vector[self.dim :].any():
+            raise InputError(f"{key}: the mesh is {self.dim}D, so give {self.dim} components")
+        return vector[: self.dim]
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        nodes = (self.geometry.origins + self.geometry.offsets).reshape(-1, self.dim)
+        return (
+            total(self.comm, nodes.min(axis=0, initial=np.inf), MPI.MIN),
+            total(self.comm, nodes.max(axis=0, initial=-np.inf), MPI.MAX),
+        )
+
+    @cached_property
+    def bodies(self) -> tuple[Ints, int]:
+        """The body of each cell, and the number of bodies."""
+        return self.facets.components(self.cell_ids, np.ones(self.cell_count, dtype=bool))
+
+    def fingerprint(self) -> str:
+        """Equal for the same cells in the same order, on any number of ranks."""
+        low, high = self.bounds
+        nodes = (self.geometry.origins + self.geometry.offsets - low) / (high - low)
+        rows = np.column_stack([self.cell_ids, flatten(np.rint(nodes * 9_999_991)).astype(int)])
+        extent = "x".join(f"{size * self.unit:.6g}" for size in high - low)
+        return f"{self.total_cells} {self.shape} {extent} m {_digest(self.comm, rows)}"
+
+    def fingerprint_of(self, members: Mask) -> str:
+        cells, *facets = np.nonzero(members)
+        return _digest(self.comm, np.column_stack([self.cell_ids[cells], *facets]))

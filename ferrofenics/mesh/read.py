@@ -1,0 +1,33 @@
+"""Reads a mesh file of any supported format."""
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ferrofenics.errors import InputError
+from ferrofenics.mesh.distribute import distribute
+from ferrofenics.mesh.gmsh_reader import read_raw
+from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.xdmf import read_xdmf
+from ferrofenics.parallel import together
+
+
+def read_part(path: Path, unit: float, parameters: dict[str, float], comm: MPI.Comm) -> Part:
+    suffix = path.suffix.lower()
+    if suffix not in (".geo", ".msh", ".xdmf"):
+        raise InputError(
+            f"mesh.file: {path.name} is not a .geo, .msh or .xdmf file. To use a CAD file, write "
+            f'a .geo with Merge "{path.name}"; and its physical groups.'
+        )
+    if parameters and suffix != ".geo":
+        raise InputError(
+            f"mesh.parameters: {path.name} is meshed already, so they would change nothing. "
+            "Remove them, or use the .geo file."
+        )
+    if suffix == ".xdmf":
+        return read_xdmf(path, unit, comm)
+    raw = None
+    with together(comm):
+        if comm.rank == 0:
+            raw = read_raw(path, parameters)
+    return distribute(raw, unit, comm)

@@ -1,0 +1,1 @@
+"""A case bound to its mesh: materials, electrodes, supports and loads."""

@@ -1,0 +1,147 @@
+"""The material of each cell."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, Mask, length
+from ferrofenics.case.materials import (
+    Elastic,
+    Ferroelectric,
+    FromRun,
+    Material,
+    Piezoelectric,
+    Radial,
+)
+from ferrofenics.errors import Faults, InputError
+from ferrofenics.fem.kernels import moduli_kernel, stress_count
+from ferrofenics.fem.law import FERROELECTRIC, LINEAR, FerroelectricConstants, Law
+from ferrofenics.mesh.part import Part
+from ferrofenics.parallel import anywhere
+from ferrofenics.storage.checkpoint import final_polarization
+
+
+def _radial(part: Part, radial: Radial, cells: Mask, key: str) -> Floats:
+    axis = np.array(radial.radial_axis) / np.linalg.norm(radial.radial_axis)
+    if part.dim == 2 and axis[:2].any():
+        raise InputError(f"{key}.radial_axis: in 2D the axis must be [0, 0, 1]")
+    origin = part.vector(radial.origin[: part.dim], f"{key}.origin")
+    offsets, axis = part.geometry.centres - origin, axis[: part.dim]
+    outward = offsets - np.outer(offsets @ axis, axis)
+    on_axis = cells & (length(outward) < 1e-6 * part.geometry.diameters)
+    if anywhere(part.comm, on_axis):
+        raise InputError(
+            f"{key}: the cell at {part.place(on_axis)} lies on the axis and has no radial "
+            "direction. Check radial_axis and origin."
+        )
+    return radial.magnitude * outward / np.maximum(length(outward), 1e-300)[:, None]
+
+
+def _from_run(part: Part, source: FromRun, cells: Mask, key: str) -> Floats:
+    try:
+        p = final_polarization(source.from_run, part)
+    except InputError as error:
+        raise InputError(f"{key}.from_run: {error}") from error
+    if not anywhere(part.comm, p[cells]):
+        raise InputError(f"{key}.from_run: that run left these regions unpoled. Check the path.")
+    return p
+
+
+def _initial_p(part: Part, material: Material, cells: Mask, key: str) -> Floats:
+    """P / P_sat of a ferroelectric, or the direction times the degree of a fixed poling."""
+    if not isinstance(material, Ferroelectric | Piezoelectric):
+        return np.zeros((part.cell_count, part.dim))
+    name = "polarization" if isinstance(material, Ferroelectric) else "poling_direction"
+    source, key = getattr(material, name), f"{key}.{name}"
+    if isinstance(source, Radial):
+        p = _radial(part, source, cells, key)
+    elif isinstance(source, FromRun):
+        p = _from_run(part, source, cells, key)
+    else:
+        p = np.tile(part.vector(source, key), (part.cell_count, 1))
+        if isinstance(material, Piezoelectric):
+            p /= np.linalg.norm(source)
+    return p / np.maximum(length(p), 1)[:, None]
+
+
+def _constants(material: Material) -> list[float]:
+    if isinstance(material, Ferroelectric):
+        return [getattr(material, name) for name in FERROELECTRIC.constants._fields]
+    return [material.linear_constants()[name] for name in LINEAR.constants._fields]
+
+
+class CellMaterials:
+    def __init__(self, part: Part, materials: Mapping[str, Material], faults: Faults) -> None:
+        self._dim = part.dim
+        self.index = np.full(part.cell_count, -1)
+        self.initial_p = np.zeros((part.cell_count, part.dim))
+        self.complete = True
+        for index, (name, material) in enumerate(materials.items()):
+            cells = self._cells_of(part, name, material, faults)
+            self._require_unclaimed(part, cells, [*materials][: index + 1], faults)
+            self.index[cells] = index
+            with faults.collect():
+                self.initial_p[cells] = _initial_p(part, material, cells, f"materials.{name}")[cells]
+        if self.complete:
+            self._require_all_claimed(part, faults)
+
+        kinds = list(materials.values())
+        self.constants = np.array([_constants(each) for each in kinds])[self.index]
+        self.ferroelectric = np.array([isinstance(m, Ferroelectric) for m in kinds])[self.index]
+        self.electric = np.array([not isinstance(m, Elastic) for m in kinds])[self.index]
+        self.is_linear = not any(isinstance(each, Ferroelectric) for each in kinds)
+        self.laws: dict[Law, Mask] = {
+            law: cells
+            for law, cells in ((FERROELECTRIC, self.ferroelectric), (LINEAR, ~self.ferroelectric))
+            if anywhere(part.comm, cells)
+        }
+        # Each is an array over the ferroelectric cells.
+        self.ceramic = FerroelectricConstants(*self.constants[self.ferroelectric].T)
+        self.saturation_polarization = np.zeros(part.cell_count)
+        self.saturation_polarization[self.ferroelectric] = self.ceramic.saturation_polarization
+        self.coercive_field = np.zeros(part.cell_count)
+        self.coercive_field[self.ferroelectric] = self.ceramic.coercive_field
+
+    def _cells_of(self, part: Part, name: str, material: Material, faults: Faults) -> Mask:
+        cells = np.zeros(part.cell_count, dtype=bool)
+        for region in material.regions:
+            try:
+                cells |= part.group(region, f"materials.{name}.regions", part.dim).members
+            except InputError as error:
+                faults.add(*error.faults)
+                self.complete = False
+        return cells
+
+    def _require_unclaimed(self, part: Part, cells: Mask, names: list[str], faults: Faults) -> None:
+        for index, earlier in enumerate(names[:-1]):
+            both = cells & (self.index == index)
+            if anywhere(part.comm, both):
+                faults.add(
+                    f"materials.{names[-1]}.regions: the cell at {part.place(both)} has two "
+                    f"materials, also {earlier}. Name each region once, and keep each entity in "
+                    f'one of them: Physical {"Volume" if part.dim == 3 else "Surface"}("a") -= {{...}};'
+                )
+
+    def _require_all_claimed(self, part: Part, faults: Faults) -> None:
+        bare = self.index < 0
+        if not anywhere(part.comm, bare):
+            return
+        self.complete = False
+        regions = [g for g in part.groups if g.dim == part.dim]
+        names = [g.name for g in regions if anywhere(part.comm, g.members & bare)]
+        kind = "Volume" if part.dim == 3 else "Surface"
+        cure = (
+            f"Add {' or '.join(names)} to the regions of a material."
+            if names
+            else f'It is in no group: write Physical {kind}("name") = {{...}}; or Delete it.'
+        )
+        faults.add(f"materials: the cell at {part.place(bare)} has no material. {cure}")
+
+    def moduli(self, p: Floats) -> tuple[Floats, Floats]:
+        """g and H of every cell, where dh/dz = g + H z and z = (stress components, E)."""
+        size = stress_count(self._dim) + self._dim
+        gradient, hessian = np.zeros((len(p), size)), np.zeros((len(p), size, size))
+        for law, cells in self.laws.items():
+            kernel = moduli_kernel(law, self._dim)
+            gradient[cells], hessian[cells] = kernel(self.constants[cells], p[cells])
+        return gradient, hessian

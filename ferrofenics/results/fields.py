@@ -1,0 +1,107 @@
+"""The fields of a step as a grid for ParaView and PyVista.
+
+Each cell has its own nodes, since stress, field and the normal displacement jump between cells.
+"""
+
+import re
+from pathlib import Path
+
+import basix
+import dolfinx
+import numpy as np
+
+from ferrofenics.arrays import length
+from ferrofenics.parallel import on_root, together
+from ferrofenics.problem.problem import Problem
+from ferrofenics.results import vtk_files
+from ferrofenics.results.sampling import Sampler, Snapshot, padded
+from ferrofenics.storage.files import write_atomically, writing
+
+# VTK's numbers of the linear and of the Lagrange cell.
+_CELL_TYPES = {
+    "triangle": (5, 69),
+    "quadrilateral": (9, 70),
+    "tetrahedron": (10, 71),
+    "hexahedron": (12, 72),
+}
+
+
+class FieldGrid:
+    def __init__(self, problem: Problem) -> None:
+        part, geometry = problem.part, problem.part.geometry
+        degree = max(problem.spaces.order, min(geometry.element.degree, 2))
+        nodes = basix.create_element(basix.ElementFamily.P, geometry.cell_type, degree).points
+        nodes = nodes[np.argsort(dolfinx.cpp.io.perm_vtk(part.mesh.topology.cell_type, len(nodes)))]
+        cells = np.arange(part.cell_count)
+        self._sampler = Sampler(problem, nodes, cells)
+        points = padded(geometry.points(nodes).reshape(-1, part.dim), 3)
+        points[:, part.dim :] = part.height
+        self._problem, self._points = problem, points * part.unit
+        self._cells = {
+            "connectivity": np.arange(len(points)),
+            "offsets": (cells + 1) * len(nodes),
+            "types": np.full(len(cells), _CELL_TYPES[part.shape][degree - 1], dtype=np.uint8),
+        }
+
+    def sections(self, snapshot: Snapshot) -> dict[str, vtk_files.Arrays]:
+        materials, multipliers = self._problem.materials, snapshot.state.switching[:, -2:]
+        at_nodes = self._sampler(snapshot)
+        return {
+            "Points": {"points": self._points},
+            "Cells": self._cells,
+            "PointData": {name: v.reshape(-1, v.shape[2]) for name, v in at_nodes.items()},
+            "CellData": {
+                "P": snapshot.polarization,
+                "abs_P": length(snapshot.polarization),
+                "lambda_P": multipliers[:, 0] * materials.saturation_polarization,
+                "lambda_S": multipliers[:, 1] * materials.coercive_field,
+                "material": materials.index,
+                "cell": self._problem.part.cell_ids,
+            },
+        }
+
+
+class FieldSeries:
+    """fields.pvd, and the files under fields/ that it lists."""
+
+    def __init__(self, run: Path, problem: Problem) -> None:
+        self._run, self._folder, self._comm = run, run / "fields", problem.part.comm
+        self._steps: list[int] = []
+
+    def keep_until(self, last_step: int) -> None:
+        """Drop what an interrupted run wrote after its last checkpoint."""
+
+        def prune() -> list[int]:
+            steps = []
+            with writing(self._folder):
+                self._folder.mkdir(exist_ok=True)
+                for file in sorted(self._folder.glob("step-*")):
+                    step = int(re.findall(r"\d+", file.name + " 0")[0])
+                    if step > last_step or file.suffix == ".partial":
+                        file.unlink()
+                    elif file.suffix == ".pvtu":
+                        steps.append(step)
+            return steps
+
+        self._steps = on_root(self._comm, prune)
+        on_root(self._comm, self._write_series)
+
+    def _write_series(self) -> None:
+        files = {step: f"fields/step-{step:07d}.pvtu" for step in self._steps}
+        write_atomically(self._run / "fields.pvd", vtk_files.series(files), durable=False)
+
+    def write(self, step: int, sections: dict[str, vtk_files.Arrays]) -> None:
+        name, comm = f"step-{step:07d}", self._comm
+        own = f"{name}-rank-{comm.rank}.vtu" if len(sections["Cells"]["types"]) else None
+        with together(comm):
+            if own:
+                write_atomically(self._folder / own, *vtk_files.piece(sections))
+        pieces = comm.gather(own)
+        self._steps.append(step)
+
+        def publish() -> None:
+            index = vtk_files.index_of_pieces(sections, filter(None, pieces or []))
+            write_atomically(self._folder / f"{name}.pvtu", index)
+            self._write_series()
+
+        on_root(comm, publish)

@@ -1,0 +1,84 @@
+"""What must stay the same for a run to be resumed."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ferrofenics.case.schedule import Ramp
+from ferrofenics.errors import InputError
+from ferrofenics.problem.problem import Problem
+
+_WORDS = {
+    "mesh": "the mesh",
+    "groups": "a group of the mesh",
+    "model": "the model",
+    "materials": "the materials",
+    "electrodes": "the electrodes",
+    "supports": "the supports",
+    "probes": "the probes",
+}
+
+
+def _rounded(value: Any) -> Any:
+    """Twelve digits, so that a value restated in another unit is no change."""
+    if isinstance(value, float):
+        return float(f"{value:.12g}") + 0.0
+    if isinstance(value, Mapping):
+        return {key: _rounded(each) for key, each in value.items() if key != "from_run"}
+    return [_rounded(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def setup_identity(problem: Problem) -> dict[str, Any]:
+    part, resolved = problem.part, problem.case.resolved()
+    identity = {key: _rounded(resolved[key]) for key in _WORDS if key in resolved and key != "mesh"}
+    identity["electrodes"] = list(problem.electrodes.dofs)
+    identity["probes"] = [list(each) for each in identity["probes"].items()]  # their order counts
+    identity["mesh"] = part.fingerprint()
+    identity["groups"] = {
+        f"{group.name} ({group.dim}D)": part.fingerprint_of(group.members)
+        for group in part.groups
+        if group.dim >= part.dim - 1
+    }
+    return identity
+
+
+class StageLog:
+    """A running hash of the ramps that have begun, by the name of their stage."""
+
+    def __init__(self, ramps: Sequence[Ramp]) -> None:
+        self._ramps, self._hashed = ramps, 0
+        self._digests: dict[str, str] = {}
+
+    def through(self, count: int) -> dict[str, str]:
+        for index, ramp in enumerate(self._ramps[self._hashed : count], start=self._hashed):
+            targets = sorted((*key, _rounded(value)) for key, value in ramp.targets.items())
+            text = json.dumps([self._digests.get(ramp.stage), index, ramp.steps, targets, sorted(ramp.floating)])
+            self._digests[ramp.stage] = hashlib.sha256(text.encode()).hexdigest()[:16]
+        self._hashed = max(self._hashed, count)
+        return dict(self._digests)
+
+
+def _difference(old: Any, new: Any, path: str) -> str | None:
+    """The first stored entry that differs. Keys that later versions add are no difference."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        if path in ("materials", "supports") and old.keys() != new.keys():
+            return f"{path} had {', '.join(old) or 'none'} and has {', '.join(new) or 'none'}"
+        differences = (_difference(old[key], new.get(key), f"{path}.{key}") for key in old)
+        return next(filter(None, differences), None)
+    return None if old == new else f"{path} was {old} and is {new}"
+
+
+def require_same(
+    manifest: Mapping[str, Any], identity: Mapping[str, Any], ramps: Sequence[Ramp]
+) -> None:
+    cure = "Undo the change, or start anew with --overwrite or another --output."
+    for key, words in _WORDS.items():
+        if difference := _difference(manifest["identity"][key], identity[key], key):
+            raise InputError(f"cannot resume: {words} changed: {difference}. {cure}")
+    digests = StageLog(ramps).through(manifest["ramps_begun"])
+    for stage, digest in manifest["stages"].items():
+        if digests.get(stage) != digest:
+            raise InputError(
+                f'cannot resume: the past stage "{stage}" changed; stages may only be appended. {cure}'
+            )

@@ -1,0 +1,160 @@
+"""Probes: values at a point, or means over a region or over facets."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Protocol
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, Ints, Mask, length
+from ferrofenics.errors import Faults, InputError
+from ferrofenics.fem.basis import Basis, ReferenceTables, sides_of
+from ferrofenics.mesh.locate import Locator
+from ferrofenics.parallel import anywhere, total
+from ferrofenics.problem.problem import Problem
+from ferrofenics.results.sampling import Sampler, Snapshot, padded
+
+_VECTOR = ("x", "y", "z")
+_TENSOR = ("xx", "yy", "zz", "xy", "yz", "xz")
+_SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(("u", "E", "D", "P"), _VECTOR)
+_SUFFIXES |= dict.fromkeys(("strain", "stress"), _TENSOR)
+_ORDER = ("u", "potential", "E", "D", "P", "abs_P", "strain", "stress")
+# A point this close to a cell, as a fraction of its size, touches it.
+_TOUCHING = 1e-6
+
+
+def _columns(values: Mapping[str, Floats]) -> dict[str, float]:
+    columns = {}
+    for name, components in values.items():
+        names = [f"{name}_{suffix}" for suffix in _SUFFIXES.get(name, ())] or [name]
+        columns |= dict(zip(names, np.ravel(components).tolist(), strict=True))
+    return columns
+
+
+class Probe(Protocol):
+    def measure(self, snapshot: Snapshot) -> dict[str, float]: ...
+
+
+class _CellMean:
+    """A weighted mean over points in cells. `pieces` holds points, cells and their weights."""
+
+    def __init__(self, problem: Problem, pieces: list[tuple[Floats, Ints, Floats]]) -> None:
+        self._problem, self._comm, self._pieces = problem, problem.part.comm, pieces
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        return [Sampler(self._problem, points, cells) for points, cells, _ in self._pieces]
+
+    def means(self, snapshot: Snapshot) -> dict[str, Floats]:
+        sums = {name: np.zeros(len(_SUFFIXES.get(name, "1"))) for name in _ORDER}
+        weight = np.zeros(2)  # of all cells, and of those with a potential
+        for sampler, (_, cells, weights) in zip(self._samplers, self._pieces, strict=True):
+            by_cell, polarization = weights.sum(axis=1), snapshot.polarization[cells]
+            for name, values in sampler(snapshot).items():
+                sums[name] += np.einsum("cq,cqi->i", weights, values)
+            sums["P"] += by_cell @ polarization
+            sums["abs_P"] += by_cell @ length(polarization)
+            weight += by_cell.sum(), by_cell @ self._problem.has_potential[cells]
+        whole, with_potential = total(self._comm, weight)
+        divisors = dict.fromkeys(sums, whole) | {"potential": with_potential or 1.0}
+        return {name: total(self._comm, sums[name]) / divisors[name] for name in sums}
+
+
+class RegionProbe(_CellMean):
+    def __init__(self, problem: Problem, members: Mask) -> None:
+        self._cells, rule = np.flatnonzero(members), problem.spaces.rule
+        weights = problem.part.geometry.measures(rule, self._cells)
+        super().__init__(problem, [(rule.points, self._cells, weights)])
+
+    def measure(self, snapshot: Snapshot) -> dict[str, float]:
+        sizes = length(snapshot.polarization[self._cells])
+        extremes = {
+            "min_abs_P": total(self._comm, sizes.min(initial=np.inf), MPI.MIN),
+            "max_abs_P": total(self._comm, sizes.max(initial=0), MPI.MAX),
+        }
+        return _columns(self.means(snapshot) | extremes)
+
+
+class PointProbe(_CellMean):
+    def __init__(self, problem: Problem, cells: Ints, reference: Floats) -> None:
+        pieces = [(reference[[i]], cells[[i]], np.ones((1, 1))) for i in range(len(cells))]
+        super().__init__(problem, pieces)
+        geometry = problem.part.geometry
+        on_facet = geometry.beyond_facets(reference) > -_TOUCHING
+        self._boundary: list[tuple[Ints, Basis, Floats]] = []
+        for index, facet in np.argwhere(on_facet & problem.part.on_boundary[cells]):
+            point, cell = reference[[index]], cells[[index]]
+            normal = geometry.normals(facet, point, cell)[0, 0]
+            self._boundary.append((cell, Basis(ReferenceTables(problem.spaces, point), cell), normal))
+
+    def measure(self, snapshot: Snapshot) -> dict[str, float]:
+        """On the boundary, the normal displacement comes from the facets' own unknown."""
+        means, dim = self.means(snapshot), self._problem.part.dim
+        gram, gaps = np.zeros((dim, dim)), np.zeros(dim)
+        for cell, basis, normal in self._boundary:
+            primal = snapshot.state.primal[cell] - snapshot.origin.primal[cell]
+            own = basis.normal_displacement(primal)[0, 0] * self._problem.part.unit
+            gram += np.outer(normal, normal)
+            gaps += normal * (normal @ (own - means["u"][:dim]))
+        # Facets within about 25 degrees of each other count as one smooth face.
+        inverse = np.linalg.pinv(total(self._comm, gram), rcond=0.05)
+        means["u"][:dim] += inverse @ total(self._comm, gaps)
+        return _columns(means)
+
+
+class FacetProbe:
+    def __init__(self, problem: Problem, members: Mask) -> None:
+        self._problem, self._sides = problem, list(sides_of(problem.spaces, members))
+
+    def measure(self, snapshot: Snapshot) -> dict[str, float]:
+        part = self._problem.part
+        displacement, sums = np.zeros(part.dim), np.zeros(3)
+        for sides in self._sides:
+            primal, weights = snapshot.state.primal[sides.cells], sides.weights
+            values = sides.displacement(primal - snapshot.origin.primal[sides.cells])
+            displacement += np.einsum("cq,cqi->i", weights, values)
+            electric = weights * self._problem.has_potential[sides.cells, None]
+            potential = sides.basis.potential(primal)[..., 0]
+            sums += weights.sum(), electric.sum(), (electric * potential).sum()
+        area, electric_area, potential = total(part.comm, sums)
+        return _columns(
+            {
+                "u": padded(total(part.comm, displacement), 3) * part.unit / area,
+                "potential": potential * part.unit / (electric_area or 1.0),
+            }
+        )
+
+
+def _point_probe(problem: Problem, locator: Locator, coordinates: list[float], key: str) -> Probe:
+    part = problem.part
+    point = part.point(coordinates, key)[None]
+    # A point on a curved face misses second-order cells by the error of their shape.
+    for tolerance in (_TOUCHING, 1e-2)[: part.geometry.element.degree]:
+        _, cells, reference = locator.find(point, tolerance)
+        if anywhere(part.comm, len(cells)):
+            return PointProbe(problem, cells, reference)
+    box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in zip(*part.bounds, strict=True))
+    raise InputError(
+        f"{key}: the point {coordinates} is outside the body, which spans {box}. Points are in "
+        "the mesh's unit; on a faceted curved face, move the point slightly inward."
+    )
+
+
+def make_probes(problem: Problem, faults: Faults) -> dict[str, Probe]:
+    part, locator = problem.part, Locator(problem.part)
+    probes: dict[str, Probe] = {}
+    for name, where in problem.case.probes.items():
+        with faults.collect():
+            if isinstance(where, list):
+                probes[name] = _point_probe(problem, locator, where, f"probes.{name}")
+            else:
+                group = part.group(where, f"probes.{name}", part.dim, part.dim - 1)
+                kind = RegionProbe if group.dim == part.dim else FacetProbe
+                probes[name] = kind(problem, group.members)
+    for name, line in problem.case.lines.items():
+        for end in ("start", "end"):
+            with faults.collect():
+                part.point(getattr(line, end), f"lines.{name}.{end}")
+    return probes

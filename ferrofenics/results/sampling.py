@@ -1,0 +1,74 @@
+"""Physical quantities, in SI, at reference points of some cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, Ints
+from ferrofenics.fem.basis import Basis, ReferenceTables
+from ferrofenics.fem.kernels import stress_count
+from ferrofenics.fem.spaces import State
+from ferrofenics.problem.problem import Problem
+from ferrofenics.solver.equations import Equations
+
+
+def padded(values: Floats, size: int) -> Floats:
+    """Fill the components that 2D lacks with zeros."""
+    result = np.zeros((*values.shape[:-1], size))
+    result[..., : values.shape[-1]] = values
+    return result
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A state, with its displacement and strain counted from the initial one."""
+
+    state: State
+    origin: State
+    moduli: tuple[Floats, Floats]  # g and H
+    origin_moduli: tuple[Floats, Floats]
+    polarization: Floats  # in C/m^2; zero outside ferroelectrics
+
+    @classmethod
+    def of(cls, equations: Equations, state: State, origin: State) -> "Snapshot":
+        materials = equations.materials
+        now, then = (materials.moduli(equations.polarization(each)) for each in (state, origin))
+        polarization = padded(state.p * materials.saturation_polarization[:, None], 3)
+        return cls(state, origin, now, then, polarization)
+
+
+class Sampler:
+    def __init__(self, problem: Problem, points: Floats, cells: Ints) -> None:
+        self.cells, self.basis = cells, Basis(ReferenceTables(problem.spaces, points), cells)
+        self._unit, self._count = problem.part.unit, stress_count(problem.part.dim)
+        self._electric = problem.materials.electric[cells, None, None]
+        self._has_potential = problem.has_potential[cells, None, None]
+
+    def _z_and_conjugates(self, state: State, moduli: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        cells = self.cells
+        if state.stress[cells].any() or state.primal[cells].any():
+            field = self.basis.electric_field(state.primal[cells]) * self._electric
+            z = np.dstack([self.basis.stress(state.stress[cells]), field])
+        else:  # the usual initial state
+            z = np.zeros((len(cells), 1, moduli[0].shape[1]))
+        return z, -(moduli[0][cells, None] + z @ moduli[1][cells])
+
+    def __call__(self, snapshot: Snapshot) -> dict[str, Floats]:
+        """Each quantity as [cell, point, component]."""
+        count, primal = self._count, snapshot.state.primal[self.cells]
+        displacement = self.basis.displacement(primal - snapshot.origin.primal[self.cells])
+        z, conjugates = (
+            np.broadcast_to(each, (*displacement.shape[:2], each.shape[2]))
+            for each in self._z_and_conjugates(snapshot.state, snapshot.moduli)
+        )
+        initial = self._z_and_conjugates(snapshot.origin, snapshot.origin_moduli)[1]
+        strain = (conjugates - initial)[..., :count]
+        strain[..., 3:] /= 2  # the conjugate of a shear stress is the engineering shear
+        return {
+            "u": padded(displacement * self._unit, 3),
+            "potential": self.basis.potential(primal) * self._unit * self._has_potential,
+            "E": padded(z[..., count:], 3),
+            "D": padded(conjugates[..., count:], 3),
+            "strain": padded(strain, 6),
+            "stress": padded(z[..., :count], 6),
+        }

@@ -1,0 +1,64 @@
+"""summary.json: what was run, with what, and at what cost."""
+
+import platform
+import resource
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+from petsc4py import PETSc
+
+import ferrofenics
+from ferrofenics.problem.problem import Problem
+from ferrofenics.problem.sizes import sizes
+from ferrofenics.solver.stepping import Stepper
+
+FORMAT_VERSION = 1
+
+
+def _installed(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None
+
+
+def describe_setup(problem: Problem) -> dict[str, Any]:
+    part = problem.part
+    return {
+        "format": FORMAT_VERSION,
+        "versions": {
+            "ferrofenics": ferrofenics.__version__,
+            "python": platform.python_version(),
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "mpi": " ".join(MPI.Get_library_version().splitlines()[0].strip("\0").split()),
+            "gmsh": _installed("gmsh"),
+            "numpy": _installed("numpy"),
+        },
+        "ranks": part.comm.size,
+        "case": problem.case.resolved(),
+        "mesh": {"dimension": part.dim, "cell_type": part.shape, "unit": part.unit},
+        "sizes": sizes(problem),
+    }
+
+
+def describe_effort(stepper: Stepper, earlier: dict[str, Any]) -> dict[str, Any]:
+    """The counts include those of the runs that this one resumes."""
+    linear, effort = stepper.newton.linear, stepper.effort
+    counts = {
+        "solves": linear.solves,
+        "factorisations": linear.factorisations,
+        "krylov_iterations": linear.krylov_iterations,
+        "relaxations": effort.relaxations,
+        "bisections": effort.bisections,
+    }
+    defect = max(effort.largest_kkt_defect, earlier.get("largest_kkt_defect", 0.0))
+    return {name: n + earlier.get(name, 0) for name, n in counts.items()} | {"largest_kkt_defect": defect}
+
+
+def peak_memory(comm: MPI.Comm) -> int:
+    """In bytes, summed over the ranks."""
+    return comm.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

@@ -1,0 +1,43 @@
+"""Checks a solution against the plain UFL residual, assembled by DOLFINx."""
+
+import numpy as np
+
+from ferrofenics.arrays import Floats
+from ferrofenics.fem.form import VariationalForm
+from ferrofenics.fem.spaces import State
+from ferrofenics.parallel import together, total
+from ferrofenics.solver.equations import Equations, Evaluation
+from ferrofenics.solver.numbering import Scaling
+
+
+class FormCheck:
+    def __init__(self, equations: Equations, screened: bool) -> None:
+        self._equations, self._screened, materials = equations, screened, equations.materials
+        self.form = VariationalForm(equations.spaces, materials.laws, materials.constants)
+        with together(equations.spaces.part.comm):
+            self._residual = self.form.compile(self.form.residual)
+
+    def set_point(self, state: State, p_old: Floats) -> None:
+        materials = self._equations.materials
+        p_old = np.where(materials.ferroelectric[:, None], p_old, materials.initial_p)
+        self.form.set_history(p_old, self._equations.reference_p, self._screened)
+        self.form.set_state(self.form.unknown, state)
+
+    def rows(self, compiled_form: object, clamps: Floats) -> State:
+        """In the solver's convention, where the switching rows are cell means."""
+        rows = self.form.assemble(compiled_form)
+        return State(rows.primal, rows.stress, rows.switching / self._equations.volumes[:, None], 0 * clamps)
+
+    def mismatch(self, at: Evaluation, p_old: Floats, scaling: Scaling) -> float:
+        """The distance between the two residuals, relative to the size of the unknowns."""
+        equations, state = self._equations, at.state
+        self.set_point(state, p_old)
+        # Soft clamps and loads are linear terms outside the form.
+        unclamped = State(state.primal, state.stress, state.switching, 0 * state.clamps)
+        fast = equations.evaluate(unclamped, p_old).residual
+        fast.clamps[:] = 0
+        difference = scaling.residual_vector(fast.plus(-1.0, self.rows(self._residual, state.clamps)))
+        size = (state.primal**2 * equations.blocks.primal_diagonal).sum()
+        size += equations.switching_energy @ (state.switching**2).sum(axis=1)
+        squares = total(equations.spaces.part.comm, [difference @ difference, size])
+        return float(np.sqrt(squares[0] / (squares[1] or 1.0)))

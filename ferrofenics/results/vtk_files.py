@@ -1,0 +1,56 @@
+"""VTK's XML formats. Each rank writes its own piece, and nothing is gathered."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Arrays = Mapping[str, NDArray]
+
+_TYPES = {"float64": "Float64", "int64": "Int64", "int32": "Int32", "uint8": "UInt8"}
+
+
+def _document(kind: str, body: str) -> str:
+    # Version 2.2 fixes the order of the nodes of Lagrange hexahedra.
+    return (
+        f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="2.2" byte_order="LittleEndian" '
+        f'header_type="UInt64">\n{body}'
+    )
+
+
+def _attributes(name: str, values: NDArray) -> str:
+    components = values.shape[1] if values.ndim == 2 else 1
+    return f'type="{_TYPES[values.dtype.name]}" Name="{name}" NumberOfComponents="{components}"'
+
+
+def piece(sections: Mapping[str, Arrays]) -> list[bytes]:
+    """A .vtu file, from the arrays of its Points, Cells, PointData and CellData."""
+    points, cells = len(sections["Points"]["points"]), len(sections["Cells"]["types"])
+    lines = [f'<UnstructuredGrid><Piece NumberOfPoints="{points}" NumberOfCells="{cells}">']
+    blocks, offset = [], 0
+    for section, arrays in sections.items():
+        lines.append(f"<{section}>")
+        for name, values in arrays.items():
+            lines.append(f'<DataArray {_attributes(name, values)} format="appended" offset="{offset}"/>')
+            blocks += [np.uint64(values.nbytes).tobytes(), values.tobytes()]
+            offset += 8 + values.nbytes
+        lines.append(f"</{section}>")
+    lines.append('</Piece></UnstructuredGrid>\n<AppendedData encoding="raw">\n_')
+    head = _document("UnstructuredGrid", "\n".join(lines)).encode()
+    return [head, *blocks, b"\n</AppendedData>\n</VTKFile>\n"]
+
+
+def index_of_pieces(sections: Mapping[str, Arrays], files: Iterable[str]) -> bytes:
+    """A .pvtu file."""
+    lines = ['<PUnstructuredGrid GhostLevel="0">']
+    for section in ("Points", "PointData", "CellData"):
+        arrays = [f"<PDataArray {_attributes(*each)}/>" for each in sections[section].items()]
+        lines += [f"<P{section}>", *arrays, f"</P{section}>"]
+    lines += [f'<Piece Source="{file}"/>' for file in files]
+    return _document("PUnstructuredGrid", "\n".join([*lines, "</PUnstructuredGrid></VTKFile>\n"])).encode()
+
+
+def series(files: Mapping[int, str]) -> bytes:
+    """A .pvd file, with the step as the time."""
+    lines = [f'<DataSet timestep="{step}" part="0" file="{file}"/>' for step, file in files.items()]
+    return _document("Collection", "\n".join(["<Collection>", *lines, "</Collection></VTKFile>\n"])).encode()

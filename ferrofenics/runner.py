@@ -1,0 +1,198 @@
+"""A whole run: solve each step, and keep its results and checkpoint."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ferrofenics.case.load import CaseSource
+from ferrofenics.case.schema import Case
+from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError, Stopped
+from ferrofenics.interruption import Interruption
+from ferrofenics.mesh.part import Part
+from ferrofenics.parallel import anywhere, on_root
+from ferrofenics.results import summary
+from ferrofenics.results.fields import FieldSeries
+from ferrofenics.results.folder import RunFolder
+from ferrofenics.results.history import csv_line, read_history
+from ferrofenics.results.identity import StageLog, require_same, setup_identity
+from ferrofenics.simulation import Row, Simulation
+from ferrofenics.storage import checkpoint
+from ferrofenics.storage.checkpoint import Checkpoint, DamagedCheckpoint
+from ferrofenics.storage.files import write_atomically
+
+
+class Runner:
+    def __init__(self, simulation: Simulation, output: Path, warn: Callable[[str], None]) -> None:
+        self._simulation, self._output, self._warn = simulation, output, warn
+        self._problem, self._part = simulation.problem, simulation.problem.part
+        self._comm, self._folder = self._part.comm, RunFolder(output)
+        self._fields = FieldSeries(output, self._problem)
+        self._identity, self._stages = setup_identity(self._problem), StageLog(self._problem.case.ramps)
+        self._setup = summary.describe_setup(self._problem)
+        self._earlier_effort: dict[str, Any] = {}
+        self._saved_step = -1
+
+    def _note(self, warning: str) -> None:
+        self._simulation.warnings.append(warning)
+        self._warn(warning)
+
+    def _load(self, folder: Path) -> tuple[Checkpoint, bytes]:
+        manifest = on_root(self._comm, lambda: checkpoint.read_manifest(folder))
+        require_same(manifest, self._identity, self._problem.case.ramps)
+        arrays = checkpoint.read_arrays(folder, manifest, self._part)
+        if anywhere(self._comm, abs(arrays["initial_p"] - self._problem.materials.initial_p) > 1e-9):
+            raise InputError(
+                "cannot resume: the materials changed: their initial polarization differs. "
+                "Start anew with --overwrite or another --output."
+            )
+        history = on_root(self._comm, lambda: self._folder.history_at(manifest["history"]))
+        return Checkpoint(manifest, arrays), history
+
+    def _resume(self) -> bool:
+        """Continue from the newest sound checkpoint. False if nothing was finished yet."""
+        damage: list[str] = []
+        for folder in on_root(self._comm, lambda: checkpoint.saved_steps(self._output)):
+            try:
+                saved, history = self._load(folder)
+            except DamagedCheckpoint as error:
+                damage.append(str(error))
+                continue
+            self._simulation.restore(saved)
+            self._earlier_effort, self._saved_step = saved.info["effort"], saved.info["step"]
+            for message in damage:
+                self._note(f"{message}; resuming from step {self._saved_step} instead")
+            self._roll_back(folder, history)
+            return True
+        if damage or on_root(self._comm, self._folder.has_history_past_start):
+            raise InputError(
+                f"cannot resume: {'; '.join(damage) or f'{self._output} has no checkpoint'}. "
+                "The results so far are untouched. Start anew with another --output, or --overwrite."
+            )
+        return False
+
+    def _roll_back(self, folder: Path, history: bytes) -> None:
+        def on_disk() -> None:
+            for later in self._output.glob("checkpoint/step-*"):
+                if later.name > folder.name:
+                    checkpoint.discard(later)
+            self._folder.restore_history(history)
+
+        on_root(self._comm, on_disk)
+        self._fields.keep_until(self._saved_step)
+
+    def _open(self, resume: bool, overwrite: bool) -> None:
+        if resume and self._resume():
+            return
+        if not (resume or overwrite) and on_root(self._comm, self._folder.has_results):
+            raise InputError(
+                f"{self._output} holds earlier results. Continue them with --resume, replace them "
+                "with --overwrite, or choose another --output."
+            )
+        self._simulation.stepper.check_options()
+        on_root(self._comm, self._folder.start_afresh)
+        self._fields.keep_until(-1)
+
+    def _effort(self) -> dict[str, Any]:
+        return summary.describe_effort(self._simulation.stepper, self._earlier_effort)
+
+    def _keep(self, row: Row) -> None:
+        """The checkpoint comes last: a step counts as finished once its manifest exists."""
+        simulation, every = self._simulation, self._problem.case.output.fields_every
+        if simulation.at_end_of_stage or (every and simulation.step % every == 0):
+            self._fields.write(simulation.step, simulation.field_sections())
+        lines = (b"" if simulation.step else csv_line(row)) + csv_line(row.values())
+        state = simulation.checkpoint()
+        info = state.info | {
+            "history": on_root(self._comm, lambda: self._folder.add_history(lines)),
+            "identity": self._identity,
+            "stages": self._stages.through(simulation.ramps_begun),
+            "effort": self._effort(),
+        }
+        checkpoint.save(self._output, simulation.step, self._part, Checkpoint(info, state.arrays))
+        self._saved_step = simulation.step
+
+    def _summarise(self, status: str, message: str | None = None) -> None:
+        simulation = self._simulation
+        content = {
+            "status": status,
+            "message": message,
+            "last_step": self._saved_step,
+            **self._effort(),
+            "largest_form_mismatch": simulation.form_mismatch,
+            "seconds": {name: round(x, 3) for name, x in simulation.stopwatch.seconds.items()},
+            "peak_memory_bytes": summary.peak_memory(self._comm),
+            "warnings": simulation.warnings,
+            **self._setup,
+        }
+        text = json.dumps(content, indent=2, ensure_ascii=False).encode(errors="replace")
+        on_root(self._comm, lambda: write_atomically(self._output / "summary.json", text))
+
+    def _solve(self, on_step: Callable[[Row], None], interruption: Interruption) -> None:
+        simulation = self._simulation
+        simulation.stepper.newton.between_iterations = interruption.check
+        self._summarise("running")
+        for row in simulation.steps():
+            with simulation.stopwatch.phase("output"):
+                self._keep(row)
+            on_step(row)
+            if not simulation.finished:
+                interruption.check()
+        if simulation.stepper.newton.linear.solves and (unused := simulation.options.unused()):
+            self._note(f"PETSc did not use {' '.join(unused)}; check the spelling")
+
+    def run(self, resume: bool, overwrite: bool, on_step: Callable[[Row], None]) -> None:
+        if resume and overwrite:
+            raise InputError("--resume and --overwrite exclude each other. Give one.")
+        try:
+            for warning in on_root(self._comm, self._folder.lock):
+                self._note(warning)
+            with Interruption(self._comm) as interruption:
+                self._open(resume, overwrite)
+                try:
+                    self._solve(on_step, interruption)
+                except FerrofenicsError as error:
+                    self._record_failure(error)
+                    raise
+                self._summarise("done")
+        finally:
+            self._folder.unlock()
+
+    def _record_failure(self, error: FerrofenicsError) -> None:
+        statuses = {Stopped: "stopped", ConvergenceError: "no convergence"}
+        if type(error) in statuses and self._saved_step >= 0:
+            advice = "" if isinstance(error, Stopped) else " with a higher solver.max_iterations or solver.max_bisections"
+            kept = f" Steps up to {self._saved_step} are kept in {self._output}; continue with --resume{advice}."
+            error.args = (error.args[0] + kept, *error.args[1:])
+        with suppress(OutputError):
+            self._summarise(statuses.get(type(error), "failed"), str(error))
+
+
+def run(
+    case: Case | CaseSource,
+    output: str | PathLike[str],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    part: Part | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    petsc: str = "",
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> dict[str, Any]:
+    """Do what `ferrofenics run` does, and return the columns of the history. Collective."""
+    simulation = Simulation(case, overrides=overrides, part=part, petsc=petsc, comm=comm)
+    comm = simulation.problem.part.comm
+
+    def warn(message: str) -> None:
+        if comm.rank == 0:
+            warnings.warn(message, stacklevel=3)
+
+    for message in simulation.warnings:
+        warn(message)
+    Runner(simulation, Path(output), warn).run(resume, overwrite, lambda _: None)
+    return on_root(comm, lambda: read_history(output))

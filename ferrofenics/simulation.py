@@ -1,0 +1,151 @@
+"""A simulation that is stepped through from Python."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ferrofenics.case.load import CaseSource
+from ferrofenics.case.schema import Case
+from ferrofenics.errors import FerrofenicsError
+from ferrofenics.mesh.part import Part
+from ferrofenics.preparation import prepare
+from ferrofenics.results.fields import FieldGrid
+from ferrofenics.results.sampling import Snapshot
+from ferrofenics.results.verification import FormCheck
+from ferrofenics.results.vtk_files import Arrays
+from ferrofenics.solver import restart
+from ferrofenics.solver.options import PetscOptions
+from ferrofenics.solver.stepping import Moment, Stepper
+from ferrofenics.storage.checkpoint import Checkpoint
+from ferrofenics.timing import Stopwatch
+
+type Row = dict[str, Any]
+
+_LARGEST_MISMATCH = 1e-7
+
+
+class Simulation:
+    """A case on its mesh. Nothing is solved until `steps` is iterated, and no file is written.
+
+    `case` is a path, a dictionary or the result of `load_case`. `part` takes the place of its
+    `[mesh]` section. All methods are collective. The public ones are `steps` and `fields`.
+    """
+
+    def __init__(
+        self,
+        case: Case | CaseSource,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        part: Part | None = None,
+        petsc: str = "",
+        comm: MPI.Comm = MPI.COMM_WORLD,
+    ) -> None:
+        self.stopwatch, self.options = Stopwatch(), PetscOptions(petsc)
+        with self.stopwatch.phase("mesh and checks"):
+            prepared = prepare(case, overrides, part, part.comm if part else comm)
+        self.problem, self._probes = prepared.problem, prepared.probes
+        self.warnings = self.problem.warnings
+        self.step = -1  # the last finished one
+        self.ramps_begun, self._steps_left = 0, 0
+        self.form_mismatch: float | None = None
+        self._moment: Moment | None = None
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        with self.stopwatch.phase("set-up"):
+            return Stepper(self.problem, self.options, self.stopwatch)
+
+    @property
+    def moment(self) -> Moment:
+        if self._moment is None:
+            raise FerrofenicsError("there is no state yet; take the first row of steps()")
+        return self._moment
+
+    @property
+    def finished(self) -> bool:
+        return self.ramps_begun == len(self.problem.case.ramps) and not self._steps_left
+
+    @property
+    def at_end_of_stage(self) -> bool:
+        ramps = self.problem.case.ramps
+        return not self.step or (not self._steps_left and ramps[self.ramps_begun - 1].ends_stage)
+
+    def steps(self) -> Iterator[Row]:
+        """Solve the remaining steps one by one, and yield the row of history.csv for each."""
+        stepper, ramps = self.stepper, self.problem.case.ramps
+        if self._moment is None:
+            self._moment, self.step = stepper.start(), 0
+            yield self._row("initial", stepper.effort.iterations)
+        while not self.finished:
+            begun = self.ramps_begun + (not self._steps_left)
+            ramp, before, spent = ramps[begun - 1], self._moment, stepper.effort.iterations
+            steps_left = self._steps_left or ramp.steps
+            where = f'in step {self.step + 1} (stage "{ramp.stage}")'
+            self._moment = stepper.advance(before, ramp, steps_left, where)
+            self.step, self.ramps_begun, self._steps_left = self.step + 1, begun, steps_left - 1
+            if self.problem.case.solver.verify:
+                self._verify(before, where)
+            yield self._row(ramp.stage, stepper.effort.iterations - spent)
+
+    @cached_property
+    def form_check(self) -> FormCheck:
+        return FormCheck(self.stepper.equations, self.problem.screened)
+
+    def _verify(self, before: Moment, where: str) -> None:
+        with self.stopwatch.phase("verification"):
+            scaling = self.stepper.newton.scaling
+            mismatch = self.form_check.mismatch(self.moment.evaluation, before.state.p, scaling)
+        self.form_mismatch = max(self.form_mismatch or 0.0, mismatch)
+        if not mismatch < _LARGEST_MISMATCH:
+            raise FerrofenicsError(
+                f"solver.verify: {where} the solver's residual differs from the UFL form by "
+                f"{mismatch:.1e}. This is a fault of ferrofenics; please report the case."
+            )
+
+    def _snapshot(self) -> Snapshot:
+        return Snapshot.of(self.stepper.equations, self.moment.state, self.stepper.origin)
+
+    def _row(self, stage: str, iterations: int) -> Row:
+        row: Row = {"step": self.step, "stage": stage, "iterations": iterations}
+        row["dissipation"] = self.moment.dissipation
+        for name in self.problem.electrodes.dofs:
+            for kind in ("voltage", "charge"):
+                row[f"{name}.{kind}"] = float(self.moment.loads.values[kind, name])
+        with self.stopwatch.phase("output"):
+            snapshot = self._snapshot()
+            for name, probe in self._probes.items():
+                row |= {f"{name}.{column}": x for column, x in probe.measure(snapshot).items()}
+        return row
+
+    @cached_property
+    def _grid(self) -> FieldGrid:
+        return FieldGrid(self.problem)
+
+    def field_sections(self) -> dict[str, Arrays]:
+        return self._grid.sections(self._snapshot())
+
+    def fields(self) -> Any:
+        """This rank's cells with the current fields, as a `pyvista.UnstructuredGrid` in SI."""
+        import pyvista  # slow to import, and a plain run does not need it
+
+        sections = self.field_sections()
+        types, points = sections["Cells"]["types"], sections["Points"]["points"]
+        nodes = np.arange(len(points)).reshape(len(types), len(points) // max(len(types), 1))
+        cells = np.column_stack([np.full(len(types), nodes.shape[1]), nodes])
+        grid = pyvista.UnstructuredGrid(cells.ravel(), types, points.copy())
+        grid.point_data.update({k: np.squeeze(v) for k, v in sections["PointData"].items()})
+        grid.cell_data.update(dict(sections["CellData"]))
+        return grid
+
+    def checkpoint(self) -> Checkpoint:
+        packed = restart.pack(self.stepper, self.moment)
+        position = {"step": self.step, "ramps_begun": self.ramps_begun, "steps_left": self._steps_left}
+        return Checkpoint(packed.info | position | {"finished": self.finished}, packed.arrays)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._moment, info = restart.unpack(self.stepper, checkpoint), checkpoint.info
+        self.step, self.ramps_begun, self._steps_left = info["step"], info["ramps_begun"], info["steps_left"]

@@ -1,0 +1,1 @@
+"""The nonlinear solver: equations, condensation, SNES and load stepping."""

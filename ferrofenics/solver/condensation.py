@@ -1,0 +1,155 @@
+"""A Newton step in three parts: eliminate the cell's own unknowns, solve, and recover them.
+
+With s the stress, v the primal unknowns and y the switching unknowns, a cell's system is
+
+    -A ds + Q dv + U_s dp = r_s          Q = [B, C(p)]
+    Q^T ds + K dv + U_v dp = r_v
+    J dy + (U_s^T ds + U_v^T dv) / energy = r_y     (the last term in the rows of Ehat)
+
+Stress goes first, since A is constant; then y; then the interior part of v.
+"""
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, Ints, batches, flatten, times
+from ferrofenics.parallel import anywhere
+from ferrofenics.solver.blocks import transposed, weighted_product
+from ferrofenics.solver.equations import Equations, Evaluation
+from ferrofenics.solver.matrix import CondensedMatrix
+from ferrofenics.solver.numbering import Scaling
+
+# A cell keeps its matrix while p and dp/dEhat stay within this. Only the Jacobian lags.
+_LAG = 1e-5
+
+
+class Condensation:
+    def __init__(self, equations: Equations, matrix: CondensedMatrix) -> None:
+        self._equations, self._blocks, self._matrix = equations, equations.blocks, matrix
+        self._spaces = spaces = equations.spaces
+        cells, inner, outer = spaces.part.cell_count, len(spaces.interior), len(spaces.skeleton)
+        potentials = spaces.primal_size - spaces.mechanical.stop
+        self._stress_per_potential = np.zeros((cells, spaces.stress_size, potentials))  # A^-1 C
+        self._interior_inverse = np.zeros((cells, inner, inner))
+        self._extension = np.zeros((cells, inner, outer))
+        self._condensed = np.zeros((cells, outer, outer))
+
+    def rescale(self, scaling: Scaling) -> None:
+        """Start over with another set of held unknowns."""
+        self._scaling = scaling
+        self._matrix.reset(scaling)
+        self._condensed[:] = 0
+        self._assembled_p = np.full((len(self._condensed), self._equations.dim), np.inf)
+        self._was_switching = np.zeros(len(self._condensed), dtype=bool)
+
+    def linearise(self, at: Evaluation, frozen: bool) -> bool:
+        """Prepare for steps from `at`; `frozen` holds p. Returns whether the matrix changed."""
+        equations, blocks, dim = self._equations, self._blocks, self._equations.dim
+        self._stress_rate, potential_rate = equations.rates(at)
+        self._stress_per_p = blocks.inverse_compliance.times(self._stress_rate)
+        jacobian = at.switching_jacobian.copy()
+        jacobian[:, :dim, :dim] += equations.force_of(self._stress_rate @ transposed(self._stress_per_p))
+        self._switching_inverse = np.zeros_like(jacobian) if frozen else _inverse(jacobian)
+        response = self._switching_inverse[:, :dim, :dim]
+
+        switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
+        moved = np.abs(at.state.p - self._assembled_p).max(axis=1) > _LAG
+        changed = np.flatnonzero(moved | switching | self._was_switching)
+        self._was_switching, self._assembled_p[changed] = switching, at.state.p[changed]
+        mechanical_rate = blocks.strain_work.transposed_times(self._stress_per_p)
+        self._primal_rate = np.dstack([mechanical_rate, potential_rate])
+        potential, response = self._spaces.potential.columns, equations.force_of(response)
+        self._primal_rate[:, :, potential] += self._stress_rate @ self._stress_per_potential
+        for batch in batches(len(changed), 3 * self._spaces.primal_size**2):
+            cells = changed[batch]
+            matrices = self._without_stress(cells, at.hessian[cells])
+            rate = self._primal_rate[cells]
+            rate[:, :, potential] = potential_rate[cells]
+            rate[:, :, potential] += self._stress_rate[cells] @ self._stress_per_potential[cells]
+            self._primal_rate[cells] = rate
+            matrices -= transposed(rate) @ ((response[cells] + transposed(response[cells])) / 2 @ rate)
+            self._eliminate_interior(cells, matrices)
+        if not anywhere(self._spaces.part.comm, len(changed)):
+            return False
+        self._matrix.petsc.assemble()
+        return True
+
+    def _without_stress(self, cells: Ints, hessian: Floats) -> Floats:
+        """K + Q^T A^-1 Q"""
+        blocks, spaces, count = self._blocks, self._spaces, self._equations.stress_count
+        mechanical, potential = spaces.mechanical, spaces.potential.columns
+        weights = blocks.weights[cells]
+        stress = blocks.stress_at_points[cells].reshape(*weights.shape, count, -1)
+        field = blocks.field_at_points[cells].reshape(*weights.shape, self._equations.dim, -1)
+        coupling = weighted_product(stress, weights, hessian[:, :count, count:], field)
+        self._stress_per_potential[cells] = response = blocks.inverse_compliance[cells] @ coupling
+        matrices = np.empty((len(cells), spaces.primal_size, spaces.primal_size))
+        matrices[:, mechanical, mechanical] = blocks.stiffness[cells]
+        matrices[:, mechanical, potential] = mixed = transposed(blocks.strain_work[cells]) @ response
+        matrices[:, potential, mechanical] = transposed(mixed)
+        matrices[:, potential, potential] = blocks.dielectric[cells] + transposed(coupling) @ response
+        return matrices
+
+    def _eliminate_interior(self, cells: Ints, matrices: Floats) -> None:
+        inner, outer = self._spaces.interior, self._spaces.skeleton
+        scale = self._scaling.primal[cells]
+        matrices *= scale[:, :, None] * scale[:, None, :]
+        matrices[:, inner, inner] += scale[:, inner] == 0
+        across = matrices[:, inner][:, :, outer]
+        self._interior_inverse[cells] = inverse = _inverse(matrices[:, inner][:, :, inner])
+        self._extension[cells] = extension = inverse @ across
+        condensed = matrices[:, outer][:, :, outer] - transposed(across) @ extension
+        self._matrix.add_cells(cells, condensed - self._condensed[cells])
+        self._condensed[cells] = condensed
+
+    def _switching_step(self, rows: Floats, work: Floats) -> Floats:
+        rows = rows.copy()
+        rows[:, : self._equations.dim] -= self._equations.force_of(work)
+        return times(self._switching_inverse, rows)
+
+    def eliminate(self, residual: Floats) -> Floats:
+        """The right-hand side of the condensed system."""
+        scaling, spaces, blocks = self._scaling, self._spaces, self._blocks
+        shared, interior, stress, switching = scaling.split(residual)
+        stress_rows = stress / scaling.stress
+        self._own_stress = -blocks.inverse_compliance.times(stress_rows)
+        work = times(self._stress_rate, self._own_stress)
+        self._own_switching = self._switching_step(switching * scaling.switching, work)
+        rows = np.hstack(
+            [
+                -blocks.strain_work.transposed_times(self._own_stress),
+                times(transposed(self._stress_per_potential), stress_rows),
+            ]
+        )
+        rows -= times(transposed(self._primal_rate), self._own_switching[:, : self._equations.dim])
+        rows *= scaling.primal
+        self._interior_rows = interior + rows[:, spaces.interior]
+        on_skeleton = rows[:, spaces.skeleton] - times(transposed(self._extension), self._interior_rows)
+        return shared + scaling.numbering.assemble(on_skeleton)
+
+    def recover(self, solution: Floats) -> Floats:
+        """The whole step, from the solution for the last residual that was eliminated."""
+        scaling, spaces, blocks = self._scaling, self._spaces, self._blocks
+        primal = np.empty_like(scaling.primal)
+        primal[:, spaces.skeleton] = skeleton = scaling.numbering.distribute(solution)[0]
+        interior = times(self._interior_inverse, self._interior_rows) - times(self._extension, skeleton)
+        primal[:, spaces.interior] = interior
+        primal *= scaling.primal
+        switching = self._own_switching + self._switching_step(
+            np.zeros_like(self._own_switching), times(self._primal_rate, primal)
+        )
+        stress = (
+            self._own_stress
+            + blocks.inverse_compliance.times(blocks.strain_work.times(primal[:, spaces.mechanical]))
+            + times(self._stress_per_potential, primal[:, spaces.potential.columns])
+            + times(transposed(self._stress_per_p), switching[:, : self._equations.dim])
+        )
+        parts = (solution, interior, stress / scaling.stress, scaling.switching_part(switching))
+        return np.concatenate([part.ravel() for part in parts])
+
+
+def _inverse(matrices: Floats) -> Floats:
+    """A singular cell must not raise on its rank alone; the step then fails on all ranks."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(matrices))

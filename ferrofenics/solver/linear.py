@@ -1,0 +1,98 @@
+"""Solves the condensed system, with an old factorisation as long as that is cheaper."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.arrays import Floats
+from ferrofenics.errors import FerrofenicsError
+from ferrofenics.solver.options import PetscOptions
+from ferrofenics.timing import Stopwatch
+
+import os
+_WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
+_MEMORY_ERRORS = (-5, -7, -13, -19)
+
+
+class LinearSolver:
+    def __init__(self, matrix: PETSc.Mat, options: PetscOptions, stopwatch: Stopwatch) -> None:
+        self._matrix, self._options, self._stopwatch = matrix, options, stopwatch
+        self._right, self._solution = matrix.createVecs()
+        self._ksp = ksp = PETSc.KSP().create(matrix.comm)
+        ksp.setOperators(matrix)
+        ksp.setType("fgmres")
+        ksp.setGMRESRestart(100)
+        pc = ksp.getPC()
+        pc.setType("cholesky")
+        pc.setFactorSolverType("mumps")
+        options.apply(ksp)
+        if pc.getType() == "lu" and not options.sets("pc_factor_mat_solver_type"):
+            pc.setFactorSolverType("mumps")
+        self._is_direct = pc.getType() in ("cholesky", "lu")
+        self._is_mumps = self._is_direct and pc.getFactorSolverType() == "mumps"
+        # An old factorisation serves only inside a Krylov method.
+        self._may_reuse = self._is_direct and ksp.getType() != "preonly"
+        self._has_factors, self._is_current = False, False
+        self._factorisation_cost = 10.0  # in solves
+        self._spent = 0.0
+        self._rate = 0.0
+        self.factorisations = self.solves = self.krylov_iterations = 0
+
+    def matrix_changed(self) -> None:
+        self._is_current = False
+
+    def _factorise(self) -> bool:
+        pc = self._ksp.getPC()
+        pc.setReusePreconditioner(False)
+        for attempt in range(6):
+            with self._stopwatch.phase("factorisation"), self._options.active():
+                self._matrix.stateIncrease()  # or PETSc would keep factors that failed
+                pc.setUp()
+            status = pc.getFactorMatrix().getMumpsInfog(1) if self._is_mumps else 0
+            if status not in _WORKSPACE_ERRORS:
+                break
+            # Delayed pivots need more room than the analysis foresaw.
+            pc.getFactorMatrix().setMumpsIcntl(14, 100 * 2**attempt)
+        if status in _MEMORY_ERRORS + _WORKSPACE_ERRORS:
+            raise FerrofenicsError(
+                f"the factorisation ran out of memory (MUMPS error {status}). Use more nodes or a "
+                'coarser mesh, or keep the factors on disk with --petsc "-mat_mumps_icntl_22 1".'
+            )
+        pc.setReusePreconditioner(True)
+        self.factorisations += 1
+        self._has_factors = self._is_current = status >= 0
+        self._spent = 0.0
+        if self._is_mumps and status >= 0:
+            factors = pc.getFactorMatrix()
+            entries = factors.getMumpsInfog(29)  # negative if counted in millions
+            entries = -1e6 * entries if entries < 0 else max(entries, 1)
+            self._factorisation_cost = float(os.environ.get("C0",8)) + factors.getMumpsRinfog(3) / entries / float(os.environ.get("C1",60))
+        return status >= 0
+
+    def _iterate(self, tolerance: float, limit: int) -> bool:
+        ksp = self._ksp
+        with self._stopwatch.phase("linear solves"), self._options.active():
+            if not self._options.sets("ksp_rtol", "ksp_atol", "ksp_max_it"):
+                ksp.setTolerances(rtol=1e-13, atol=tolerance, max_it=limit)
+            ksp.solve(self._right, self._solution)
+        self.krylov_iterations += ksp.getIterationNumber()
+        return bool(ksp.getConvergedReason() > 0)
+
+    def solve(self, right: Floats, tolerance: float) -> Floats:
+        """Reach a residual norm of `tolerance`. NaN if the matrix is singular."""
+        self.solves += 1
+        self._right.array[:] = right
+        done = False
+        if self._may_reuse and self._has_factors and not self._is_current:
+            if self._spent < self._factorisation_cost:
+                done = self._iterate(tolerance, int(self._factorisation_cost))
+                self._spent += max(self._ksp.getIterationNumber() - float(os.environ.get("C2",3)), 0)
+                if os.environ.get("V"): print("      kry", self._ksp.getIterationNumber(), done)
+        if not done and (self._is_current or self._factorise()):
+            if os.environ.get("V"): print("      direct", self._factorisation_cost)
+            if self._may_reuse:
+                with self._stopwatch.phase("linear solves"):
+                    self._ksp.getPC().apply(self._right, self._solution)
+            else:
+                self._iterate(tolerance, 10_000)
+            done = True
+        return self._solution.array_r.copy() if done else np.full_like(right, np.nan)

@@ -1,0 +1,84 @@
+"""The loads at one moment, and what they prescribe."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, Mask
+from ferrofenics.case.schedule import Ramp, Target
+from ferrofenics.parallel import total
+from ferrofenics.problem.electrodes import floating_after
+from ferrofenics.problem.problem import Problem
+
+type Key = tuple[str, str]  # kind of load, and group
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Values in SI. Every electrode has both a voltage and a charge, one of them measured."""
+
+    values: dict[Key, Any] = field(default_factory=dict)
+    floating: frozenset[str] = frozenset()
+    moved: frozenset[str] = frozenset()  # groups with a prescribed displacement
+
+    def entering(self, ramp: Ramp) -> Self:
+        moved = self.moved | {name for kind, name in ramp.targets if kind == "displacement"}
+        return replace(self, floating=floating_after(ramp, self.floating), moved=moved)
+
+    def changes(self, targets: dict[Key, Target], fraction: float) -> dict[Key, Floats]:
+        return {k: fraction * (np.array(v) - self.values.get(k, 0.0)) for k, v in targets.items()}
+
+    def towards(self, targets: dict[Key, Target], fraction: float) -> Self:
+        """Go a fraction of the way that is left."""
+        changes = self.changes(targets, fraction)
+        reached = {k: self.values.get(k, 0.0) + change for k, change in changes.items()}
+        return replace(self, values=self.values | (targets if fraction == 1 else reached))
+
+
+class Conditions:
+    """Turns loads into held unknowns, their values and the load vector."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._spaces, self._unit = problem, problem.spaces, problem.part.unit
+        self.charge_unit = self._unit ** (problem.part.dim - 1)
+
+    def electrode(self, name: str) -> Mask:
+        mechanical = self._spaces.mechanical.stop
+        return np.pad(self._problem.electrodes.dofs[name], ((0, 0), (mechanical, 0)))
+
+    def held(self, floating: frozenset[str], moved: frozenset[str]) -> Mask:
+        problem, spaces = self._problem, self._spaces
+        held = np.zeros((problem.part.cell_count, spaces.primal_size), dtype=bool)
+        held[:, spaces.potential.columns] = ~problem.electrodes.in_field
+        for name, dofs in problem.electrodes.dofs.items():
+            held[:, spaces.potential.columns][dofs] = name not in floating
+        for restraint in problem.supports.active(moved):
+            held[:, spaces.mechanical] |= restraint.dofs
+        return held
+
+    def prescribe(self, primal: Floats, loads: Loads) -> None:
+        for name, dofs in self._problem.electrodes.dofs.items():
+            if name not in loads.floating:
+                voltage = loads.values["voltage", name]
+                primal[:, self._spaces.potential.columns][dofs] = voltage / self._unit
+
+    def displace(
+        self, primal: Floats, now: Floats, origin: Floats, targets: dict[Key, Target], fraction: float
+    ) -> None:
+        """Move each named group a fraction of the way from `now` to its target."""
+        mechanical = self._spaces.mechanical
+        for (kind, name), target in targets.items():
+            if kind == "displacement":
+                restraint = self._problem.supports.moved[name]
+                goal = origin[:, mechanical] + restraint.values(target) / self._unit
+                values = now[:, mechanical] + fraction * (goal - now[:, mechanical])
+                primal[:, mechanical][restraint.dofs] = values[restraint.dofs]
+
+    def vector(self, loads: Loads, initial_charges: dict[str, float]) -> Floats:
+        vector = self._problem.forces.work(loads.values)
+        for name in sorted(loads.floating):
+            dofs = self.electrode(name)
+            charge = (loads.values["charge", name] + initial_charges[name]) / self.charge_unit
+            vector[dofs] = -charge / total(self._problem.part.comm, dofs.sum())
+        return vector

@@ -1,0 +1,76 @@
+"""The distributed matrix of the condensed system."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy.sparse import csr_array
+
+from ferrofenics.arrays import Floats, Ints
+from ferrofenics.fem.spaces import Spaces
+from ferrofenics.problem.supports import Supports
+from ferrofenics.solver.numbering import Numbering, Scaling
+
+_ADD = PETSc.InsertMode.ADD
+
+
+def _row_lengths(numbering: Numbering, supports: Supports) -> tuple[Ints, Ints]:
+    """Upper bounds on each owned row's entries inside and outside the diagonal block."""
+    local, count = numbering.local_of_cell, len(numbering.local_to_global)
+    cells, columns = np.nonzero(local < count)
+    links = [(cells, local[cells, columns])]
+    for clamp in supports.soft_clamps:
+        for multiplier in numbering.local_multipliers[clamp.multipliers]:
+            links.append((clamp.cells, np.full(len(clamp.cells), multiplier)))
+    rows, columns = map(np.concatenate, zip(*links, strict=True))
+    incidence = csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (len(local), count))
+    pattern = (incidence.T @ incidence).tocsr()
+    lengths = np.diff(pattern.indptr)
+    inside = np.diff(pattern[:, : numbering.owned].indptr)
+    # What other ranks add to a row may fall in either block.
+    inside[numbering.owned :] = 0
+    outside = lengths - inside
+    inside[numbering.owned :] = lengths[numbering.owned :]
+    return (
+        np.minimum(numbering.accumulate(inside) + 1, numbering.owned).astype(PETSc.IntType),
+        np.minimum(numbering.accumulate(outside), numbering.size - numbering.owned).astype(
+            PETSc.IntType
+        ),
+    )
+
+
+class CondensedMatrix:
+    """Its pattern never changes, so that the factorisation's analysis is done once."""
+
+    def __init__(self, spaces: Spaces, numbering: Numbering, supports: Supports) -> None:
+        self._spaces, self._numbering, self._supports = spaces, numbering, supports
+        sizes = (numbering.owned, numbering.size)
+        lengths = _row_lengths(numbering, supports)
+        self.petsc = PETSc.Mat().createAIJ((sizes, sizes), nnz=lengths, comm=numbering.comm)
+        self.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self.petsc.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._filled = False
+
+    def reset(self, scaling: Scaling) -> None:
+        """Leave only the soft clamps, and a 1 on the diagonal of each held unknown."""
+        numbering, spaces = self._numbering, self._spaces
+        if self._filled:
+            self.petsc.zeroEntries()
+        self._filled = True
+        own = (numbering.start + np.arange(numbering.owned, dtype=PETSc.IntType))[:, None]
+        self._add(own, own, scaling.owned_held.astype(float))
+        columns = spaces.skeleton[spaces.skeleton < spaces.mechanical.stop]
+        for clamp in self._supports.soft_clamps:
+            rows = clamp.rows[..., columns] * scaling.primal[clamp.cells][:, None, columns]
+            rows *= scaling.clamps[clamp.multipliers, None]
+            dofs = numbering.of_cell[clamp.cells, : len(columns)]
+            multipliers = np.tile(numbering.multipliers[clamp.multipliers], (len(dofs), 1))
+            self._add(multipliers, dofs, rows)
+            self._add(dofs, multipliers, np.swapaxes(rows, 1, 2))
+
+    def _add(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        if values.size:
+            self.petsc.setValuesRCV(rows, columns, values.reshape(len(rows), -1), _ADD)
+
+    def add_cells(self, cells: Ints, matrices: Floats) -> None:
+        """PETSc skips the negative numbers of fixed unknowns."""
+        numbers = self._numbering.of_cell[cells]
+        self._add(numbers, numbers, matrices)

@@ -1,0 +1,208 @@
+"""PETSc's SNES on all unknowns, with the condensation as its linear solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+import os
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.arrays import Floats, Mask
+from ferrofenics.fem.spaces import State
+from ferrofenics.parallel import anywhere, total
+from ferrofenics.problem.problem import Problem
+from ferrofenics.solver.condensation import Condensation
+from ferrofenics.solver.convergence import Monitor
+from ferrofenics.solver.equations import Equations, Evaluation
+from ferrofenics.solver.linear import LinearSolver
+from ferrofenics.solver.matrix import CondensedMatrix
+from ferrofenics.solver.numbering import Numbering, Scaling
+from ferrofenics.solver.options import PetscOptions
+from ferrofenics.solver.projection import project, surrounding_stiffness
+from ferrofenics.timing import Stopwatch
+
+_Reason = PETSc.SNES.ConvergedReason
+
+
+@dataclass(frozen=True)
+class Task:
+    """The equations of one load step."""
+
+    before: Evaluation  # the last converged state
+    p_old: Floats
+    loads: Floats  # [cell, primal dof]
+    # A drag on p away from the guess, as a multiple of the stiffness of a cell's surroundings.
+    viscosity: float = 0.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    evaluation: Evaluation
+    iterations: int
+    failure: str | None
+
+
+class Newton:
+    """Also the context of the Python matrix (`mult`) and preconditioner (`apply`) of SNES."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        equations: Equations,
+        numbering: Numbering,
+        options: PetscOptions,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self._problem, self._equations, self._numbering = problem, equations, numbering
+        self._comm, self._settings = problem.part.comm, problem.case.solver
+        self._options, self._stopwatch = options, stopwatch
+        matrix = CondensedMatrix(problem.spaces, numbering, problem.supports)
+        self.condensation = Condensation(equations, matrix)
+        self.linear = LinearSolver(matrix.petsc, options, stopwatch)
+        # Called on all ranks between iterations; it may raise to abandon the step.
+        self.between_iterations: Callable[[], None] = lambda: None
+        self._cells = problem.materials.ferroelectric
+        self._stiffness = surrounding_stiffness(problem.materials.ceramic)
+        self._snes = PETSc.SNES().create(self._comm)
+        self._x = None
+
+    @property
+    def max_iterations(self) -> int:
+        return self._snes.getTolerances()[3]
+
+    def hold(self, held: Mask) -> None:
+        """Choose the primal unknowns [cell, dof] that the next solves leave as they are."""
+        self.scaling = Scaling(self._equations, self._numbering, self._problem.supports, held)
+        self.condensation.rescale(self.scaling)
+        if self._x is None:
+            self._set_up_snes()
+
+    def _set_up_snes(self) -> None:
+        snes, sizes = self._snes, (self.scaling.local_size, PETSc.DECIDE)
+        jacobian = PETSc.Mat().createPython((sizes, sizes), context=self, comm=self._comm)
+        jacobian.setUp()
+        self._x, residual = jacobian.createVecs()
+        snes.setType("newtonls")
+        snes.setFunction(self._function, residual)
+        snes.setJacobian(self._jacobian, jacobian)
+        snes.setTolerances(max_it=self._settings.max_iterations)
+        snes.getLineSearch().setType("none")
+        snes.setLineSearchPreCheck(self._precheck)
+        ksp = snes.getKSP()
+        ksp.setOptionsPrefix("condensation_")  # the plain options are for the condensed system
+        ksp.setType("preonly")
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(self)
+        self._options.apply(snes)
+        snes.setConvergenceTest(self._test)
+
+    def _residual_vector(self, rows: State) -> Floats:
+        return self.scaling.residual_vector(replace(rows, primal=rows.primal - self._task.loads))
+
+    def _drag(self, p: Floats) -> Floats:
+        return self._task.viscosity * self._stiffness[:, None] * (p - self._anchor)[self._cells]
+
+    def _with_drag(self, at: Evaluation) -> Evaluation:
+        if self._task.viscosity:
+            dim, drag = self._equations.dim, self._task.viscosity * self._stiffness
+            at.residual.switching[self._cells, :dim] += self._drag(at.state.p)
+            at.switching_jacobian[self._cells, :dim, :dim] += drag[:, None, None] * np.eye(dim)
+        return at
+
+    def _evaluate_projected(self, state: State) -> Evaluation:
+        """Replace the switching unknowns of `state` by ones that fulfil the KKT conditions."""
+        equations, cells, dim = self._equations, self._cells, self._equations.dim
+        p_old = self._task.p_old
+        with self._stopwatch.phase("residual"):
+            samples = equations.sample(state)
+        with self._stopwatch.phase("cell equations"), np.errstate(all="ignore"):
+            # With lambda_S = 0, the first equation is Ehat less the force -dh/dp.
+            state.switching[:, -1] = 0
+            defect = equations.switching(state.switching, p_old, samples)[0][:, :dim]
+            force = (state.switching[:, dim : 2 * dim] - defect)[cells] - self._drag(state.p)
+            stiffness = (1 + self._task.viscosity) * self._stiffness
+            state.switching[cells] = project(force, state.p[cells], stiffness, p_old[cells])
+        with self._stopwatch.phase("residual"):
+            return self._with_drag(equations.evaluate(state, p_old, samples))
+
+    def _evaluate_at(self, x: Floats) -> Evaluation:
+        if anywhere(self._comm, not np.array_equal(x, self._evaluated_x)):
+            with self._stopwatch.phase("residual"):
+                state = self._start.plus(1.0, self.scaling.change(x))
+                self._current = self._with_drag(self._equations.evaluate(state, self._task.p_old))
+            self._evaluated_x = x.copy()
+        return self._current
+
+    def _function(self, _: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+        residual.array[:] = self._residual_vector(self._evaluate_at(x.array_r).residual)
+
+    def _linearise(self, at: Evaluation, frozen: bool) -> None:
+        self._linearised = at
+        with self._stopwatch.phase("condensation"):
+            if self.condensation.linearise(at, frozen):
+                self.linear.matrix_changed()
+
+    def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
+        self._linearise(self._evaluate_at(x.array_r), frozen=False)
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        rows = self._equations.derivative(self._linearised, self.scaling.change(x.array_r))
+        y.array[:] = self.scaling.residual_vector(rows)
+
+    def _step(self, residual: Floats, tolerance: float) -> Floats:
+        with self._stopwatch.phase("condensation"):
+            right = self.condensation.eliminate(residual)
+            return self.condensation.recover(self.linear.solve(right, tolerance))
+
+    def apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+        step.array[:] = self._step(residual.array_r, self._monitor.linear_tolerance)
+
+    def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """SNES goes on to x - step. Alter the step so that it lands on the projected point."""
+        state = self._start.plus(1.0, self.scaling.change(x.array_r - step.array_r))
+        self._current = self._evaluate_projected(state)
+        landing = self.scaling.switching_part(state.switching - self._start.switching)
+        self.scaling.split(step.array)[3][:] = self.scaling.split(x.array_r)[3] - landing
+        self._evaluated_x = x.array_r - step.array_r
+        return True
+
+    def _test(self, _: PETSc.SNES, __: int, norms: tuple[float, float, float]) -> int:
+        self.between_iterations()
+        if os.environ.get("V"): print(f"  {__} res {norms[2]/self._monitor._remanent:.2e} visc {self._task.viscosity:.2g} slip {(self._current.state.switching[:,-2]>1e-5).sum()}")
+        return self._monitor.judge(self._current, norms[2])
+
+    def respond_linearly(self, guess: State, task: Task) -> State:
+        """The fields under the task's loads if p stays as it is. This takes one linear solve."""
+        self._task = task
+        with self._stopwatch.phase("residual"):
+            at = self._equations.evaluate(guess, task.p_old)
+        self._linearise(at, frozen=True)
+        residual = self._residual_vector(replace(at.residual, switching=0 * guess.switching))
+        size = float(np.sqrt(total(self._comm, residual @ residual)))
+        accuracy = 1e-3 * self._settings.tolerance if self._problem.materials.is_linear else float(os.environ.get("LIN",1e-4))
+        return guess.plus(-1.0, self.scaling.change(self._step(residual, accuracy * size)))
+
+    def solve(self, guess: State, task: Task) -> Outcome:
+        assert self._x is not None, "hold() comes first"
+        self._task, self._anchor = task, guess.p.copy()
+        self._monitor = Monitor(self._equations, task.before, self._settings.tolerance, task.viscosity > 0)
+        self._current = self._evaluate_projected(guess.copy())
+        self._start = self._current.state
+        self._x.zeroEntries()
+        self._evaluated_x = self._x.array_r.copy()
+        self._snes.solve(None, self._x)
+        return Outcome(self._current, self._snes.getIterationNumber(), self._failure())
+
+    def _failure(self) -> str | None:
+        reason, residuals = self._snes.getConvergedReason(), self._monitor.residuals
+        if reason > 0:
+            return None
+        if self._monitor.ill_conditioned:
+            return (
+                "the part is too slender for double precision, so refining the solution does not "
+                "settle it; use fewer cells along its length or through its thickness"
+            )
+        if reason == _Reason.DIVERGED_MAX_IT:
+            return f"Newton's method reached its limit of {self.max_iterations} iterations"
+        if reason == _Reason.DIVERGED_DTOL:
+            return f"the residual stalled or grew, to {residuals[-1] / residuals[0]:.1e} of its start"
+        return f"the linear system is singular or its solver failed (SNES reason {reason})"

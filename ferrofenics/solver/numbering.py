@@ -1,0 +1,153 @@
+"""The unknowns of the condensed system, and the scaled vector of all unknowns that SNES sees."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.arrays import Floats, Ints, Mask
+from ferrofenics.fem.spaces import Spaces, State
+from ferrofenics.parallel import total
+from ferrofenics.problem.supports import Supports
+from ferrofenics.solver.equations import Equations
+
+
+def _number(spaces: Spaces, unknown: Mask, extras: int) -> tuple[Ints, int, int]:
+    """Global numbers [cell, dof] or -1, this rank's count, and the first of the `extras`."""
+    comm, owned = spaces.part.comm, []
+    for space in spaces.shared:
+        marks = np.zeros(space.dofs.count)
+        marks[space.dofs.of_cell[unknown[:, space.columns]]] = 1
+        owned.append(np.flatnonzero(space.dofs.largest(marks)[: space.dofs.owned]))
+    count = sum(map(len, owned))
+    start, parts = comm.exscan(count) or 0, []
+    for space, dofs in zip(spaces.shared, owned, strict=True):
+        numbers = np.full(space.dofs.count, -1.0)
+        numbers[dofs] = start + np.arange(len(dofs))
+        start += len(dofs)
+        parts.append(space.dofs.largest(numbers)[space.dofs.of_cell])
+    is_last = comm.rank == comm.size - 1
+    return np.hstack(parts).astype(PETSc.IntType), count + extras * is_last, comm.allreduce(count)
+
+
+class Numbering:
+    """Numbers the shared unknowns that are ever free.
+
+    Each electrode that may float is one unknown. Those and the multipliers of soft clamps come
+    last, on the last rank.
+    """
+
+    def __init__(
+        self, spaces: Spaces, fixed: Mask, floating: Sequence[Mask], multipliers: int
+    ) -> None:
+        self.comm = comm = spaces.part.comm
+        unknown = ~fixed
+        unknown[:, spaces.interior] = False
+        for dofs in floating:
+            unknown &= ~dofs
+        numbers, self.owned, first_extra = _number(spaces, unknown, len(floating) + multipliers)
+        for number, dofs in enumerate(floating, start=first_extra):
+            numbers[dofs] = number
+        self.size = first_extra + len(floating) + multipliers
+        self.of_cell: Ints = np.ascontiguousarray(numbers[:, spaces.skeleton])
+        self.multipliers: Ints = np.arange(self.size - multipliers, self.size, dtype=PETSc.IntType)
+        self.start: int = comm.exscan(self.owned) or 0
+        needed = np.unique(np.concatenate([self.of_cell.ravel(), self.multipliers]))
+        ghosts = needed[(needed >= 0) & ~self.is_owned(needed)]
+        self.local_to_global: Ints = np.concatenate([self.start + np.arange(self.owned), ghosts])
+        self._vector = PETSc.Vec().createGhost(ghosts, (self.owned, self.size), comm=comm)
+
+        def local(numbers: Ints) -> Ints:
+            """Fixed unknowns point to a spare slot at the end."""
+            others = np.where(numbers < 0, len(ghosts), np.searchsorted(ghosts, numbers))
+            return np.where(self.is_owned(numbers), numbers - self.start, self.owned + others)
+
+        self.local_of_cell, self.local_multipliers = local(self.of_cell), local(self.multipliers)
+
+    def is_owned(self, numbers: Ints) -> Mask:
+        return (numbers >= self.start) & (numbers < self.start + self.owned)
+
+    def accumulate(self, local_values: Floats) -> Floats:
+        """Add the values of owned and ghost unknowns up on their owners."""
+        with self._vector.localForm() as local:
+            local.array[:] = local_values
+        self._vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        return self._vector.array_r.copy()
+
+    def assemble(self, by_cell: Floats, multipliers: Floats | float = 0.0) -> Floats:
+        slots = len(self.local_to_global) + 1
+        sums = np.bincount(self.local_of_cell.ravel(), by_cell.ravel(), slots).astype(float)
+        sums[self.local_multipliers] += multipliers
+        return self.accumulate(sums[:-1])
+
+    def distribute(self, owned_values: Floats) -> tuple[Floats, Floats]:
+        """The values [cell, skeleton dof], and those of the multipliers."""
+        self._vector.array[:] = owned_values
+        self._vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        with self._vector.localForm() as local:
+            values = np.append(local.array_r, 0.0)
+        return values[self.local_of_cell], values[self.local_multipliers]
+
+
+def _inverse_root(values: Floats) -> Floats:
+    return np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
+
+
+class Scaling:
+    """Scales each unknown and equation to the square root of an energy.
+
+    That makes the system independent of units and sizes. A held unknown has the scale 0.
+    The vector is: this rank's shared unknowns, then its cells' interior, stress and switching.
+    """
+
+    def __init__(
+        self, equations: Equations, numbering: Numbering, supports: Supports, held: Mask
+    ) -> None:
+        spaces, blocks = equations.spaces, equations.blocks
+        self._spaces, self.numbering = spaces, numbering
+        diagonal = blocks.primal_diagonal * ~held
+        assembled = numbering.assemble(diagonal[:, spaces.skeleton])
+        diagonal[:, spaces.skeleton] = numbering.distribute(assembled)[0]
+        self.primal = _inverse_root(diagonal)
+        self.stress = _inverse_root(blocks.compliance_diagonal)
+        self.switching = _inverse_root(equations.switching_energy)[:, None]
+        self._switching_rows = np.sqrt(equations.switching_energy)[:, None]
+        squares = np.zeros(supports.multiplier_count)
+        for clamp in supports.soft_clamps:
+            scaled = clamp.rows * self.primal[clamp.cells, None, spaces.mechanical]
+            squares[clamp.multipliers] += (scaled**2).sum(axis=(0, 2))
+        self.clamps = _inverse_root(total(numbering.comm, squares))
+        self.owned_held: Mask = assembled == 0
+        if numbering.comm.rank == numbering.comm.size - 1:
+            self.owned_held[numbering.local_multipliers] = self.clamps == 0
+        self._widths = (len(spaces.interior), spaces.stress_size, 2 * equations.dim + 2)
+        self.local_size = numbering.owned + spaces.part.cell_count * sum(self._widths)
+
+    def split(self, vector: Floats) -> list[Floats]:
+        """Views of the shared, interior, stress and switching parts."""
+        cells, owned = self._spaces.part.cell_count, self.numbering.owned
+        shared, *local = np.split(vector, owned + cells * np.cumsum([0, *self._widths[:-1]]))
+        return [shared, *(x.reshape(cells, n) for x, n in zip(local, self._widths, strict=True))]
+
+    def residual_vector(self, rows: State) -> Floats:
+        primal, spaces = rows.primal * self.primal, self._spaces
+        parts = (
+            self.numbering.assemble(primal[:, spaces.skeleton], rows.clamps * self.clamps),
+            primal[:, spaces.interior],
+            rows.stress * self.stress,
+            rows.switching * self._switching_rows,
+        )
+        return np.concatenate([part.ravel() for part in parts])
+
+    def change(self, vector: Floats) -> State:
+        shared, interior, stress, switching = self.split(vector)
+        primal = np.empty_like(self.primal)
+        primal[:, self._spaces.skeleton], clamps = self.numbering.distribute(shared)
+        primal[:, self._spaces.interior] = interior
+        return State(
+            primal * self.primal, stress * self.stress, switching * self.switching, clamps * self.clamps
+        )
+
+    def switching_part(self, change: Floats) -> Floats:
+        """The inverse of `change`, for the switching unknowns."""
+        return change * self._switching_rows

@@ -1,0 +1,62 @@
+"""PETSc options of one simulation, kept out of other users of the process-wide database."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from petsc4py import PETSc
+
+from ferrofenics.errors import InputError
+
+
+def parse_options(text: str) -> dict[str, str | None]:
+    try:
+        words = shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"--petsc: {error}") from error
+    options: dict[str, str | None] = {}
+    name = None
+    for word in words:
+        if re.match("-[A-Za-z]", word):
+            name = word[1:]
+            options[name] = None
+        elif name is None:
+            raise InputError(f'--petsc: "{word}" follows no option. Write, say, "-snes_monitor".')
+        else:
+            options[name], name = word, None
+    return options
+
+
+class PetscOptions:
+    def __init__(self, text: str) -> None:
+        self._given = parse_options(text)
+        self._used: set[str] = set()
+
+    def sets(self, *names: str) -> bool:
+        return any(name in self._given for name in names)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """MUMPS reads its options only at the first factorisation, so this wraps that as well."""
+        database = PETSc.Options()
+        for name, value in self._given.items():
+            database[name] = value
+        try:
+            yield
+        except PETSc.Error as error:
+            if not self._given:
+                raise
+            details = [line for line in str(error).splitlines() if ".c:" not in line]
+            raise InputError(f"--petsc: PETSc refuses these options: {details[-1]}") from error
+        finally:
+            self._used |= {name for name in self._given if database.used(name)}
+            for name in self._given:
+                database.delValue(name)
+
+    def apply(self, solver: PETSc.SNES | PETSc.KSP) -> None:
+        with self.active():
+            solver.setFromOptions()
+
+    def unused(self) -> list[str]:
+        return [f"-{name}" for name in self._given if name not in self._used]

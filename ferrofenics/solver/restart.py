@@ -1,0 +1,65 @@
+"""The solver's state as the arrays and numbers of a checkpoint, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from ferrofenics.arrays import Floats
+from ferrofenics.fem.spaces import Spaces, State
+from ferrofenics.parallel import anywhere
+from ferrofenics.solver.loading import Key, Loads
+from ferrofenics.solver.stepping import Moment, Stepper, Trend
+from ferrofenics.storage.checkpoint import Checkpoint
+
+
+def _listed(values: dict[Key, Any]) -> list[list[Any]]:
+    return [[*key, np.asarray(value).tolist()] for key, value in values.items()]
+
+
+def _keyed(entries: list[list[Any]]) -> dict[Key, Any]:
+    return {(kind, name): np.array(v) if isinstance(v, list) else v for kind, name, v in entries}
+
+
+def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
+    """Unknowns are stored in each cell's own orientation, which no partition changes."""
+    spaces, origin = stepper.equations.spaces, stepper.origin
+    states = {"": moment.state}
+    if moment.trend:
+        states["trend_"] = moment.trend.state
+    if anywhere(spaces.part.comm, origin.primal.any() or origin.stress.any()):
+        states["origin_"] = origin
+    arrays: dict[str, Floats] = {"initial_p": stepper.equations.reference_p}
+    for prefix, state in states.items():
+        arrays[f"{prefix}primal"] = spaces.reorient("Tt_apply", state.primal)
+        arrays[f"{prefix}stress"], arrays[f"{prefix}switching"] = state.stress, state.switching
+    info = {
+        "loads": _listed(moment.loads.values),
+        "floating": sorted(moment.loads.floating),
+        "moved": sorted(moment.loads.moved),
+        "trend": _listed(moment.trend.loads) if moment.trend else None,
+        "dissipation": moment.dissipation,
+        "clamps": {prefix: state.clamps.tolist() for prefix, state in states.items()},
+    }
+    return Checkpoint(info, arrays)
+
+
+def _state(spaces: Spaces, checkpoint: Checkpoint, prefix: str) -> State:
+    primal, stress, switching = (checkpoint.arrays[prefix + n] for n in ("primal", "stress", "switching"))
+    primal = spaces.conforming(spaces.reorient("Tt_inv_apply", primal))
+    return State(primal, stress, switching, np.array(checkpoint.info["clamps"][prefix], dtype=float))
+
+
+def unpack(stepper: Stepper, checkpoint: Checkpoint) -> Moment:
+    info, arrays, equations = checkpoint.info, checkpoint.arrays, stepper.equations
+    spaces = equations.spaces
+    if "origin_primal" in arrays:
+        origin = _state(spaces, checkpoint, "origin_")
+    else:
+        origin = spaces.zero(len(stepper.origin.clamps))
+        origin.p[:] = arrays["initial_p"] * equations.materials.ferroelectric[:, None]
+    stepper.set_origin(origin)
+    state, trend = _state(spaces, checkpoint, ""), None
+    if info["trend"] is not None:
+        trend = Trend(_keyed(info["trend"]), _state(spaces, checkpoint, "trend_"))
+    loads = Loads(_keyed(info["loads"]), frozenset(info["floating"]), frozenset(info["moved"]))
+    return Moment(equations.evaluate(state, state.p), loads, trend, info["dissipation"])

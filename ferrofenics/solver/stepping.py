@@ -1,0 +1,218 @@
+"""Load stepping: the initial state, a predictor for each step, and bisection."""
+
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, dot, length
+from ferrofenics.case.schedule import Ramp, Target
+from ferrofenics.errors import ConvergenceError
+from ferrofenics.fem.spaces import State
+from ferrofenics.parallel import anywhere, total
+from ferrofenics.problem.electrodes import floating_after
+from ferrofenics.problem.problem import Problem
+from ferrofenics.problem.rigid import Gauge
+from ferrofenics.solver.equations import Equations, Evaluation
+from ferrofenics.solver.loading import Conditions, Key, Loads
+from ferrofenics.solver.newton import Newton, Outcome, Task
+from ferrofenics.solver.numbering import Numbering
+from ferrofenics.solver.options import PetscOptions
+from ferrofenics.solver.relaxation import relax
+from ferrofenics.timing import Stopwatch
+
+# An uncompensated initial polarization is raised in this many steps.
+_RAISING_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Trend:
+    """What the last step changed, from which the next is extrapolated."""
+
+    loads: dict[Key, Floats]
+    state: State
+
+    def multiple(self, changes: dict[Key, Floats]) -> float | None:
+        """The factor by which `changes` continue this trend, if they do."""
+        if changes.keys() != self.loads.keys() or not changes:
+            return None
+        new, old = (np.hstack([each[key] for key in changes]) for each in (changes, self.loads))
+        if not old.any():
+            return None
+        largest = np.abs(old).argmax()
+        factor = float(new[largest] / old[largest])
+        return factor if 0 < factor < 4 and np.allclose(new, factor * old, 1e-6, 0) else None
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A converged state, with all that the next step depends on."""
+
+    evaluation: Evaluation
+    loads: Loads
+    trend: Trend | None = None
+    dissipation: float = 0.0  # in J, or J/m in 2D
+
+    @property
+    def state(self) -> State:
+        return self.evaluation.state
+
+
+@dataclass
+class Effort:
+    iterations: int = 0
+    relaxations: int = 0
+    bisections: int = 0
+    largest_kkt_defect: float = 0.0
+
+
+class Stepper:
+    def __init__(self, problem: Problem, options: PetscOptions, stopwatch: Stopwatch) -> None:
+        self._problem, self._comm, self._spaces = problem, problem.part.comm, problem.spaces
+        self.equations, self.conditions = Equations(problem), Conditions(problem)
+        may_float = frozenset[str]().union(
+            *(floating_after(ramp, frozenset()) for ramp in problem.case.ramps)
+        )
+        self.numbering = Numbering(
+            problem.spaces,
+            self.conditions.held(may_float, frozenset()),
+            [self.conditions.electrode(name) for name in sorted(may_float)],
+            problem.supports.multiplier_count,
+        )
+        self.newton = Newton(problem, self.equations, self.numbering, options, stopwatch)
+        self.effort = Effort()
+        self._held_for: tuple[frozenset[str], frozenset[str]] | None = None
+        # The state at step 0, from which displacement, strain and charge count.
+        self.origin = self._spaces.zero(problem.supports.multiplier_count)
+        self._initial_charges = dict.fromkeys(problem.electrodes.dofs, 0.0)
+
+    def _hold(self, loads: Loads) -> None:
+        if self._held_for != (loads.floating, loads.moved):
+            self._held_for = (loads.floating, loads.moved)
+            held, mechanical = self.conditions.held(*self._held_for), self._spaces.mechanical
+            self._gauge = Gauge(self._problem.motions, self._problem.supports.free_motions(loads.moved))
+            candidates = ~held
+            candidates[:, self._spaces.interior] = False
+            stiffness = self.equations.blocks.primal_diagonal[:, mechanical]
+            held[:, mechanical] |= self._gauge.pins(stiffness, candidates[:, mechanical])
+            self.newton.hold(held)
+
+    def check_options(self) -> None:
+        """Have PETSc read its options, so that a wrong one is refused before anything is written."""
+        self._hold(Loads().entering(self._problem.case.ramps[0]) if self._problem.screened else Loads())
+
+    def _charges(self, at: Evaluation) -> dict[str, float]:
+        reactions = at.residual.primal[:, self._spaces.potential.columns]
+        charges = self._problem.electrodes.charges(reactions)
+        return {name: charge * self.conditions.charge_unit for name, charge in charges.items()}
+
+    def _measured(self, at: Evaluation, loads: Loads) -> Loads:
+        potential = at.state.primal[:, self._spaces.potential.columns] * self._problem.part.unit
+        voltages, values = self._problem.electrodes.voltages(potential), dict(loads.values)
+        for name, charge in self._charges(at).items():
+            if name in loads.floating:
+                values["voltage", name] = voltages[name]
+            else:
+                values["charge", name] = charge - self._initial_charges[name]
+        return replace(loads, values=values)
+
+    def set_origin(self, state: State) -> Evaluation:
+        self.origin = state
+        at = self.equations.evaluate(state, state.p)
+        self._initial_charges = self._charges(at)
+        return at
+
+    def start(self) -> Moment:
+        """The state at step 0."""
+        materials, equations = self._problem.materials, self.equations
+        initial = materials.initial_p * materials.ferroelectric[:, None]
+        kinds = ("voltage", "charge")
+        loads = Loads({(kind, name): 0.0 for name in self._initial_charges for kind in kinds})
+        state = self.origin.copy()
+        if self._problem.screened or not anywhere(self._comm, initial):
+            state.p[:] = initial
+        else:
+            moment = Moment(equations.evaluate(state, state.p), loads)
+            for step in range(_RAISING_STEPS):
+                moment = self._raise(moment, initial, step / _RAISING_STEPS, 1 / _RAISING_STEPS, 0)
+            state = moment.state
+        return Moment(self.set_origin(state), loads)
+
+    def _raise(self, moment: Moment, initial: Floats, done: float, share: float, depth: int) -> Moment:
+        self.equations.set_reference((done + share) * initial)
+        guess = moment.state.copy()
+        guess.p[:] += share * initial
+        guess.p[:] /= np.maximum(length(guess.p), 1)[:, None]
+        outcome = self._solve(moment, guess, guess.p.copy(), moment.loads, linear_start=True)
+        if outcome.failure is None:
+            return Moment(outcome.evaluation, moment.loads)
+        self._require_room_to_bisect(depth, outcome, "while the initial polarization was raised")
+        half = self._raise(moment, initial, done, share / 2, depth + 1)
+        return self._raise(half, initial, done + share / 2, share / 2, depth + 1)
+
+    def _solve(
+        self, moment: Moment, guess: State, p_old: Floats, loads: Loads, linear_start: bool
+    ) -> Outcome:
+        self._hold(loads)
+        self.conditions.prescribe(guess.primal, loads)
+        newton, solves = self.newton, self.newton.linear.solves
+        task = Task(moment.evaluation, p_old, self.conditions.vector(loads, self._initial_charges))
+        start = newton.respond_linearly(guess, task) if linear_start else guess
+        outcome = newton.solve(start, task)
+        if outcome.failure is not None and not self._problem.materials.is_linear:
+            self.effort.relaxations += 1
+            guess.p[:] = p_old
+            outcome = relax(newton, newton.respond_linearly(guess, task), task)
+        self.effort.iterations += newton.linear.solves - solves
+        if outcome.failure is None:
+            at = outcome.evaluation
+            self._gauge.remove_from(at.state.primal)
+            at.state.primal[:] = self._spaces.conforming(at.state.primal)
+            defect = self._comm.allreduce(np.abs(at.residual.switching).max(initial=0), MPI.MAX)
+            self.effort.largest_kkt_defect = max(self.effort.largest_kkt_defect, float(defect))
+        return outcome
+
+    def _require_room_to_bisect(self, depth: int, outcome: Outcome, where: str) -> None:
+        if depth < self._problem.case.solver.max_bisections and not self._problem.materials.is_linear:
+            self.effort.bisections += 1
+            return
+        defects = np.nan_to_num(np.abs(outcome.evaluation.residual.switching).max(axis=1))
+        worst = self._comm.allreduce(defects.max(initial=0), MPI.MAX)
+        place = f", worst in the cell at {self._problem.part.place(defects == worst)}" if worst else ""
+        raise ConvergenceError(
+            f"no convergence {where}, after {depth} bisections: {outcome.failure}{place}."
+        )
+
+    def advance(self, moment: Moment, ramp: Ramp, steps_left: int, where: str) -> Moment:
+        """One requested step of a ramp."""
+        loads = moment.loads.entering(ramp)
+        if (loads.floating, loads.moved) != (moment.loads.floating, moment.loads.moved):
+            moment = replace(moment, loads=loads, trend=None)
+        return self._advance(moment, ramp.targets, 1 / steps_left, where, 0)
+
+    def _advance(
+        self, moment: Moment, targets: dict[Key, Target], fraction: float, where: str, depth: int
+    ) -> Moment:
+        now, trend = moment.state, moment.trend
+        loads, changes = moment.loads.towards(targets, fraction), moment.loads.changes(targets, fraction)
+        multiple = trend.multiple(changes) if trend else None
+        guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
+        self.conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)
+        outcome = self._solve(moment, guess, now.p, loads, linear_start=multiple is None)
+        if outcome.failure is not None:
+            self._require_room_to_bisect(depth, outcome, where)
+            half = self._advance(moment, targets, fraction / 2, where, depth + 1)
+            return self._advance(half, targets, fraction / (2 - fraction), where, depth + 1)
+
+        at, part = outcome.evaluation, self._problem.part
+        driving = at.state.switching[:, part.dim : 2 * part.dim]
+        # Ehat . (p - p_old), by the flow rule; in this form round-off cannot make it negative.
+        work = np.maximum(at.state.switching[:, -2], 0) * dot(driving, driving)
+        dissipated = total(self._comm, self.equations.switching_energy @ work) * part.unit**part.dim
+        return Moment(
+            at,
+            self._measured(at, loads),
+            None if self._problem.materials.is_linear else Trend(changes, at.state.plus(-1.0, now)),
+            moment.dissipation + float(dissipated),
+        )

@@ -1,0 +1,132 @@
+"""Checkpoints: one file of cell records per rank, and a manifest that makes them valid.
+
+Records are keyed by the cell's number in the mesh file, so any number of ranks can read them.
+docs/formats.md describes the format.
+"""
+
+import io
+import json
+import shutil
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ferrofenics.arrays import Floats
+from ferrofenics.errors import InputError
+from ferrofenics.mesh.part import Part
+from ferrofenics.parallel import on_root, together
+from ferrofenics.storage.files import write_atomically, writing
+
+FORMAT_VERSION = 1
+_KEPT = 2  # the older one stands in if the newer is damaged
+_MANIFEST = "manifest.json"
+
+
+class DamagedCheckpoint(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    info: dict[str, Any]  # the same on all ranks
+    arrays: dict[str, Floats]  # a row for each local cell
+
+
+def saved_steps(run: Path) -> list[Path]:
+    """The folders of complete checkpoints, newest first."""
+    return sorted((file.parent for file in run.glob(f"checkpoint/step-*/{_MANIFEST}")), reverse=True)
+
+
+def _checksum(content: Mapping[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+def save(run: Path, step: int, part: Part, checkpoint: Checkpoint) -> None:
+    folder = run / "checkpoint" / f"step-{step:07d}"
+    layout = [(name, "<f8", rows.shape[1:]) for name, rows in checkpoint.arrays.items()]
+    records = np.empty(part.cell_count, dtype=[("cell", "<i8"), *layout])
+    for name, rows in {"cell": part.cell_ids, **checkpoint.arrays}.items():
+        records[name] = rows
+    content = io.BytesIO()
+    np.save(content, records)
+    with together(part.comm), writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(folder / f"rank-{part.comm.rank}.npy", content.getbuffer())
+    checksums = part.comm.gather(zlib.crc32(content.getbuffer()))
+
+    def commit() -> None:
+        manifest = {"format": FORMAT_VERSION, "files": checksums, **checkpoint.info}
+        manifest["checksum"] = _checksum(manifest)
+        write_atomically(folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
+        for old in saved_steps(run)[_KEPT:]:
+            discard(old)
+
+    on_root(part.comm, commit)
+
+
+def discard(folder: Path) -> None:
+    with writing(folder):
+        (folder / _MANIFEST).unlink(missing_ok=True)
+        shutil.rmtree(folder)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / _MANIFEST).read_bytes())
+        newer = manifest["format"] > FORMAT_VERSION
+        if not newer and manifest.pop("checksum") != _checksum(manifest):
+            raise ValueError("its checksum is wrong")
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise DamagedCheckpoint(f"{folder / _MANIFEST} is damaged ({error})") from error
+    if newer:
+        raise InputError(f"{folder} was written by a newer ferrofenics. Upgrade to read it.")
+    return manifest
+
+
+def _verify(file: Path, expected: int) -> None:
+    checksum = 0
+    try:
+        with file.open("rb") as stream:
+            while block := stream.read(2**22):
+                checksum = zlib.crc32(block, checksum)
+    except OSError as error:
+        raise DamagedCheckpoint(f"{file} is damaged ({error.strerror})") from error
+    if checksum != expected:
+        raise DamagedCheckpoint(f"{file} is damaged (its checksum is wrong)")
+
+
+def read_arrays(folder: Path, manifest: Mapping[str, Any], part: Part) -> dict[str, Floats]:
+    """This rank's rows. The files are mapped, so other ranks' rows are not loaded."""
+    files = [folder / f"rank-{rank}.npy" for rank in range(len(manifest["files"]))]
+    with together(part.comm):
+        for index in range(part.comm.rank, len(files), part.comm.size):
+            _verify(files[index], manifest["files"][index])
+    arrays: dict[str, Floats] = {}
+    with together(part.comm):
+        for file in files:
+            records = np.load(file, mmap_mode="r")
+            _, theirs, ours = np.intersect1d(records["cell"], part.cell_ids, True, True)
+            for name in records.dtype.names[1:]:
+                shape = (part.cell_count, *records.dtype[name].shape)
+                arrays.setdefault(name, np.full(shape, np.nan))[ours] = records[name][theirs]
+    return arrays
+
+
+def final_polarization(run: Path, part: Part) -> Floats:
+    """P / P_sat of each cell at the end of a finished run on the same mesh."""
+
+    def newest() -> tuple[Path, dict[str, Any]]:
+        if not (steps := saved_steps(run)):
+            raise InputError(f"{run} holds no run. Run the poling case first, with --output there.")
+        return steps[0], read_manifest(steps[0])
+
+    folder, manifest = on_root(part.comm, newest)
+    if manifest["identity"]["mesh"] != part.fingerprint():
+        raise InputError(f"the run in {run} has another mesh. Use the same file and parameters.")
+    if not manifest["finished"]:
+        raise InputError(f"the run in {run} is unfinished. Finish it with --resume.")
+    return read_arrays(folder, manifest, part)["switching"][:, : part.dim]
