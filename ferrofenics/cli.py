@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -11,7 +12,7 @@ import ferrofenics
 from ferrofenics import environment
 from ferrofenics.errors import InputError
 from ferrofenics.failure import report_failure
-from ferrofenics.progress import say
+from ferrofenics.progress import say, warn
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +63,8 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("target", type=Path, metavar="MESH.xdmf")
     convert.add_argument("--overwrite", action="store_true", help="replace an existing file")
     _add_set(convert, "set a parameter of the .geo file, as in n=32")
+
+    commands.add_parser("compile", help="compile all forms now, instead of at their first use")
     return parser
 
 
@@ -97,6 +100,7 @@ def _run_serial(arguments: argparse.Namespace) -> None:
 
 def main(words: Sequence[str] | None = None) -> int:
     environment.use_one_thread()
+    warnings.showwarning = lambda message, *_, **__: warn(str(message))
     failures = None
     try:
         arguments = _parser().parse_args(_protect_dashes(sys.argv[1:] if words is None else words))

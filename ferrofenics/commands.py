@@ -3,6 +3,7 @@
 import os
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,9 @@ from mpi4py import MPI
 
 from ferrofenics.case.load import parse_override
 from ferrofenics.errors import InputError
+from ferrofenics.fem.jit import cache_folder
+from ferrofenics.fem.kernels import compile_kernels
+from ferrofenics.fem.law import FERROELECTRIC, LINEAR
 from ferrofenics.mesh.checks import check_mesh
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.xdmf import write_xdmf
@@ -71,10 +75,18 @@ def check(arguments: Namespace) -> None:
     _say(f"extent {extent} mm, {part.bodies[1]} {'body' if part.bodies[1] == 1 else 'bodies'}")
     for group in part.groups:
         kind = {part.dim: "cells", part.dim - 1: "facets"}.get(group.dim)
-        size = f"{part.size_of(group):,} {kind}" if kind else f"of dimension {group.dim}, not usable"
+        size = (
+            f"{part.size_of(group):,} {kind}" if kind else f"of dimension {group.dim}, not usable"
+        )
         _say(f'  group {group.number} "{group.name}": {size}')
     free = sum(each.shape[1] for each in problem.supports.free_motions(()))
     _say(f"{free} free rigid motions will be removed; the case is valid")
+
+
+def compile(_: Namespace) -> None:
+    for dim in (2, 3):
+        on_root(_WORLD, partial(compile_kernels, (FERROELECTRIC, LINEAR), dim))
+    _say(f"the compiled forms are in {cache_folder()}")
 
 
 def convert(arguments: Namespace) -> None:
@@ -91,7 +103,9 @@ def convert(arguments: Namespace) -> None:
             raise InputError(f"--set {key}: a parameter of a .geo file needs a number")
         parameters[key.removeprefix("mesh.parameters.")] = float(value)
     if not on_root(_WORLD, lambda: os.access(target.parent, os.W_OK)):
-        raise InputError(f"cannot write to the folder {target.parent}. Create it, or choose another.")
+        raise InputError(
+            f"cannot write to the folder {target.parent}. Create it, or choose another."
+        )
     part = read_part(arguments.source, 1.0, parameters, _WORLD)
     check_mesh(part)
     write_xdmf(part, target)

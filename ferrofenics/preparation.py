@@ -30,7 +30,10 @@ def _part_of(case: Case, comm: MPI.Comm) -> Part:
 
 
 def prepare(
-    source: Case | CaseSource, overrides: Mapping[str, Any] | None, part: Part | None, comm: MPI.Comm
+    source: Case | CaseSource,
+    overrides: Mapping[str, Any] | None,
+    part: Part | None,
+    comm: MPI.Comm,
 ) -> Prepared:
     """Raises one InputError with all faults of the case and its mesh."""
     case: Case | None

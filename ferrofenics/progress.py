@@ -30,7 +30,9 @@ def progress(steps: int, shown: bool) -> Iterator[Callable[[Mapping[str, Any]], 
 
     def log(row: Mapping[str, Any]) -> None:
         elapsed = time.perf_counter() - started
-        say(f"step {row['step']}/{steps}  {row['stage']}  {row['iterations']} iterations  {elapsed:.1f} s")
+        say(
+            f"step {row['step']}/{steps}  {row['stage']}  {row['iterations']} iterations  {elapsed:.1f} s"
+        )
 
     if not (shown and sys.stdout.isatty()):
         yield log if shown else lambda _: None
@@ -41,4 +43,6 @@ def progress(steps: int, shown: bool) -> Iterator[Callable[[Mapping[str, Any]], 
     columns = (label, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
     with bars.Progress(*columns) as bar:
         task = bar.add_task("setting up", total=steps)
-        yield lambda row: bar.update(task, completed=row["step"], description=printable(row["stage"]))
+        yield lambda row: bar.update(
+            task, completed=row["step"], description=printable(row["stage"])
+        )

@@ -33,7 +33,10 @@ class Runner:
         self._problem, self._part = simulation.problem, simulation.problem.part
         self._comm, self._folder = self._part.comm, RunFolder(output)
         self._fields = FieldSeries(output, self._problem)
-        self._identity, self._stages = setup_identity(self._problem), StageLog(self._problem.case.ramps)
+        self._identity, self._stages = (
+            setup_identity(self._problem),
+            StageLog(self._problem.case.ramps),
+        )
         self._setup = summary.describe_setup(self._problem)
         self._earlier_effort: dict[str, Any] = {}
         self._saved_step = -1
@@ -46,7 +49,9 @@ class Runner:
         manifest = on_root(self._comm, lambda: checkpoint.read_manifest(folder))
         require_same(manifest, self._identity, self._problem.case.ramps)
         arrays = checkpoint.read_arrays(folder, manifest, self._part)
-        if anywhere(self._comm, abs(arrays["initial_p"] - self._problem.materials.initial_p) > 1e-9):
+        if anywhere(
+            self._comm, abs(arrays["initial_p"] - self._problem.materials.initial_p) > 1e-9
+        ):
             raise InputError(
                 "cannot resume: the materials changed: their initial polarization differs. "
                 "Start anew with --overwrite or another --output."
@@ -166,7 +171,11 @@ class Runner:
     def _record_failure(self, error: FerrofenicsError) -> None:
         statuses = {Stopped: "stopped", ConvergenceError: "no convergence"}
         if type(error) in statuses and self._saved_step >= 0:
-            advice = "" if isinstance(error, Stopped) else " with a higher solver.max_iterations or solver.max_bisections"
+            advice = (
+                ""
+                if isinstance(error, Stopped)
+                else " with a higher solver.max_iterations or solver.max_bisections"
+            )
             kept = f" Steps up to {self._saved_step} are kept in {self._output}; continue with --resume{advice}."
             error.args = (error.args[0] + kept, *error.args[1:])
         with suppress(OutputError):

@@ -143,9 +143,17 @@ class Simulation:
 
     def checkpoint(self) -> Checkpoint:
         packed = restart.pack(self.stepper, self.moment)
-        position = {"step": self.step, "ramps_begun": self.ramps_begun, "steps_left": self._steps_left}
+        position = {
+            "step": self.step,
+            "ramps_begun": self.ramps_begun,
+            "steps_left": self._steps_left,
+        }
         return Checkpoint(packed.info | position | {"finished": self.finished}, packed.arrays)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         self._moment, info = restart.unpack(self.stepper, checkpoint), checkpoint.info
-        self.step, self.ramps_begun, self._steps_left = info["step"], info["ramps_begun"], info["steps_left"]
+        self.step, self.ramps_begun, self._steps_left = (
+            info["step"],
+            info["ramps_begun"],
+            info["steps_left"],
+        )

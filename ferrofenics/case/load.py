@@ -49,7 +49,9 @@ def parse_override(assignment: str) -> tuple[str, Any]:
 def _list_index(items: list[Any], part: str, key: str) -> int:
     if part.isdecimal() and int(part) < len(items):
         return int(part)
-    named = [i for i, item in enumerate(items) if isinstance(item, dict) and item.get("name") == part]
+    named = [
+        i for i, item in enumerate(items) if isinstance(item, dict) and item.get("name") == part
+    ]
     if len(named) != 1:
         raise InputError(
             f'--set {key}: "{part}" picks no single entry. Use an index from 0 to '

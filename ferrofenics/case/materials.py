@@ -91,7 +91,11 @@ def _require_stable(constants: dict[str, float]) -> None:
     """A stable solid has a positive definite compliance and coupling factors below one."""
     c = constants
     normal = np.array(
-        [[c["s11"], c["s12"], c["s13"]], [c["s12"], c["s11"], c["s13"]], [c["s13"]] * 2 + [c["s33"]]]
+        [
+            [c["s11"], c["s12"], c["s13"]],
+            [c["s12"], c["s11"], c["s13"]],
+            [c["s13"]] * 2 + [c["s33"]],
+        ]
     )
     if min(np.linalg.eigvalsh(normal)[0], c["s44"]) <= 0:
         raise ValueError(

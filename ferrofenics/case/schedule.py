@@ -45,7 +45,9 @@ def _series(value: Any, unit: str, table: Table | None) -> Target | list[Any]:
     rows = {len(component) for component in components if isinstance(component, list)}
     if not rows:
         return tuple(components)
-    return list(zip(*(c if isinstance(c, list) else [c] * max(rows) for c in components), strict=True))
+    return list(
+        zip(*(c if isinstance(c, list) else [c] * max(rows) for c in components), strict=True)
+    )
 
 
 def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, notes: list[str]) -> list[Ramp]:

@@ -27,7 +27,7 @@ class ReferenceTables:
     def stress(self) -> Floats:
         """A last component holds sigma_zz in plane strain."""
         elements = self.spaces.elements
-        in_plane = reference_table(elements.stress.basix_element, self.points)
+        in_plane = reference_table(elements.stress, self.points)
         table = np.zeros((len(self.points), in_plane.shape[1] + 1, self.spaces.stress_size))
         table[:, :-1, : elements.stress.dim] = in_plane
         if elements.thickness_stress:
@@ -78,7 +78,9 @@ class Basis:
 
     @staticmethod
     def _field(maps: Floats, table: Floats, dofs: Floats) -> Floats:
-        reference = (dofs @ table.reshape(-1, table.shape[2]).T).reshape(len(dofs), *table.shape[:2])
+        reference = (dofs @ table.reshape(-1, table.shape[2]).T).reshape(
+            len(dofs), *table.shape[:2]
+        )
         return np.einsum("cqij,cqj->cqi", maps, reference)
 
     def _mapped(self, space: Space, maps: Floats, table: Floats, primal: Floats | None) -> Floats:
@@ -140,7 +142,9 @@ class Sides:
 def sides_of(spaces: Spaces, members: Mask) -> Iterator[Sides]:
     for facet in np.flatnonzero(members.any(axis=0)).tolist():
         rule = facet_rule(spaces.part.geometry.cell_type, facet, spaces.degree)
-        yield Sides(ReferenceTables(spaces, rule.points), facet, rule, np.flatnonzero(members[:, facet]))
+        yield Sides(
+            ReferenceTables(spaces, rule.points), facet, rule, np.flatnonzero(members[:, facet])
+        )
 
 
 def volume_work(spaces: Spaces, cells: Ints, forces: Callable[[Floats, Ints], Floats]) -> Floats:
@@ -151,7 +155,9 @@ def volume_work(spaces: Spaces, cells: Ints, forces: Callable[[Floats, Ints], Fl
         some = cells[batch]
         weighted = forces(geometry.points(tables.points, some), some)
         weighted = weighted * geometry.measures(spaces.rule, some)[..., None, None]
-        work = np.einsum("cqli,cqin->cln", weighted, Basis(tables, some).displacement(), optimize=True)
+        work = np.einsum(
+            "cqli,cqin->cln", weighted, Basis(tables, some).displacement(), optimize=True
+        )
         parts.append(np.pad(work, ((0, 0), (0, 0), (0, spaces.normal.element.dim))))
     return np.concatenate(parts)
 

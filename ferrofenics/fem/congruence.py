@@ -57,6 +57,10 @@ class CellMatrices:
         families, singles = self._congruence.families, self._congruence.singles
         rows = vectors if vectors.ndim == 3 else vectors[:, None]
         result = np.empty((*rows.shape[:2], matrices.shape[2]))
+        if len(families) == 1 and not len(singles):
+            return (vectors.reshape(-1, rows.shape[2]) @ matrices[0]).reshape(
+                *vectors.shape[:-1], -1
+            )
         for matrix, cells in zip(matrices, families, strict=False):
             product = rows[cells].reshape(-1, rows.shape[2]) @ matrix
             result[cells] = product.reshape(len(cells), *result.shape[1:])

@@ -62,7 +62,7 @@ def stress_element(shape: str, order: int) -> Element:
     entities = [len(each) for each in basix.topology(cell)]
     x = [[np.zeros((0, dim))] * count for count in entities[:-1]] + [[points]]
     matrices = [[np.zeros((0, dim * dim, 0, 1))] * count for count in entities[:-1]]
-    return basix.ufl.custom_element(
+    return basix.create_custom_element(
         cell,
         (dim, dim),
         (moments @ orthonormal.T).reshape(len(moments), -1),
@@ -74,6 +74,7 @@ def stress_element(shape: str, order: int) -> Element:
         True,
         -1,
         degree,
+        basix.PolysetType.standard,
     )
 
 
@@ -107,7 +108,7 @@ def normal_element(shape: str, order: int) -> Element:
 
 @dataclass(frozen=True)
 class Elements:
-    stress: Element
+    stress: Element  # not wrapped for UFL, which takes long and only `form.py` needs
     thickness_stress: Element | None  # sigma_zz, which plane strain adds
     displacement: Element
     normal: Element

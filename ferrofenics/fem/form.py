@@ -30,7 +30,10 @@ class VariationalForm:
         self._spaces, self._mesh, self._laws = spaces, part.mesh, laws
         switching = basix.ufl.element("DG", part.shape, 0, shape=(2 * part.dim + 2,))
         mixed = [elements.displacement, elements.normal, elements.potential, switching]
-        mixed += [elements.stress, *([elements.thickness_stress] if spaces.plane == "strain" else [])]
+        mixed += [
+            basix.ufl.wrap_element(elements.stress),
+            *([elements.thickness_stress] if spaces.plane == "strain" else []),
+        ]
         self.space = dolfinx.fem.functionspace(part.mesh, basix.ufl.mixed_element(mixed))
         self.unknown = dolfinx.fem.Function(self.space)
         self._constants = self._cell_function(constants.shape[1])
@@ -65,16 +68,16 @@ class VariationalForm:
         stress, field, n = sigma, -grad(potential), ufl.FacetNormal(self._mesh)
         if spaces.part.dim == 2:
             stress = ufl.as_matrix([[*sigma[0, :], 0], [*sigma[1, :], 0], [0, 0, sum(sigma_zz)]])
-        dx, dT = self._measures()
+        (dx, dT), degree = self._measures(), spaces.quadrature.largest_degree
 
         residual = 0
         for index, law in enumerate(self._laws):
-            cells, work_cells = dx(index, degree=spaces.degree), dx(index, degree=spaces.work_degree)
+            cells = dx(index, degree=degree)
             # p is varied by its own equations, so the enthalpy takes it as a given value.
             enthalpy = partial(law.density, self._constants, stress, field)
             h = enthalpy(self._p_old)
             initial = self._initial_offset(law, stress, field)
-            lagrangian = (h - initial) * cells + inner(sigma, grad(u)) * work_cells
+            lagrangian = (h - initial + inner(sigma, grad(u))) * cells
             varied = ufl.derivative(lagrangian, self.unknown, test)
             if law is not FERROELECTRIC:
                 residual += varied
@@ -84,13 +87,15 @@ class VariationalForm:
             equations = switching_equations(material, enthalpy, switching, self._p_old)
             residual += ufl.replace(varied, {self._p_old: current})
             residual += inner(equations, switching_test) * cells
-        jump = dot(n, sigma * n) * dot(u - un, n) * dT(0, degree=spaces.work_degree)
+        jump = dot(n, sigma * n) * dot(u - un, n) * dT(0, degree=degree)
         return residual - ufl.derivative(jump, self.unknown, test)
 
     def _initial_offset(self, law: Law, stress: Expr, field: Expr) -> Expr:
         """The remanent strain of the initial state and, if it is screened, its polarization."""
         forward, backward = (
-            law.density(self._constants, sign * stress, sign * self._screening * field, self._p_initial)
+            law.density(
+                self._constants, sign * stress, sign * self._screening * field, self._p_initial
+            )
             for sign in (1, -1)
         )
         return (forward - backward) / 2
@@ -116,6 +121,8 @@ class VariationalForm:
         vector.scatter_forward()
         spaces = self._spaces
         rows = vector.array[self.space.dofmap.list[: spaces.part.cell_count]]
-        primal, switching, stress = np.split(rows, [spaces.primal_size, -spaces.stress_size], axis=1)
+        primal, switching, stress = np.split(
+            rows, [spaces.primal_size, -spaces.stress_size], axis=1
+        )
         shares = np.hstack([space.cells_at_dof for space in spaces.shared])
         return State(primal / shares, stress, switching, np.zeros(0))

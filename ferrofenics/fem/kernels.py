@@ -5,7 +5,7 @@ a cell needs the law once, not at every quadrature point. The kernels do not dep
 type, the order or any material value.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
 from mpi4py import MPI
@@ -58,13 +58,17 @@ class Kernel:
         return [x.reshape(len(table), *s) for x, s in zip(parts, self._shapes, strict=True)]
 
 
-def _taylor_coefficients(law: Law, constants: Expr, p: Expr, kink: Expr = TINY) -> tuple[Expr, Expr, Expr]:
+def _taylor_coefficients(
+    law: Law, constants: Expr, p: Expr, kink: Expr = TINY
+) -> tuple[Expr, Expr, Expr]:
     """h, dh/dz and d2h/dz2 at z = 0."""
     dim = p.ufl_shape[0]
     count = stress_count(dim)
     z = ufl.variable(ufl.zero(count + dim))
     entries = {frozenset(pair): z[index] for index, pair in enumerate(COMPONENTS[:count])}
-    stress = ufl.as_matrix([[entries.get(frozenset((i, j)), 0) for j in range(3)] for i in range(3)])
+    stress = ufl.as_matrix(
+        [[entries.get(frozenset((i, j)), 0) for j in range(3)] for i in range(3)]
+    )
     h = law.density(constants, stress, [z[count + i] for i in range(dim)], p, kink)
     gradient = ufl.diff(h, z)
     return h, gradient, ufl.diff(gradient, z)
@@ -115,3 +119,11 @@ def switching_kernel(dim: int) -> Kernel:
 
     sizes = (len(FERROELECTRIC.constants._fields), 2 * dim + 2, dim, count + dim, count * dim)
     return Kernel(sizes, equations)
+
+
+def compile_kernels(laws: Iterable[Law], dim: int) -> None:
+    for law in laws:
+        moduli_kernel(law, dim)
+        if law is FERROELECTRIC:
+            moduli_rate_kernel(dim)
+            switching_kernel(dim)

@@ -59,7 +59,9 @@ def piezoelectric_work(m: Constants, stress: Expr, field: Expr, p: Expr, kink: E
     )
 
 
-def ferroelectric_enthalpy(m: FerroelectricConstants, stress: Expr, field: Expr, p: Expr, kink: Expr) -> Expr:
+def ferroelectric_enthalpy(
+    m: FerroelectricConstants, stress: Expr, field: Expr, p: Expr, kink: Expr
+) -> Expr:
     nu, polarization = m.poissons_ratio, m.saturation_polarization * p
     elastic_strain = ((1 + nu) * stress - nu * tr(stress) * Identity(3)) / m.youngs_modulus
     remanent_strain = 1.5 * m.saturation_strain * dev(outer(p, p))
@@ -127,7 +129,9 @@ class Law(NamedTuple):
     constants: Any
     enthalpy: Any
 
-    def density(self, constants: Expr, stress: Expr, field: Expr, p: Expr, kink: Expr = TINY) -> Expr:
+    def density(
+        self, constants: Expr, stress: Expr, field: Expr, p: Expr, kink: Expr = TINY
+    ) -> Expr:
         """The enthalpy, for a vector of constants and for 2D or 3D field and polarization."""
         return self.enthalpy(self.constants(*constants), stress, spatial(field), spatial(p), kink)
 

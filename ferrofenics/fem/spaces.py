@@ -8,10 +8,10 @@ import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.fem.elements import Element, tdnns_elements
+from ferrofenics.fem.quadrature import Quadrature
 from ferrofenics.mesh.geometry import Cells, cell_rule
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.sharing import Shared
-from ferrofenics.parallel import anywhere
 
 
 @dataclass
@@ -85,13 +85,10 @@ class Spaces:
         )
         self.skeleton: Ints = np.setdiff1d(np.arange(self.primal_size), self.interior)
 
+        # For loads and probes.
         self.degree = 2 * order + 2
         self.rule = cell_rule(part.geometry.cell_type, self.degree)
-        # The work of stress on displacement is rational on distorted cells. These degrees pass
-        # the patch test to round-off on quadrilaterals, and as well as hexahedra can.
-        distorted = anywhere(part.comm, ~part.geometry.is_affine)
-        extra = {"quadrilateral": 18, "hexahedron": 6}.get(part.shape, 4)
-        self.work_degree = self.degree + (extra if distorted else 0)
+        self.quadrature = Quadrature(part, order)
 
     def zero(self, clamps: int = 0) -> State:
         sizes = (self.primal_size, self.stress_size, 2 * self.part.dim + 2)

@@ -13,13 +13,15 @@ from ferrofenics.mesh.geometry import cell_rule, determinant, facet_rule, invers
 
 
 class StrainWork:
-    def __init__(self, spaces: Spaces) -> None:
+    def __init__(self, spaces: Spaces, degree: int) -> None:
         self._spaces, self._geometry = spaces, spaces.part.geometry
-        cell_type, degree = self._geometry.cell_type, spaces.work_degree
+        cell_type = self._geometry.cell_type
         self._rule = cell_rule(cell_type, degree)
         self._inside = ReferenceTables(spaces, self._rule.points)
         gradient = spaces.displacement.element.tabulate(1, self._rule.points)[1:]
-        self._gradient = gradient.transpose(1, 3, 0, 2).reshape(gradient.shape[1], -1, gradient.shape[2])
+        self._gradient = gradient.transpose(1, 3, 0, 2).reshape(
+            gradient.shape[1], -1, gradient.shape[2]
+        )
         facets = range(len(self._geometry.facet_vertices))
         self._facet_rules = [facet_rule(cell_type, facet, degree) for facet in facets]
         self._on_facets = [ReferenceTables(spaces, rule.points) for rule in self._facet_rules]
@@ -41,8 +43,12 @@ class StrainWork:
         weights = rule.weights / (np.abs(determinants) * dot(normals, normals))
         normal_stress = np.outer(reference_normal, reference_normal).ravel() @ tables.stress[:, :-1]
         weighted = normal_stress.T * weights[:, None]
-        u_n = np.einsum("cqa,qan->cqn", np.einsum("cqai,cqi->cqa", inverses, normals), tables.displacement)
-        return weighted @ u_n, (weighted / determinants[:, None]) @ (reference_normal @ tables.normal)
+        u_n = np.einsum(
+            "cqa,qan->cqn", np.einsum("cqai,cqi->cqa", inverses, normals), tables.displacement
+        )
+        return weighted @ u_n, (weighted / determinants[:, None]) @ (
+            reference_normal @ tables.normal
+        )
 
     def __call__(self, cells: Ints) -> Floats:
         """[cell, stress dof, dof of u and normal u]"""

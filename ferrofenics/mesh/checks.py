@@ -83,7 +83,9 @@ def _require_no_hinges(part: Part) -> None:
     body, count = part.bodies
     if count > 1 and part.dim == 3:
         hinged = (part.entities(1).max_over_cells(body[:, None]) != body[:, None]).any(axis=1)
-        cure = "Such a hinge has no meaningful stiffness: join the bodies on a face, or Translate one."
+        cure = (
+            "Such a hinge has no meaningful stiffness: join the bodies on a face, or Translate one."
+        )
         _refuse(part, hinged, "touch another body along an edge only", cure)
 
 

@@ -105,10 +105,17 @@ class Geometry:
         return length(np.ptp(self.offsets, axis=1))
 
     @cached_property
-    def is_affine(self) -> Mask:
+    def distortion(self) -> Floats:
+        """By what fraction parallel edges of a cell differ."""
         jacobians = self.jacobians(self.vertices)
-        change = np.abs(jacobians - jacobians[:, :1]) / np.linalg.norm(jacobians, axis=2)[:, :, None]
-        return flatten(change).max(axis=1) < 1e-8
+        change = (
+            np.abs(jacobians - jacobians[:, :1]) / np.linalg.norm(jacobians, axis=2)[:, :, None]
+        )
+        return flatten(change).max(axis=1)
+
+    @property
+    def is_affine(self) -> Mask:
+        return self.distortion < 1e-8
 
     def pull_back(self, points: Floats, cells: Ints) -> Floats:
         """Reference coordinates of one point per cell; NaN where Newton's method finds none."""
@@ -119,7 +126,9 @@ class Geometry:
             table = self.element.tabulate(1, reference)[..., 0]
             values = np.einsum("dcn,cni->cid", table, offsets)
             with np.errstate(divide="ignore", invalid="ignore"):
-                step = np.nan_to_num(times(inverse(values[..., 1:]), targets - values[..., 0]), nan=1)
+                step = np.nan_to_num(
+                    times(inverse(values[..., 1:]), targets - values[..., 0]), nan=1
+                )
             reference = (reference + step).clip(-1, 2)
             if np.abs(step).max() < 1e-11:
                 break

@@ -44,7 +44,7 @@ class RawMesh:
 
 def _require_whole_msh(path: Path) -> None:
     """gmsh reads a truncated file as far as it goes, and runs an unknown one as a script."""
-    cure = "Save it again from gmsh: Mesh 3; Save \"part.msh\";"
+    cure = 'Save it again from gmsh: Mesh 3; Save "part.msh";'
     if not path.stat().st_size:
         raise InputError(f"the mesh file {path} is empty. {cure}")
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:

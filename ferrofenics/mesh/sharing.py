@@ -43,7 +43,9 @@ class Shared:
 
     def max_over_cells(self, values: Floats | Ints | Mask) -> Floats:
         local = np.full(self.count, -np.inf)
-        np.maximum.at(local, self.of_cell, np.broadcast_to(values, self.of_cell.shape).astype(float))
+        np.maximum.at(
+            local, self.of_cell, np.broadcast_to(values, self.of_cell.shape).astype(float)
+        )
         return self.largest(local)[self.of_cell]
 
     def components(self, cell_ids: Ints, among: Mask) -> tuple[Ints, int]:
@@ -51,7 +53,9 @@ class Shared:
         cells = len(self.of_cell)
         rows = np.repeat(np.flatnonzero(among), self.of_cell.shape[1])
         links = (np.ones(len(rows), dtype=np.int8), (rows, cells + self.of_cell[among].ravel()))
-        pieces, piece = connected_components(coo_array(links, shape=(cells + self.count,) * 2), False)
+        pieces, piece = connected_components(
+            coo_array(links, shape=(cells + self.count,) * 2), False
+        )
         # Each piece takes the largest cell number it can reach, on any rank.
         label = np.full(pieces, -1.0)
         np.maximum.at(label, piece[:cells][among], cell_ids[among])

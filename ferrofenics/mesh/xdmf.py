@@ -29,7 +29,9 @@ def write_xdmf(part: Part, path: Path) -> None:
             if group.dim < part.dim - 1 or group.defect or not part.size_of(group):
                 continue
             is_region = group.dim == part.dim
-            members = np.flatnonzero(group.members) if is_region else part.facets.of_cell[group.members]
+            members = (
+                np.flatnonzero(group.members) if is_region else part.facets.of_cell[group.members]
+            )
             entities = np.unique(members).astype(np.int32)
             tags = dolfinx.mesh.meshtags(part.mesh, group.dim, entities, int(group.number or 0))
             tags.name = f"group_{index}"

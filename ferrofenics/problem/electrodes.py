@@ -21,7 +21,9 @@ def floating_after(ramp: Ramp, floating: frozenset[str]) -> frozenset[str]:
 
 
 class Electrodes:
-    def __init__(self, spaces: Spaces, names: Sequence[str], electric: Mask, faults: Faults) -> None:
+    def __init__(
+        self, spaces: Spaces, names: Sequence[str], electric: Mask, faults: Faults
+    ) -> None:
         self._part, self._space, self._electric = spaces.part, spaces.potential, electric
         self._declared = list(names)
         self.in_field = self._space.in_cells(electric)
@@ -37,7 +39,9 @@ class Electrodes:
         part = self._part
         if name in self.dofs:
             raise InputError(f'electrodes: "{name}" is listed twice. Remove one.')
-        is_facets = any(g.dim == part.dim - 1 and name in (g.name, str(g.number)) for g in part.groups)
+        is_facets = any(
+            g.dim == part.dim - 1 and name in (g.name, str(g.number)) for g in part.groups
+        )
         group = part.group(name, "electrodes", part.dim - 1, *([] if is_facets else [part.dim]))
         is_region = group.dim == part.dim
         dofs = (self._space.in_cells if is_region else self._space.on_facets)(group.members)

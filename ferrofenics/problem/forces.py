@@ -59,7 +59,11 @@ class Forces:
 
     def _surface_force(self, kind: str, name: str, key: str) -> _UnitLoad:
         part, motions, is_pressure = self._part, self._motions, kind == "pressure"
-        sides = outer_sides(part, name, key) if is_pressure else part.group(name, key, part.dim - 1).members
+        sides = (
+            outer_sides(part, name, key)
+            if is_pressure
+            else part.group(name, key, part.dim - 1).members
+        )
         resultants = np.zeros((motions.body_count, 1 if is_pressure else part.dim, motions.count))
         pieces, extent = [], np.zeros(motions.body_count)
         for each in sides_of(motions.spaces, sides):

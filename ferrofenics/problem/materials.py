@@ -81,7 +81,9 @@ class CellMaterials:
             self._require_unclaimed(part, cells, [*materials][: index + 1], faults)
             self.index[cells] = index
             with faults.collect():
-                self.initial_p[cells] = _initial_p(part, material, cells, f"materials.{name}")[cells]
+                self.initial_p[cells] = _initial_p(part, material, cells, f"materials.{name}")[
+                    cells
+                ]
         if self.complete:
             self._require_all_claimed(part, faults)
 

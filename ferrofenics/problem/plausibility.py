@@ -15,6 +15,7 @@ from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.materials import CellMaterials
 
 _SAMPLE = 400  # points per electrode
+_LARGE_DISTORTION = 0.5
 
 
 def _sample_points(part: Part, electrodes: Electrodes, name: str) -> Floats:
@@ -37,7 +38,9 @@ def field_warnings(
     names, row = list(electrodes.dofs), np.zeros(len(electrodes.dofs))
     differences = np.zeros((len(names), len(names)))
     for ramp in ramps:
-        row = np.array([ramp.targets.get(("voltage", n), v) for n, v in zip(names, row, strict=True)])
+        row = np.array(
+            [ramp.targets.get(("voltage", n), v) for n, v in zip(names, row, strict=True)]
+        )
         differences = np.maximum(differences, np.abs(row - row[:, None]))
     points = [_sample_points(part, electrodes, name) for name in names]
     field = 0.0
@@ -54,4 +57,15 @@ def field_warnings(
     return [
         f"the largest field, about {field / 1e6:.3g} kV/mm, is {ratio:.3g} times the coercive "
         "field. A unit is probably wrong: check mesh.unit, the voltages and coercive_field."
+    ]
+
+
+def distortion_warnings(part: Part) -> list[str]:
+    distorted = part.geometry.distortion > _LARGE_DISTORTION
+    if part.shape != "hexahedron" or not anywhere(part.comm, distorted):
+        return []
+    return [
+        f"{part.comm.allreduce(int(distorted.sum()))} hexahedra are far from parallelepipeds, the "
+        f"first at {part.place(distorted)}. Stress there can be off by several percent. Prefer an "
+        "extruded or transfinite mesh, or tetrahedra."
     ]

@@ -7,7 +7,7 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials
-from ferrofenics.problem.plausibility import field_warnings
+from ferrofenics.problem.plausibility import distortion_warnings, field_warnings
 from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.supports import Supports
 
@@ -50,6 +50,7 @@ class Problem:
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + field_warnings(part, self.materials, self.electrodes, ramps)
+        self.warnings += distortion_warnings(part)
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
         for group in self.electrodes.groups.values():

@@ -111,6 +111,9 @@ class Gauge:
         self._motions, self._free = motions, free
         self._cells = np.arange(motions.part.cell_count)
         self._needed = any(each.size for each in free)
+        # Curved cells resist a rotation slightly, so the pins carry load until the part has been
+        # turned back and solved again.
+        self.repeats = 3 if self._needed and motions.part.geometry.element.degree > 1 else 0
         if self._needed:
             products = motions.moments @ np.swapaxes(motions.dofs, 1, 2)
             inertia = motions.sum_by_body(products, self._cells)
@@ -147,4 +150,6 @@ class Gauge:
                 pivot = part.comm.bcast(rows[best].copy(), root=rank)
                 rows -= (rows @ pivot)[..., None] * pivot / (pivot @ pivot)
         shared = (motions.spaces.displacement, motions.spaces.normal)
-        return np.hstack([space.dofs.sum_over_cells(pins[:, space.columns]) > 0 for space in shared])
+        return np.hstack(
+            [space.dofs.sum_over_cells(pins[:, space.columns]) > 0 for space in shared]
+        )

@@ -24,7 +24,7 @@ def sizes(problem: Problem) -> dict[str, int]:
 def memory_estimate(problem: Problem) -> float:
     """Bytes on all ranks together, if no two cells are congruent."""
     part, spaces, counts = problem.part, problem.spaces, sizes(problem)
-    stress, primal, points = spaces.stress_size, spaces.primal_size, len(spaces.rule.weights)
+    stress, primal, points = spaces.stress_size, spaces.primal_size, spaces.quadrature.points
     per_cell = 8 * (
         stress * (2 * part.dim * points + stress + primal)
         + spaces.mechanical.stop**2
@@ -38,5 +38,7 @@ def memory_estimate(problem: Problem) -> float:
     if part.dim == 3:
         boundary = float(total(part.comm, part.on_boundary.sum()))
         thickness = min(cells ** (1 / 3), 4 * cells / boundary)
-        entries = 2.2 * unknowns * np.log2(unknowns) * (unknowns / cells * thickness**3) ** (1 / 3) * 2
+        entries = (
+            2.2 * unknowns * np.log2(unknowns) * (unknowns / cells * thickness**3) ** (1 / 3) * 2
+        )
     return float(part.comm.size * _PROCESS_BYTES + cells * per_cell + 10 * entries)

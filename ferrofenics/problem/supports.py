@@ -113,10 +113,16 @@ class Supports:
         if whole:
             part.vector(target, key)
         if name not in self.moved:
-            sides = part.group(name, key, part.dim - 1).members if whole else outer_sides(part, name, key)
+            sides = (
+                part.group(name, key, part.dim - 1).members
+                if whole
+                else outer_sides(part, name, key)
+            )
             self.moved[name] = Restraint(self._motions, sides, whole, key)
         elif self.moved[name].whole != whole:
-            raise InputError(f"{key}: is a vector in one stage and a number in another. Use one form.")
+            raise InputError(
+                f"{key}: is a vector in one stage and a number in another. Use one form."
+            )
 
     def active(self, moved: Iterable[str]) -> list[Restraint]:
         return [*self.fixed.values(), *(self.moved[name] for name in sorted(moved))]
@@ -139,7 +145,9 @@ class Supports:
             a, b = sorted((first, second), key=lambda each: not each.whole)
             same = first.whole and second.whole and second in self.fixed.values()
             if anywhere(self._part.comm, a.sides & b.sides) and not same:
-                faults.add(f"{second.key}: conflicts with {first.key} on the same facets. Keep one.")
+                faults.add(
+                    f"{second.key}: conflicts with {first.key} on the same facets. Keep one."
+                )
             elif (normals := self._contact_normals(a, b)) is not None:
                 contacts.append((a, b, normals))
         targets: dict[Restraint, Floats] = {}

@@ -53,7 +53,9 @@ class StageLog:
     def through(self, count: int) -> dict[str, str]:
         for index, ramp in enumerate(self._ramps[self._hashed : count], start=self._hashed):
             targets = sorted((*key, _rounded(value)) for key, value in ramp.targets.items())
-            text = json.dumps([self._digests.get(ramp.stage), index, ramp.steps, targets, sorted(ramp.floating)])
+            text = json.dumps(
+                [self._digests.get(ramp.stage), index, ramp.steps, targets, sorted(ramp.floating)]
+            )
             self._digests[ramp.stage] = hashlib.sha256(text.encode()).hexdigest()[:16]
         self._hashed = max(self._hashed, count)
         return dict(self._digests)

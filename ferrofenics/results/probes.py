@@ -14,12 +14,9 @@ from ferrofenics.fem.basis import Basis, ReferenceTables, sides_of
 from ferrofenics.mesh.locate import Locator
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
+from ferrofenics.results.columns import component_names
 from ferrofenics.results.sampling import Sampler, Snapshot, padded
 
-_VECTOR = ("x", "y", "z")
-_TENSOR = ("xx", "yy", "zz", "xy", "yz", "xz")
-_SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(("u", "E", "D", "P"), _VECTOR)
-_SUFFIXES |= dict.fromkeys(("strain", "stress"), _TENSOR)
 _ORDER = ("u", "potential", "E", "D", "P", "abs_P", "strain", "stress")
 # A point this close to a cell, as a fraction of its size, touches it.
 _TOUCHING = 1e-6
@@ -28,8 +25,7 @@ _TOUCHING = 1e-6
 def _columns(values: Mapping[str, Floats]) -> dict[str, float]:
     columns = {}
     for name, components in values.items():
-        names = [f"{name}_{suffix}" for suffix in _SUFFIXES.get(name, ())] or [name]
-        columns |= dict(zip(names, np.ravel(components).tolist(), strict=True))
+        columns |= dict(zip(component_names(name), np.ravel(components).tolist(), strict=True))
     return columns
 
 
@@ -48,7 +44,7 @@ class _CellMean:
         return [Sampler(self._problem, points, cells) for points, cells, _ in self._pieces]
 
     def means(self, snapshot: Snapshot) -> dict[str, Floats]:
-        sums = {name: np.zeros(len(_SUFFIXES.get(name, "1"))) for name in _ORDER}
+        sums = {name: np.zeros(len(component_names(name))) for name in _ORDER}
         weight = np.zeros(2)  # of all cells, and of those with a potential
         for sampler, (_, cells, weights) in zip(self._samplers, self._pieces, strict=True):
             by_cell, polarization = weights.sum(axis=1), snapshot.polarization[cells]
@@ -87,7 +83,9 @@ class PointProbe(_CellMean):
         for index, facet in np.argwhere(on_facet & problem.part.on_boundary[cells]):
             point, cell = reference[[index]], cells[[index]]
             normal = geometry.normals(facet, point, cell)[0, 0]
-            self._boundary.append((cell, Basis(ReferenceTables(problem.spaces, point), cell), normal))
+            self._boundary.append(
+                (cell, Basis(ReferenceTables(problem.spaces, point), cell), normal)
+            )
 
     def measure(self, snapshot: Snapshot) -> dict[str, float]:
         """On the boundary, the normal displacement comes from the facets' own unknown."""

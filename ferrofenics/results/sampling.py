@@ -44,7 +44,9 @@ class Sampler:
         self._electric = problem.materials.electric[cells, None, None]
         self._has_potential = problem.has_potential[cells, None, None]
 
-    def _z_and_conjugates(self, state: State, moduli: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    def _z_and_conjugates(
+        self, state: State, moduli: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats]:
         cells = self.cells
         if state.stress[cells].any() or state.primal[cells].any():
             field = self.basis.electric_field(state.primal[cells]) * self._electric

@@ -56,7 +56,9 @@ def describe_effort(stepper: Stepper, earlier: dict[str, Any]) -> dict[str, Any]
         "bisections": effort.bisections,
     }
     defect = max(effort.largest_kkt_defect, earlier.get("largest_kkt_defect", 0.0))
-    return {name: n + earlier.get(name, 0) for name, n in counts.items()} | {"largest_kkt_defect": defect}
+    return {name: n + earlier.get(name, 0) for name, n in counts.items()} | {
+        "largest_kkt_defect": defect
+    }
 
 
 def peak_memory(comm: MPI.Comm) -> int:

@@ -26,7 +26,9 @@ class FormCheck:
     def rows(self, compiled_form: object, clamps: Floats) -> State:
         """In the solver's convention, where the switching rows are cell means."""
         rows = self.form.assemble(compiled_form)
-        return State(rows.primal, rows.stress, rows.switching / self._equations.volumes[:, None], 0 * clamps)
+        return State(
+            rows.primal, rows.stress, rows.switching / self._equations.volumes[:, None], 0 * clamps
+        )
 
     def mismatch(self, at: Evaluation, p_old: Floats, scaling: Scaling) -> float:
         """The distance between the two residuals, relative to the size of the unknowns."""
@@ -36,7 +38,9 @@ class FormCheck:
         unclamped = State(state.primal, state.stress, state.switching, 0 * state.clamps)
         fast = equations.evaluate(unclamped, p_old).residual
         fast.clamps[:] = 0
-        difference = scaling.residual_vector(fast.plus(-1.0, self.rows(self._residual, state.clamps)))
+        difference = scaling.residual_vector(
+            fast.plus(-1.0, self.rows(self._residual, state.clamps))
+        )
         size = (state.primal**2 * equations.blocks.primal_diagonal).sum()
         size += equations.switching_energy @ (state.switching**2).sum(axis=1)
         squares = total(equations.spaces.part.comm, [difference @ difference, size])

@@ -31,7 +31,9 @@ def piece(sections: Mapping[str, Arrays]) -> list[bytes]:
     for section, arrays in sections.items():
         lines.append(f"<{section}>")
         for name, values in arrays.items():
-            lines.append(f'<DataArray {_attributes(name, values)} format="appended" offset="{offset}"/>')
+            lines.append(
+                f'<DataArray {_attributes(name, values)} format="appended" offset="{offset}"/>'
+            )
             blocks += [np.uint64(values.nbytes).tobytes(), values.tobytes()]
             offset += 8 + values.nbytes
         lines.append(f"</{section}>")
@@ -47,10 +49,14 @@ def index_of_pieces(sections: Mapping[str, Arrays], files: Iterable[str]) -> byt
         arrays = [f"<PDataArray {_attributes(*each)}/>" for each in sections[section].items()]
         lines += [f"<P{section}>", *arrays, f"</P{section}>"]
     lines += [f'<Piece Source="{file}"/>' for file in files]
-    return _document("PUnstructuredGrid", "\n".join([*lines, "</PUnstructuredGrid></VTKFile>\n"])).encode()
+    return _document(
+        "PUnstructuredGrid", "\n".join([*lines, "</PUnstructuredGrid></VTKFile>\n"])
+    ).encode()
 
 
 def series(files: Mapping[int, str]) -> bytes:
     """A .pvd file, with the step as the time."""
     lines = [f'<DataSet timestep="{step}" part="0" file="{file}"/>' for step, file in files.items()]
-    return _document("Collection", "\n".join(["<Collection>", *lines, "</Collection></VTKFile>\n"])).encode()
+    return _document(
+        "Collection", "\n".join(["<Collection>", *lines, "</Collection></VTKFile>\n"])
+    ).encode()

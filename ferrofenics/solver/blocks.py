@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, batches
+from ferrofenics.arrays import Floats, Ints, batches
 from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.congruence import CellMatrices, Congruence
 from ferrofenics.fem.kernels import stress_count
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.strain_work import StrainWork
+from ferrofenics.mesh.geometry import cell_rule
 from ferrofenics.problem.materials import CellMaterials
 
 
@@ -19,7 +20,9 @@ def weighted_product(left: Floats, weights: Floats, moduli: Floats, right: Float
     """The integral of left . moduli . right, for tables [cell, point, component, dof]."""
     weighted = (moduli[:, None] @ right) * weights[..., None, None]
     rows = left.shape[1] * left.shape[2]
-    return transposed(left.reshape(-1, rows, left.shape[3])) @ weighted.reshape(-1, rows, right.shape[3])
+    return transposed(left.reshape(-1, rows, left.shape[3])) @ weighted.reshape(
+        -1, rows, right.shape[3]
+    )
 
 
 def _inverse_of_definite(matrices: Floats) -> Floats:
@@ -34,10 +37,12 @@ class ConstantBlocks:
     """With A the compliance matrix and B that of b(sigma; u, un), the stiffness is B^T A^-1 B."""
 
     def __init__(self, spaces: Spaces, materials: CellMaterials) -> None:
-        part, points = spaces.part, len(spaces.rule.weights)
+        part, points = spaces.part, spaces.quadrature.points
         count, dim = stress_count(part.dim), part.dim
         fixed_axis = materials.initial_p * ~materials.ferroelectric[:, None]
-        self.congruence = families = Congruence(part, np.column_stack([materials.index, fixed_axis]))
+        families = Congruence(
+            part, np.column_stack([materials.index, fixed_axis])
+        )
         stresses, motions = spaces.stress_size, spaces.mechanical.stop
         potentials = spaces.primal_size - motions
         self.stress_at_points = CellMatrices(families, points * count, stresses)
@@ -48,26 +53,34 @@ class ConstantBlocks:
         self.dielectric = CellMatrices(families, potentials, potentials)  # negative definite
 
         cells = families.representatives
-        weights = part.geometry.measures(spaces.rule, cells)
-        compliance_diagonal = np.zeros((len(cells), stresses))
+        self._weights = np.zeros((len(cells), points))
+        self._compliance_diagonal = np.zeros((len(cells), stresses))
         moduli = materials.moduli(materials.initial_p)[1][cells]
-        tables, strain_work = ReferenceTables(spaces, spaces.rule.points), StrainWork(spaces)
-        for some in batches(len(cells), 2 * points * count * stresses):
-            basis, h = Basis(tables, cells[some]), moduli[some]
-            stress, field = basis.stress(), basis.electric_field()
-            compliance = weighted_product(stress, weights[some], -h[:, :count, :count], stress)
-            inverse, work = _inverse_of_definite(compliance), strain_work(cells[some])
-            compliance_diagonal[some] = np.diagonal(compliance, axis1=1, axis2=2)
-            self.stress_at_points.stored[some] = stress.reshape(-1, points * count, stresses)
-            self.field_at_points.stored[some] = field.reshape(-1, points * dim, potentials)
-            self.inverse_compliance.stored[some] = inverse
-            self.strain_work.stored[some] = work
-            self.stiffness.stored[some] = transposed(work) @ (inverse @ work)
-            self.dielectric.stored[some] = weighted_product(
-                field, weights[some], h[:, count:, count:], field
-            )
-        self.weights: Floats = weights[families.of_cell]
-        self.compliance_diagonal: Floats = compliance_diagonal[families.of_cell]
+        degrees = spaces.quadrature.degrees[cells]
+        for degree in np.unique(degrees).tolist():
+            rule, slots = cell_rule(part.geometry.cell_type, degree), np.flatnonzero(degrees == degree)
+            tables, strain_work = ReferenceTables(spaces, rule.points), StrainWork(spaces, degree)
+            for batch in batches(len(slots), 2 * tables.stress.size):
+                some = slots[batch]
+                basis = Basis(tables, cells[some])
+                sampled = spaces.quadrature.stored(rule, cells[some], basis.stress(), basis.electric_field())
+                self._fill(some, sampled, moduli[some], strain_work(cells[some]))
+        self.weights: Floats = self._weights[families.of_cell]
+        self.compliance_diagonal: Floats = self._compliance_diagonal[families.of_cell]
         self.primal_diagonal: Floats = np.hstack(
             [self.stiffness.diagonal(), -self.dielectric.diagonal()]
         )
+
+    def _fill(self, slots: Ints, sampled: tuple[Floats, ...], moduli: Floats, work: Floats) -> None:
+        weights, stress, field = sampled
+        count = stress.shape[2]
+        compliance = weighted_product(stress, weights, -moduli[:, :count, :count], stress)
+        inverse = _inverse_of_definite(compliance)
+        self._weights[slots] = weights
+        self._compliance_diagonal[slots] = np.diagonal(compliance, axis1=1, axis2=2)
+        self.stress_at_points.stored[slots] = stress.reshape(len(slots), -1, stress.shape[3])
+        self.field_at_points.stored[slots] = field.reshape(len(slots), -1, field.shape[3])
+        self.inverse_compliance.stored[slots] = inverse
+        self.strain_work.stored[slots] = work
+        self.stiffness.stored[slots] = transposed(work) @ (inverse @ work)
+        self.dielectric.stored[slots] = weighted_product(field, weights, moduli[:, count:, count:], field)

@@ -32,6 +32,7 @@ class Condensation:
         self._interior_inverse = np.zeros((cells, inner, inner))
         self._extension = np.zeros((cells, inner, outer))
         self._condensed = np.zeros((cells, outer, outer))
+        self._outer_block = spaces.primal_size * spaces.skeleton[:, None] + spaces.skeleton
 
     def rescale(self, scaling: Scaling) -> None:
         """Start over with another set of held unknowns."""
@@ -47,8 +48,11 @@ class Condensation:
         self._stress_rate, potential_rate = equations.rates(at)
         self._stress_per_p = blocks.inverse_compliance.times(self._stress_rate)
         jacobian = at.switching_jacobian.copy()
-        jacobian[:, :dim, :dim] += equations.force_of(self._stress_rate @ transposed(self._stress_per_p))
+        jacobian[:, :dim, :dim] += equations.force_of(
+            self._stress_rate @ transposed(self._stress_per_p)
+        )
         self._switching_inverse = np.zeros_like(jacobian) if frozen else _inverse(jacobian)
+        self._switching_inverse[~equations.materials.ferroelectric] = 0
         response = self._switching_inverse[:, :dim, :dim]
 
         switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
@@ -66,7 +70,9 @@ class Condensation:
             rate[:, :, potential] = potential_rate[cells]
             rate[:, :, potential] += self._stress_rate[cells] @ self._stress_per_potential[cells]
             self._primal_rate[cells] = rate
-            matrices -= transposed(rate) @ ((response[cells] + transposed(response[cells])) / 2 @ rate)
+            matrices -= transposed(rate) @ (
+                (response[cells] + transposed(response[cells])) / 2 @ rate
+            )
             self._eliminate_interior(cells, matrices)
         if not anywhere(self._spaces.part.comm, len(changed)):
             return False
@@ -84,20 +90,26 @@ class Condensation:
         self._stress_per_potential[cells] = response = blocks.inverse_compliance[cells] @ coupling
         matrices = np.empty((len(cells), spaces.primal_size, spaces.primal_size))
         matrices[:, mechanical, mechanical] = blocks.stiffness[cells]
-        matrices[:, mechanical, potential] = mixed = transposed(blocks.strain_work[cells]) @ response
+        matrices[:, mechanical, potential] = mixed = (
+            transposed(blocks.strain_work[cells]) @ response
+        )
         matrices[:, potential, mechanical] = transposed(mixed)
-        matrices[:, potential, potential] = blocks.dielectric[cells] + transposed(coupling) @ response
+        matrices[:, potential, potential] = (
+            blocks.dielectric[cells] + transposed(coupling) @ response
+        )
         return matrices
 
     def _eliminate_interior(self, cells: Ints, matrices: Floats) -> None:
         inner, outer = self._spaces.interior, self._spaces.skeleton
         scale = self._scaling.primal[cells]
-        matrices *= scale[:, :, None] * scale[:, None, :]
+        matrices *= scale[:, :, None]
+        matrices *= scale[:, None, :]
         matrices[:, inner, inner] += scale[:, inner] == 0
         across = matrices[:, inner][:, :, outer]
         self._interior_inverse[cells] = inverse = _inverse(matrices[:, inner][:, :, inner])
         self._extension[cells] = extension = inverse @ across
-        condensed = matrices[:, outer][:, :, outer] - transposed(across) @ extension
+        condensed = flatten(matrices).take(self._outer_block, axis=1)
+        condensed -= transposed(across) @ extension
         self._matrix.add_cells(cells, condensed - self._condensed[cells])
         self._condensed[cells] = condensed
 
@@ -123,7 +135,9 @@ class Condensation:
         rows -= times(transposed(self._primal_rate), self._own_switching[:, : self._equations.dim])
         rows *= scaling.primal
         self._interior_rows = interior + rows[:, spaces.interior]
-        on_skeleton = rows[:, spaces.skeleton] - times(transposed(self._extension), self._interior_rows)
+        on_skeleton = rows[:, spaces.skeleton] - times(
+            transposed(self._extension), self._interior_rows
+        )
         return shared + scaling.numbering.assemble(on_skeleton)
 
     def recover(self, solution: Floats) -> Floats:
@@ -131,7 +145,9 @@ class Condensation:
         scaling, spaces, blocks = self._scaling, self._spaces, self._blocks
         primal = np.empty_like(scaling.primal)
         primal[:, spaces.skeleton] = skeleton = scaling.numbering.distribute(solution)[0]
-        interior = times(self._interior_inverse, self._interior_rows) - times(self._extension, skeleton)
+        interior = times(self._interior_inverse, self._interior_rows) - times(
+            self._extension, skeleton
+        )
         primal[:, spaces.interior] = interior
         primal *= scaling.primal
         switching = self._own_switching + self._switching_step(
@@ -139,7 +155,9 @@ class Condensation:
         )
         stress = (
             self._own_stress
-            + blocks.inverse_compliance.times(blocks.strain_work.times(primal[:, spaces.mechanical]))
+            + blocks.inverse_compliance.times(
+                blocks.strain_work.times(primal[:, spaces.mechanical])
+            )
             + times(self._stress_per_potential, primal[:, spaces.potential.columns])
             + times(transposed(self._stress_per_p), switching[:, : self._equations.dim])
         )

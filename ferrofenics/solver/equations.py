@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, dot, times
-from ferrofenics.fem.kernels import moduli_rate_kernel, stress_count, switching_kernel
+from ferrofenics.arrays import Floats, times
+from ferrofenics.fem.kernels import (
+    compile_kernels,
+    moduli_rate_kernel,
+    stress_count,
+    switching_kernel,
+)
 from ferrofenics.fem.spaces import State
+from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
 from ferrofenics.solver.blocks import ConstantBlocks, transposed
 
@@ -32,6 +38,11 @@ class Evaluation:
 class Equations:
     def __init__(self, problem: Problem) -> None:
         self.spaces, self.materials = problem.spaces, problem.materials
+        # Rank 0 compiles, and the others load. Every rank fails if one cannot.
+        comm, laws = problem.part.comm, self.materials.laws
+        on_root(comm, lambda: compile_kernels(laws, problem.part.dim))
+        with together(comm):
+            compile_kernels(laws, problem.part.dim)
         self.blocks = ConstantBlocks(self.spaces, self.materials)
         self._soft_clamps, self._screened = problem.supports.soft_clamps, problem.screened
         self.dim, self.stress_count = problem.part.dim, stress_count(problem.part.dim)
@@ -43,6 +54,9 @@ class Equations:
             self.volumes * self.materials.coercive_field * self.materials.saturation_polarization
         )
         self.set_reference(self.materials.initial_p)
+        is_stress = np.arange(self.stress_count + self.dim) < self.stress_count
+        hessian = self.materials.moduli(self.materials.initial_p)[1]
+        self._uncoupled = -hessian * (is_stress[:, None] == is_stress)
 
     def set_reference(self, p: Floats) -> None:
         """The polarization at which the mesh is free of stress and, if screened, of field."""
@@ -58,7 +72,9 @@ class Equations:
         shape, blocks = self.blocks.weights.shape, self.blocks
         stress = blocks.stress_at_points.times(state.stress)
         field = blocks.field_at_points.times(state.primal[:, self.spaces.potential.columns])
-        return np.dstack([stress.reshape(*shape, self.stress_count), field.reshape(*shape, self.dim)])
+        return np.dstack(
+            [stress.reshape(*shape, self.stress_count), field.reshape(*shape, self.dim)]
+        )
 
     def _integrate(self, conjugates: Floats) -> tuple[Floats, Floats]:
         """Test values [cell, ..., point, z] against the stress and the potential."""
@@ -97,7 +113,9 @@ class Equations:
         clamps = np.zeros_like(state.clamps)  # this rank's share
         for clamp in self._soft_clamps:
             primal[clamp.cells, mechanical] += state.clamps[clamp.multipliers] @ clamp.rows
-            clamps[clamp.multipliers] += times(clamp.rows, state.primal[clamp.cells, mechanical]).sum(0)
+            clamps[clamp.multipliers] += times(
+                clamp.rows, state.primal[clamp.cells, mechanical]
+            ).sum(0)
         return State(primal, stress, switching, clamps)
 
     def evaluate(self, state: State, p_old: Floats, samples: Samples | None = None) -> Evaluation:
@@ -112,7 +130,10 @@ class Equations:
         """The derivatives [cell, component of p, dof] of the stress and potential rows by p."""
         z, count, cells = at.samples.z, self.stress_count, self._switching
         size = z.shape[2]
-        gradient, hessian = np.zeros((len(z), self.dim, 1, size)), np.zeros((len(z), self.dim, size, size))
+        gradient, hessian = (
+            np.zeros((len(z), self.dim, 1, size)),
+            np.zeros((len(z), self.dim, size, size)),
+        )
         if len(cells):
             by_p, coupling = moduli_rate_kernel(self.dim)(self._constants, at.state.p[cells])
             gradient[cells, :, 0] = transposed(by_p)
@@ -138,8 +159,6 @@ class Equations:
         rows.primal[:, potential] += times(transposed(on_potential), change.p)
         return rows
 
-    def energy(self, z: Floats, hessian: Floats) -> float:
+    def energy(self, z: Floats) -> float:
         """This rank's integral of sigma:S:sigma + E.eps.E, which measures a field or its change."""
-        count, weights = self.stress_count, self.blocks.weights
-        parts = [(z[..., s], hessian[:, s, s]) for s in (slice(count), slice(count, None))]
-        return -sum(float((dot(values @ moduli, values) * weights).sum()) for values, moduli in parts)
+        return float(np.vdot(z @ self._uncoupled, z * self.blocks.weights[..., None]))

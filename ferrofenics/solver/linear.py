@@ -8,9 +8,13 @@ from ferrofenics.errors import FerrofenicsError
 from ferrofenics.solver.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
-import os
 _WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 _MEMORY_ERRORS = (-5, -7, -13, -19)
+# The cost of a factorisation, in Krylov iterations, is modelled from its operation count. Timing
+# it instead would make the iterates depend on the machine's load.
+_FIXED_COST, _FLOPS_PER_ENTRY = 4.0, 60.0
+# Iterations beyond these are blamed on the factors' age. They are renewed when that adds up.
+_USUAL_ITERATIONS = 3
 
 
 class LinearSolver:
@@ -31,11 +35,23 @@ class LinearSolver:
         self._is_mumps = self._is_direct and pc.getFactorSolverType() == "mumps"
         # An old factorisation serves only inside a Krylov method.
         self._may_reuse = self._is_direct and ksp.getType() != "preonly"
+        if self._is_mumps:
+            self._tune_mumps(pc)
         self._has_factors, self._is_current = False, False
         self._factorisation_cost = 10.0  # in solves
         self._spent = 0.0
-        self._rate = 0.0
         self.factorisations = self.solves = self.krylov_iterations = 0
+
+    def _tune_mumps(self, pc: PETSc.PC) -> None:
+        """PETSc reads the user's options later, so they take precedence."""
+        pc.setFactorSetUpSolverType()
+        factors = pc.getFactorMatrix()
+        # The matrix is scaled already, and nearly all of its diagonal makes good pivots.
+        for index, value in {6: 0, 8: 0, 12: 1}.items():
+            factors.setMumpsIcntl(index, value)
+        factors.setMumpsCntl(1, 1e-6)
+        if self._matrix.getSize()[0] > 10_000:  # PORD aborts on some tiny matrices
+            factors.setMumpsIcntl(7, 4)
 
     def matrix_changed(self) -> None:
         self._is_current = False
@@ -65,7 +81,9 @@ class LinearSolver:
             factors = pc.getFactorMatrix()
             entries = factors.getMumpsInfog(29)  # negative if counted in millions
             entries = -1e6 * entries if entries < 0 else max(entries, 1)
-            self._factorisation_cost = float(os.environ.get("C0",8)) + factors.getMumpsRinfog(3) / entries / float(os.environ.get("C1",60))
+            self._factorisation_cost = (
+                _FIXED_COST + factors.getMumpsRinfog(3) / entries / _FLOPS_PER_ENTRY
+            )
         return status >= 0
 
     def _iterate(self, tolerance: float, limit: int) -> bool:
@@ -78,17 +96,15 @@ class LinearSolver:
         return bool(ksp.getConvergedReason() > 0)
 
     def solve(self, right: Floats, tolerance: float) -> Floats:
-        """Reach a residual norm of `tolerance`. NaN if the matrix is singular."""
+        """Reach a residual norm of `tolerance`; 0 asks for a direct solve. NaN if the matrix is singular."""
         self.solves += 1
         self._right.array[:] = right
         done = False
-        if self._may_reuse and self._has_factors and not self._is_current:
-            if self._spent < self._factorisation_cost:
-                done = self._iterate(tolerance, int(self._factorisation_cost))
-                self._spent += max(self._ksp.getIterationNumber() - float(os.environ.get("C2",3)), 0)
-                if os.environ.get("V"): print("      kry", self._ksp.getIterationNumber(), done)
+        is_old = self._may_reuse and self._has_factors and not self._is_current
+        if is_old and tolerance and self._spent < self._factorisation_cost:
+            done = self._iterate(tolerance, int(self._factorisation_cost))
+            self._spent += max(self._ksp.getIterationNumber() - _USUAL_ITERATIONS, 0)
         if not done and (self._is_current or self._factorise()):
-            if os.environ.get("V"): print("      direct", self._factorisation_cost)
             if self._may_reuse:
                 with self._stopwatch.phase("linear solves"):
                     self._ksp.getPC().apply(self._right, self._solution)

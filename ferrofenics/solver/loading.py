@@ -64,7 +64,12 @@ class Conditions:
                 primal[:, self._spaces.potential.columns][dofs] = voltage / self._unit
 
     def displace(
-        self, primal: Floats, now: Floats, origin: Floats, targets: dict[Key, Target], fraction: float
+        self,
+        primal: Floats,
+        now: Floats,
+        origin: Floats,
+        targets: dict[Key, Target],
+        fraction: float,
     ) -> None:
         """Move each named group a fraction of the way from `now` to its target."""
         mechanical = self._spaces.mechanical

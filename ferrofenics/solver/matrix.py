@@ -10,6 +10,7 @@ from ferrofenics.problem.supports import Supports
 from ferrofenics.solver.numbering import Numbering, Scaling
 
 _ADD = PETSc.InsertMode.ADD
+_ABOVE_ROUND_OFF = 3e-14  # the diagonal is scaled to about 1
 
 
 def _row_lengths(numbering: Numbering, supports: Supports) -> tuple[Ints, Ints]:
@@ -22,13 +23,14 @@ def _row_lengths(numbering: Numbering, supports: Supports) -> tuple[Ints, Ints]:
             links.append((clamp.cells, np.full(len(clamp.cells), multiplier)))
     rows, columns = map(np.concatenate, zip(*links, strict=True))
     incidence = csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (len(local), count))
-    pattern = (incidence.T @ incidence).tocsr()
-    lengths = np.diff(pattern.indptr)
-    inside = np.diff(pattern[:, : numbering.owned].indptr)
-    # What other ranks add to a row may fall in either block.
-    inside[numbering.owned :] = 0
-    outside = lengths - inside
-    inside[numbering.owned :] = lengths[numbering.owned :]
+    by_unknown = incidence.T.tocsr()
+    inside, outside = (
+        np.diff((by_unknown @ incidence[:, columns]).indptr)
+        for columns in (slice(numbering.owned), slice(numbering.owned, None))
+    )
+    # What this rank adds to another's row may fall in either block there.
+    ghosts = slice(numbering.owned, None)
+    inside[ghosts] = outside[ghosts] = inside[ghosts] + outside[ghosts]
     return (
         np.minimum(numbering.accumulate(inside) + 1, numbering.owned).astype(PETSc.IntType),
         np.minimum(numbering.accumulate(outside), numbering.size - numbering.owned).astype(
@@ -47,14 +49,14 @@ class CondensedMatrix:
         self.petsc = PETSc.Mat().createAIJ((sizes, sizes), nnz=lengths, comm=numbering.comm)
         self.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self.petsc.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._filled = False
+        self._filled = self._stiffened = False
 
     def reset(self, scaling: Scaling) -> None:
         """Leave only the soft clamps, and a 1 on the diagonal of each held unknown."""
         numbering, spaces = self._numbering, self._spaces
         if self._filled:
             self.petsc.zeroEntries()
-        self._filled = True
+        self._filled, self._stiffened = True, False
         own = (numbering.start + np.arange(numbering.owned, dtype=PETSc.IntType))[:, None]
         self._add(own, own, scaling.owned_held.astype(float))
         columns = spaces.skeleton[spaces.skeleton < spaces.mechanical.stop]
@@ -66,11 +68,22 @@ class CondensedMatrix:
             self._add(multipliers, dofs, rows)
             self._add(dofs, multipliers, np.swapaxes(rows, 1, 2))
 
+    def stiffen(self) -> bool:
+        """Lift the eigenvalues that round-off has swamped. Returns whether that was still to do."""
+        if self._stiffened:
+            return False
+        self.petsc.shift(_ABOVE_ROUND_OFF)
+        self._stiffened = True
+        return True
+
     def _add(self, rows: Ints, columns: Ints, values: Floats) -> None:
         if values.size:
-            self.petsc.setValuesRCV(rows, columns, values.reshape(len(rows), -1), _ADD)
+            arrays = (rows, columns, values.reshape(len(rows), -1))
+            self.petsc.setValuesRCV(*map(np.ascontiguousarray, arrays), _ADD)
 
     def add_cells(self, cells: Ints, matrices: Floats) -> None:
-        """PETSc skips the negative numbers of fixed unknowns."""
+        """Add symmetric matrices. PETSc skips the negative numbers of fixed unknowns."""
         numbers = self._numbering.of_cell[cells]
-        self._add(numbers, numbers, matrices)
+        order = np.argsort(numbers, axis=1)  # sorted columns go in three times as fast
+        by_column = matrices[np.arange(len(cells))[:, None], order]
+        self._add(numbers, np.take_along_axis(numbers, order, 1), np.swapaxes(by_column, 1, 2))

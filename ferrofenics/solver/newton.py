@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-import os
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -21,6 +21,7 @@ from ferrofenics.solver.projection import project, surrounding_stiffness
 from ferrofenics.timing import Stopwatch
 
 _Reason = PETSc.SNES.ConvergedReason
+_LONGEST_CORRECTION = 40
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Newton:
         self._problem, self._equations, self._numbering = problem, equations, numbering
         self._comm, self._settings = problem.part.comm, problem.case.solver
         self._options, self._stopwatch = options, stopwatch
-        matrix = CondensedMatrix(problem.spaces, numbering, problem.supports)
+        self._matrix = matrix = CondensedMatrix(problem.spaces, numbering, problem.supports)
         self.condensation = Condensation(equations, matrix)
         self.linear = LinearSolver(matrix.petsc, options, stopwatch)
         # Called on all ranks between iterations; it may raise to abandon the step.
@@ -143,6 +144,22 @@ class Newton:
 
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
         self._linearise(self._evaluate_at(x.array_r), frozen=False)
+        if self._monitor.ill_conditioned:
+            self._iterate_on_whole_system()
+
+    def _iterate_on_whole_system(self) -> None:
+        """Eliminating the stress squares the condition number, which a very thin part cannot afford.
+
+        The condensed factors are then wrong in a few bending modes, and GMRES corrects those.
+        """
+        if self._matrix.stiffen():
+            self.linear.matrix_changed()
+        ksp = self._snes.getKSP()
+        if ksp.getType() != "gmres":
+            ksp.setType("gmres")
+            ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED)
+            ksp.setGMRESRestart(_LONGEST_CORRECTION)
+            ksp.setTolerances(rtol=1e-4, max_it=_LONGEST_CORRECTION)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         rows = self._equations.derivative(self._linearised, self.scaling.change(x.array_r))
@@ -154,7 +171,9 @@ class Newton:
             return self.condensation.recover(self.linear.solve(right, tolerance))
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        step.array[:] = self._step(residual.array_r, self._monitor.linear_tolerance)
+        exact = self._snes.getKSP().getType() == "gmres"
+        tolerance = 0.0 if exact else self._monitor.linear_tolerance
+        step.array[:] = self._step(residual.array_r, tolerance)
 
     def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """SNES goes on to x - step. Alter the step so that it lands on the projected point."""
@@ -167,7 +186,6 @@ class Newton:
 
     def _test(self, _: PETSc.SNES, __: int, norms: tuple[float, float, float]) -> int:
         self.between_iterations()
-        if os.environ.get("V"): print(f"  {__} res {norms[2]/self._monitor._remanent:.2e} visc {self._task.viscosity:.2g} slip {(self._current.state.switching[:,-2]>1e-5).sum()}")
         return self._monitor.judge(self._current, norms[2])
 
     def respond_linearly(self, guess: State, task: Task) -> State:
@@ -178,13 +196,15 @@ class Newton:
         self._linearise(at, frozen=True)
         residual = self._residual_vector(replace(at.residual, switching=0 * guess.switching))
         size = float(np.sqrt(total(self._comm, residual @ residual)))
-        accuracy = 1e-3 * self._settings.tolerance if self._problem.materials.is_linear else float(os.environ.get("LIN",1e-4))
+        accuracy = 1e-3 * self._settings.tolerance if self._problem.materials.is_linear else 1e-4
         return guess.plus(-1.0, self.scaling.change(self._step(residual, accuracy * size)))
 
     def solve(self, guess: State, task: Task) -> Outcome:
         assert self._x is not None, "hold() comes first"
         self._task, self._anchor = task, guess.p.copy()
-        self._monitor = Monitor(self._equations, task.before, self._settings.tolerance, task.viscosity > 0)
+        self._monitor = Monitor(
+            self._equations, task.before, self._settings.tolerance, task.viscosity > 0
+        )
         self._current = self._evaluate_projected(guess.copy())
         self._start = self._current.state
         self._x.zeroEntries()
@@ -204,5 +224,7 @@ class Newton:
         if reason == _Reason.DIVERGED_MAX_IT:
             return f"Newton's method reached its limit of {self.max_iterations} iterations"
         if reason == _Reason.DIVERGED_DTOL:
-            return f"the residual stalled or grew, to {residuals[-1] / residuals[0]:.1e} of its start"
+            return (
+                f"the residual stalled or grew, to {residuals[-1] / residuals[0]:.1e} of its start"
+            )
         return f"the linear system is singular or its solver failed (SNES reason {reason})"

@@ -145,7 +145,10 @@ class Scaling:
         primal[:, self._spaces.skeleton], clamps = self.numbering.distribute(shared)
         primal[:, self._spaces.interior] = interior
         return State(
-            primal * self.primal, stress * self.stress, switching * self.switching, clamps * self.clamps
+            primal * self.primal,
+            stress * self.stress,
+            switching * self.switching,
+            clamps * self.clamps,
         )
 
     def switching_part(self, change: Floats) -> Floats:

@@ -10,16 +10,23 @@ import numpy as np
 
 from ferrofenics.arrays import Floats, dot, length
 from ferrofenics.fem.law import ETA, FerroelectricConstants
-import os
+
+# On partial_electrode, 0.1 lets the iteration cycle, and 1 fails on steps of 2 E_C.
+_SHARE_OF_STIFFNESS = 0.3
+
 
 def surrounding_stiffness(m: FerroelectricConstants) -> Floats:
     """A fraction of the force, in E_C, that opposes a unit change of p at fixed D and strain."""
     electric = m.saturation_polarization**2 / m.permittivity
-    elastic = float(os.environ.get("TM",3)) * m.youngs_modulus * m.saturation_strain**2
-    return float(os.environ.get("TH",0.3)) * (electric + elastic) / (m.coercive_field * m.saturation_polarization)
+    elastic = 3 * m.youngs_modulus * m.saturation_strain**2
+    return (
+        _SHARE_OF_STIFFNESS * (electric + elastic) / (m.coercive_field * m.saturation_polarization)
+    )
 
 
-def _for_slip(slip: Floats, pull: Floats, stiffness: Floats, p_old: Floats) -> tuple[Floats, Floats]:
+def _for_slip(
+    slip: Floats, pull: Floats, stiffness: Floats, p_old: Floats
+) -> tuple[Floats, Floats]:
     """Ehat and lambda_S for a given lambda_P."""
     # p = (p_old + slip pull) / (1 + slip (stiffness + lambda_S)), and |p|^2 <= 1 + 2 ETA lambda_S.
     excess = dot(p_old, p_old) - 1 + slip * (2 * dot(p_old, pull) + slip * dot(pull, pull))
@@ -28,7 +35,11 @@ def _for_slip(slip: Floats, pull: Floats, stiffness: Floats, p_old: Floats) -> t
         shrink = slip * (stiffness + lambda_s)
         radius = np.sqrt(1 + 2 * ETA * lambda_s)
         # Written as differences from 1, since lambda_S magnifies their error by 1 / ETA.
-        defect = excess / (np.sqrt(np.abs(1 + excess)) + 1) - shrink * radius - 2 * ETA * lambda_s / (radius + 1)
+        defect = (
+            excess / (np.sqrt(np.abs(1 + excess)) + 1)
+            - shrink * radius
+            - 2 * ETA * lambda_s / (radius + 1)
+        )
         lambda_s = np.maximum(lambda_s + defect / (slip * radius + (1 + shrink) * ETA / radius), 0)
     modulus = (stiffness + lambda_s)[:, None]
     return (pull - modulus * p_old) / (1 + slip[:, None] * modulus), lambda_s
@@ -48,8 +59,12 @@ def _slip(pull: Floats, stiffness: Floats, p_old: Floats) -> Floats:
         low, high = np.where(size > 1, slip, low), np.where(size > 1, high, slip)
         p = p_old + slip[:, None] * driving
         outward = dot(p, driving)
-        saturating = (lambda_s > 0) * outward**2 / (ETA * (1 + slip * modulus) + slip * dot(p, p) + 1e-300)
-        slope = (saturating + modulus * size**2) / (1 + slip * modulus) / np.maximum(size, 1e-50) ** 3
+        saturating = (
+            (lambda_s > 0) * outward**2 / (ETA * (1 + slip * modulus) + slip * dot(p, p) + 1e-300)
+        )
+        slope = (
+            (saturating + modulus * size**2) / (1 + slip * modulus) / np.maximum(size, 1e-50) ** 3
+        )
         slip = slip + (1 - 1 / np.maximum(size, 1e-50)) / np.maximum(slope, 1e-100)
         slip = np.where((slip > low) & (slip < high), slip, (low + high) / 2)
         todo, slip, low, high, pull, stiffness, p_old = (

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from ferrofenics.fem.spaces import State
 from ferrofenics.solver.newton import Newton, Outcome, Task
-import os
-_FIRST_VISCOSITY = float(os.environ.get("V0",0.1))
-_NEGLIGIBLE_VISCOSITY = float(os.environ.get("V1",1e-3))
+
+_FIRST_VISCOSITY = 0.1
+_NEGLIGIBLE_VISCOSITY = 1e-3
 _BUDGET = 10  # times the iteration limit of one solve
 
 

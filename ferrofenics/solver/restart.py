@@ -44,9 +44,13 @@ def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
 
 
 def _state(spaces: Spaces, checkpoint: Checkpoint, prefix: str) -> State:
-    primal, stress, switching = (checkpoint.arrays[prefix + n] for n in ("primal", "stress", "switching"))
+    primal, stress, switching = (
+        checkpoint.arrays[prefix + n] for n in ("primal", "stress", "switching")
+    )
     primal = spaces.conforming(spaces.reorient("Tt_inv_apply", primal))
-    return State(primal, stress, switching, np.array(checkpoint.info["clamps"][prefix], dtype=float))
+    return State(
+        primal, stress, switching, np.array(checkpoint.info["clamps"][prefix], dtype=float)
+    )
 
 
 def unpack(stepper: Stepper, checkpoint: Checkpoint) -> Moment:

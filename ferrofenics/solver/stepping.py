@@ -91,7 +91,9 @@ class Stepper:
         if self._held_for != (loads.floating, loads.moved):
             self._held_for = (loads.floating, loads.moved)
             held, mechanical = self.conditions.held(*self._held_for), self._spaces.mechanical
-            self._gauge = Gauge(self._problem.motions, self._problem.supports.free_motions(loads.moved))
+            self._gauge = Gauge(
+                self._problem.motions, self._problem.supports.free_motions(loads.moved)
+            )
             candidates = ~held
             candidates[:, self._spaces.interior] = False
             stiffness = self.equations.blocks.primal_diagonal[:, mechanical]
@@ -100,7 +102,9 @@ class Stepper:
 
     def check_options(self) -> None:
         """Have PETSc read its options, so that a wrong one is refused before anything is written."""
-        self._hold(Loads().entering(self._problem.case.ramps[0]) if self._problem.screened else Loads())
+        self._hold(
+            Loads().entering(self._problem.case.ramps[0]) if self._problem.screened else Loads()
+        )
 
     def _charges(self, at: Evaluation) -> dict[str, float]:
         reactions = at.residual.primal[:, self._spaces.potential.columns]
@@ -139,7 +143,9 @@ class Stepper:
             state = moment.state
         return Moment(self.set_origin(state), loads)
 
-    def _raise(self, moment: Moment, initial: Floats, done: float, share: float, depth: int) -> Moment:
+    def _raise(
+        self, moment: Moment, initial: Floats, done: float, share: float, depth: int
+    ) -> Moment:
         self.equations.set_reference((done + share) * initial)
         guess = moment.state.copy()
         guess.p[:] += share * initial
@@ -164,6 +170,10 @@ class Stepper:
             self.effort.relaxations += 1
             guess.p[:] = p_old
             outcome = relax(newton, newton.respond_linearly(guess, task), task)
+        for _ in range(self._gauge.repeats):
+            if outcome.failure is None:
+                self._gauge.remove_from(outcome.evaluation.state.primal)
+                outcome = newton.solve(outcome.evaluation.state, task)
         self.effort.iterations += newton.linear.solves - solves
         if outcome.failure is None:
             at = outcome.evaluation
@@ -174,12 +184,17 @@ class Stepper:
         return outcome
 
     def _require_room_to_bisect(self, depth: int, outcome: Outcome, where: str) -> None:
-        if depth < self._problem.case.solver.max_bisections and not self._problem.materials.is_linear:
+        if (
+            depth < self._problem.case.solver.max_bisections
+            and not self._problem.materials.is_linear
+        ):
             self.effort.bisections += 1
             return
         defects = np.nan_to_num(np.abs(outcome.evaluation.residual.switching).max(axis=1))
         worst = self._comm.allreduce(defects.max(initial=0), MPI.MAX)
-        place = f", worst in the cell at {self._problem.part.place(defects == worst)}" if worst else ""
+        place = (
+            f", worst in the cell at {self._problem.part.place(defects == worst)}" if worst else ""
+        )
         raise ConvergenceError(
             f"no convergence {where}, after {depth} bisections: {outcome.failure}{place}."
         )
@@ -195,7 +210,10 @@ class Stepper:
         self, moment: Moment, targets: dict[Key, Target], fraction: float, where: str, depth: int
     ) -> Moment:
         now, trend = moment.state, moment.trend
-        loads, changes = moment.loads.towards(targets, fraction), moment.loads.changes(targets, fraction)
+        loads, changes = (
+            moment.loads.towards(targets, fraction),
+            moment.loads.changes(targets, fraction),
+        )
         multiple = trend.multiple(changes) if trend else None
         guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
         self.conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)

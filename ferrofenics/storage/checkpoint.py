@@ -38,7 +38,9 @@ class Checkpoint:
 
 def saved_steps(run: Path) -> list[Path]:
     """The folders of complete checkpoints, newest first."""
-    return sorted((file.parent for file in run.glob(f"checkpoint/step-*/{_MANIFEST}")), reverse=True)
+    return sorted(
+        (file.parent for file in run.glob(f"checkpoint/step-*/{_MANIFEST}")), reverse=True
+    )
 
 
 def _checksum(content: Mapping[str, Any]) -> int:

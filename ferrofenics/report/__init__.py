@@ -1,0 +1,1 @@
+"""Pictures and the report of a run. Nothing here needs DOLFINx or MPI."""

@@ -1,0 +1,103 @@
+"""The curves that a run's history holds."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ferrofenics.report.plotting import Axis, Curve, Panel
+from ferrofenics.report.run_data import RunData
+
+_STEP = Axis("step")
+_MECHANICAL_LOADS = ("traction", "pressure", "displacement", "body_force")
+
+
+def _names(runs: Sequence[RunData], column: str) -> list[str]:
+    """The electrodes or probes that have this column in any run."""
+    keys = (key for run in runs for key in run.history if key.endswith(f".{column}"))
+    return list(dict.fromkeys(key.removesuffix(f".{column}") for key in keys))
+
+
+def _curves(runs: Sequence[RunData], x: str, y: str) -> list[Curve]:
+    return [Curve(run.label, run.history[x], run.history[y]) for run in runs if y in run.history]
+
+
+def _range(runs: Sequence[RunData], column: str) -> float:
+    return max((np.ptp(run.history[column]) for run in runs if column in run.history), default=0.0)
+
+
+def _liveliest(runs: Sequence[RunData], prefix: str, components: Sequence[str]) -> str:
+    return max(components, key=lambda component: _range(runs, f"{prefix}_{component}"))
+
+
+def _is_loaded(stages: list[dict]) -> bool:
+    return any(any(s.get(k) for k in _MECHANICAL_LOADS) or _is_loaded(s["stages"]) for s in stages)
+
+
+def electrode_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
+    charge = Axis("charge", "charge" if runs[0].dim == 3 else "charge per depth")
+    names = _names(runs, "charge")
+    driven = max(names, key=lambda name: _range(runs, f"{name}.voltage"), default="")
+    for name in names:
+        # An electrode that stays at one voltage is drawn against the one that is driven.
+        source = name if _range(runs, f"{name}.voltage") else driven
+        panels = [Panel(name, _STEP, charge, _curves(runs, "step", f"{name}.charge"))]
+        if _range(runs, f"{source}.voltage"):
+            having = [run for run in runs if f"{source}.voltage" in run.history]
+            voltage = Axis(
+                "voltage" if source == name else "voltage of the driven electrode", "voltage"
+            )
+            panels.insert(
+                0,
+                Panel(
+                    name, voltage, charge, _curves(having, f"{source}.voltage", f"{name}.charge")
+                ),
+            )
+        yield name, panels
+
+
+def _material_panels(runs: Sequence[RunData], name: str) -> Iterator[Panel]:
+    def panel(title: str, x: str, x_quantity: str, y: str, y_quantity: str) -> Panel:
+        curves = _curves(runs, f"{name}.{x}", f"{name}.{y}")
+        return Panel(
+            f"{name}: {title}", Axis(symbol(x), x_quantity), Axis(symbol(y), y_quantity), curves
+        )
+
+    voltages = (_range(runs, f"{electrode}.voltage") for electrode in _names(runs, "charge"))
+    i = _liveliest(runs, f"{name}.E", "xyz")
+    if any(voltages) and _range(runs, f"{name}.E_{i}"):
+        yield panel("dielectric loop", f"E_{i}", "field", f"D_{i}", "flux")
+        yield panel("butterfly loop", f"E_{i}", "field", f"strain_{i}{i}", "strain")
+    if any(_is_loaded(run.case["stages"]) for run in runs):
+        in_plane = ("xx", "yy", "xy", "zz", "yz", "xz")[: 3 * (runs[0].dim - 1)]
+        ij = _liveliest(runs, f"{name}.stress", in_plane)
+        yield panel("stress and strain", f"strain_{ij}", "strain", f"stress_{ij}", "stress")
+        if _range(runs, f"{name}.abs_P"):
+            yield panel("depolarization", f"stress_{ij}", "stress", "abs_P", "flux")
+
+
+def symbol(column: str) -> str:
+    if column == "abs_P":
+        return "|P|"
+    name, _, component = column.partition("_")
+    letter = {"strain": r"\varepsilon", "stress": r"\sigma"}.get(name, name)
+    return f"${letter}_{{{component}}}$" if component else name
+
+
+def probe_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
+    for name in _names(runs, "u_x"):
+        inside = [run for run in runs if f"{name}.E_x" in run.history]
+        panels = list(_material_panels(inside, name)) if inside else []
+        column = "u_" + _liveliest(runs, f"{name}.u", "xyz")
+        curves = _curves(runs, "step", f"{name}.{column}")
+        yield (
+            name,
+            [
+                *panels,
+                Panel(f"{name}: displacement", _STEP, Axis(symbol(column), "length"), curves),
+            ],
+        )
+
+
+def effort_panels(runs: Sequence[RunData]) -> list[Panel]:
+    curves = _curves(runs, "step", "iterations")
+    return [Panel("solver effort", _STEP, Axis("Newton iterations"), curves)]

@@ -1,0 +1,87 @@
+"""Fields sampled along a straight line."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyvista
+
+from ferrofenics.arrays import Floats
+from ferrofenics.errors import InputError
+from ferrofenics.report.curves import symbol
+from ferrofenics.report.plotting import Axis, Curve, Panel
+from ferrofenics.results.columns import component_names
+from ferrofenics.results.history import csv_line
+
+_QUANTITIES = {"u": "length", "potential": "voltage", "E": "field", "D": "flux", "P": "flux"}
+_QUANTITIES |= {"abs_P": "flux", "strain": "strain", "stress": "stress"}
+_PLOTTED = ("u", "abs_P", "E", "stress")
+
+
+def parse_point(text: str) -> list[float]:
+    try:
+        point = [float(each) for each in text.split(",")]
+    except ValueError:
+        point = []
+    if len(point) not in (2, 3) or not np.isfinite(point).all():
+        raise InputError(f'--line: "{text.strip()}" is not a point. Write X,Y or X,Y,Z.')
+    return point
+
+
+def sample_line(
+    grid: pyvista.UnstructuredGrid,
+    start: Sequence[float],
+    end: Sequence[float],
+    unit: float,
+    count: int,
+) -> dict[str, Floats]:
+    """Columns in SI, with NaN outside the body. The ends are in the mesh's unit."""
+    ends = np.array([[*np.multiply(each, unit), grid.bounds[4]][:3] for each in (start, end)])
+    points = np.linspace(*ends, count)
+    # VTK's tolerances assume lengths near 1.
+    scaled = grid.copy()
+    scaled.points = (grid.points - grid.center) / grid.length
+    probes = pyvista.PolyData((points - grid.center) / grid.length)
+    found = probes.sample(
+        scaled, tolerance=1e-7, locator="static_cell", snap_to_closest_point=False
+    )
+    inside = found["vtkValidPointMask"].astype(bool)
+    if not inside.any():
+        raise InputError(
+            f"the line from {list(start)} to {list(end)} misses the body. Its points are in the "
+            "mesh's unit."
+        )
+    columns = {"distance": np.linalg.norm(points - points[0], axis=1)}
+    columns |= dict(zip("xyz", points.T, strict=True))
+    for name in _QUANTITIES:
+        values = np.where(inside[:, None], np.reshape(found[name], (count, -1)), np.nan)
+        columns |= dict(zip(component_names(name), values.T, strict=True))
+    return columns
+
+
+def as_csv(columns: dict[str, Floats]) -> bytes:
+    """Points outside the body have empty cells."""
+    rows = np.column_stack(list(columns.values())).tolist()
+    return csv_line(columns) + b"".join(csv_line("" if np.isnan(x) else x for x in r) for r in rows)
+
+
+def line_panels(name: str, samples: dict[str, dict[str, Floats]]) -> list[Panel]:
+    """For one run all components that matter; for several, the largest component of each run."""
+    panels, distance = [], Axis("distance", "length")
+    for field in _PLOTTED:
+        sizes = {
+            column: max(np.nanmax(np.abs(each[column])) for each in samples.values())
+            for column in component_names(field)
+        }
+        largest = max(sizes, key=sizes.__getitem__)
+        shown = [column for column, size in sizes.items() if size > 0.02 * sizes[largest]]
+        if len(samples) > 1 or len(shown) <= 1:
+            label = symbol(largest)
+            curves = [Curve(run, each["distance"], each[largest]) for run, each in samples.items()]
+        else:
+            label, (each,) = field, samples.values()
+            curves = [
+                Curve(column.partition("_")[2], each["distance"], each[column]) for column in shown
+            ]
+        if sizes[largest]:
+            panels.append(Panel(name, distance, Axis(label, _QUANTITIES[field]), curves))
+    return panels

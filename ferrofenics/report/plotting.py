@@ -1,0 +1,100 @@
+"""Line plots with engineering units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ferrofenics.arrays import Floats
+
+# The units that each quantity may be shown in, from the smallest up, with their size in SI.
+_UNITS = {
+    "voltage": {"µV": 1e-6, "mV": 1e-3, "V": 1.0, "kV": 1e3},
+    "charge": {"fC": 1e-15, "pC": 1e-12, "nC": 1e-9, "µC": 1e-6, "mC": 1e-3},
+    "charge per depth": {"fC/mm": 1e-12, "pC/mm": 1e-9, "nC/mm": 1e-6, "µC/mm": 1e-3},
+    "field": {"V/m": 1.0, "V/mm": 1e3, "kV/mm": 1e6},
+    "flux": {"pC/cm²": 1e-8, "nC/cm²": 1e-5, "µC/cm²": 1e-2},
+    "strain": {"ppm": 1e-6, "%": 1e-2},
+    "stress": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
+    "length": {"pm": 1e-12, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3},
+}
+# Fields and strains read best in the larger unit even when they are below one of it.
+_SMALLEST_NUMBER = {"field": 0.1, "strain": 0.01}
+
+
+def engineering_unit(quantity: str, largest: float) -> tuple[str, float]:
+    if quantity not in _UNITS:
+        return "", 1.0
+    units = list(_UNITS[quantity].items())
+    fitting = [
+        each for each in units if largest >= 0.999 * _SMALLEST_NUMBER.get(quantity, 1) * each[1]
+    ]
+    return fitting[-1] if fitting else units[0 if largest else -1]
+
+
+def plain(text: str) -> str:
+    """Matplotlib would typeset text between dollars, and hide labels that start with _."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    quantity: str = ""
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: Floats
+    y: Floats
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x: Axis
+    y: Axis
+    curves: list[Curve]
+
+
+def _labelled(axis: Axis, values: list[Floats]) -> tuple[str, float]:
+    largest = max(np.abs(np.nan_to_num(each)).max(initial=0) for each in values)
+    unit, size = engineering_unit(axis.quantity, largest)
+    return f"{axis.label} ({unit})" if unit else axis.label, size
+
+
+def draw(axes: Axes, panel: Panel) -> None:
+    x_label, x_size = _labelled(panel.x, [curve.x for curve in panel.curves])
+    y_label, y_size = _labelled(panel.y, [curve.y for curve in panel.curves])
+    for curve in panel.curves:
+        marker = "o" if len(curve.x) <= 120 else None
+        axes.plot(
+            curve.x / x_size,
+            curve.y / y_size,
+            marker=marker,
+            markersize=3,
+            label=plain(curve.label),
+        )
+    axes.set(title=plain(panel.title), xlabel=x_label, ylabel=y_label)
+    low, high = axes.get_ylim()
+    # A constant should look like one, not like its magnified round-off.
+    if high - low < 0.01 * max(abs(low), abs(high)):
+        axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    if panel.x.label == "step":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(alpha=0.3)
+    if len(panel.curves) > 1:
+        axes.legend(fontsize="small")
+
+
+def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(5.2 * columns, 3.8 * rows), dpi=110, layout="constrained")
+    for index, panel in enumerate(panels, start=1):
+        draw(figure.add_subplot(rows, columns, index), panel)
+    return figure

@@ -1,0 +1,214 @@
+"""Views of the fields on the deformed part. PyVista renders them, and Matplotlib labels them."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pyvista
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from vtkmodules.vtkCommonCore import vtkLogger
+
+from ferrofenics.arrays import Floats, Ints, length
+from ferrofenics.report.plotting import engineering_unit, plain
+
+_RENDER_TEST = """
+import pyvista
+plotter = pyvista.Plotter(off_screen=True, window_size=(20, 20))
+plotter.add_mesh(pyvista.Cube(), color="black")
+assert plotter.screenshot().min() < 128
+"""
+
+
+@cache
+def can_render() -> bool:
+    """VTK crashes the process if it finds no OpenGL at all, so another process tries first."""
+    # VTK warns that there is no display before it goes on without one.
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
+    trial = subprocess.run(
+        [sys.executable, "-P", "-c", _RENDER_TEST], capture_output=True, check=False
+    )
+    return trial.returncode == 0
+
+
+def _nodes(grid: pyvista.DataSet) -> Ints:
+    """The same number for the copies of a node that neighbouring cells hold."""
+    points = (grid.points - grid.center) / grid.length
+    return np.unique(points.round(9) + 0.0, axis=0, return_inverse=True)[1].ravel()
+
+
+def _mean_over_copies(values: Floats, nodes: Ints) -> Floats:
+    sums = np.column_stack([np.bincount(nodes, each) for each in values.T])
+    return sums[nodes] / np.bincount(nodes)[nodes, None]
+
+
+def von_mises(stress: Floats) -> Floats:
+    normal = stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True)
+    return np.sqrt(1.5 * (normal**2).sum(axis=1) + 3 * (stress[:, 3:] ** 2).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    label: str
+    quantity: str
+    colours: str
+
+    def values(self, grid: pyvista.DataSet) -> Floats:
+        """By cell, or by node for the stress."""
+        if self.name == "polarization":
+            return np.array(grid["abs_P"])
+        if self.name == "field":
+            # E zigzags within cells to balance the jumps of P, so its cell mean says more.
+            return length(np.reshape(grid["E"], (grid.n_cells, -1, 3)).mean(axis=1))
+        material = np.repeat(grid["material"], grid.n_points // grid.n_cells)
+        return von_mises(_mean_over_copies(grid["stress"], _nodes(grid) + grid.n_points * material))
+
+    def upper_limit(self, grid: pyvista.DataSet) -> float:
+        """Stress and field are singular at corners, which must not take the whole colour scale."""
+        values = self.values(grid)
+        typical = np.percentile(values, 100 if self.name == "polarization" else 99)
+        # Below this, a field is round-off of the solver.
+        floor = {"stress": 1e-3, "field": 1e-3}.get(self.name, 1e-12)
+        return float(max(typical or values.max(), floor))
+
+
+POLARIZATION = View("polarization", "|P|", "flux", "viridis")
+VIEWS = (
+    POLARIZATION,
+    View("stress", "von Mises stress", "stress", "plasma"),
+    View("field", "|E|", "field", "cividis"),
+)
+
+
+def magnification(grid: pyvista.DataSet) -> float:
+    """A round factor that makes the largest displacement about 4% of the part's size."""
+    largest = length(grid["u"]).max()
+    if largest < 1e-15 * grid.length:
+        return 1.0
+    factor = 0.04 * grid.length / largest
+    decade = 10 ** np.floor(np.log10(factor))
+    return max(1.0, float(decade * max(each for each in (1, 2, 5) if each <= factor / decade)))
+
+
+def _deformed(grid: pyvista.UnstructuredGrid, factor: float) -> pyvista.UnstructuredGrid:
+    """Scaled to unit size. Copies of a node move together, so that no gaps open between cells."""
+    deformed, node = grid.copy(), _nodes(grid)
+    moved = grid.points + factor * _mean_over_copies(grid["u"], node)
+    deformed.points = (moved - grid.center) / grid.length
+    deformed.point_data["node"] = node
+    return deformed
+
+
+def _outer_faces(deformed: pyvista.UnstructuredGrid) -> pyvista.PolyData:
+    """Cells share no nodes, so every face would be drawn; those that appear twice are inside."""
+    faces = deformed.extract_surface(nonlinear_subdivision=1, algorithm="dataset_surface")
+    if deformed.celltypes[0] in (pyvista.CellType.TETRA, pyvista.CellType.HEXAHEDRON):
+        nodes = np.sort(faces["node"][faces.regular_faces])
+        _, copy, counts = np.unique(nodes, axis=0, return_inverse=True, return_counts=True)
+        faces = faces.remove_cells(counts[copy.ravel()] > 1)
+    return faces
+
+
+def _arrows(
+    faces: pyvista.PolyData, largest: float, planar: bool, toward: Floats
+) -> pyvista.PolyData | None:
+    """Evenly spread over the surface, however the mesh is graded."""
+    extent = np.diff(np.reshape(faces.bounds, (3, 2))).ravel()
+    # A slender part gets smaller arrows, so that a few fit across it.
+    spacing = float(np.clip(np.sort(extent)[1] / 5, 1 / 70, 1 / 26))
+    counts = np.maximum(np.rint(extent / spacing), 1).astype(int)
+    axes = [(np.arange(n) + 0.5 - n / 2) * size / n for n, size in zip(counts, extent, strict=True)]
+    lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3) + faces.center
+    cells, nearest = faces.find_closest_cell(lattice, return_closest_point=True)
+    near = length(nearest - lattice) < (0.01 if planar else 0.6) * spacing
+    shown = near & (faces["abs_P"][cells] > 0.05 * largest)
+    if not shown.any():
+        return None
+    vectors = faces["P"][cells][shown] / largest * 0.8 * spacing
+    # Moved towards the viewer, which the parallel projection does not show.
+    tails = pyvista.PolyData(nearest[shown] - vectors / 2 + 0.5 * spacing * toward)
+    tails["P"] = vectors
+    arrow = pyvista.Arrow(tip_length=0.4, tip_radius=0.17, shaft_radius=0.05)
+    return tails.glyph(orient="P", scale="P", geom=arrow)
+
+
+class Camera:
+    """One fixed view of a part, so that the frames of an animation line up."""
+
+    def __init__(self, grid: pyvista.UnstructuredGrid, dim: int) -> None:
+        self._planar, self.factor = dim == 2, magnification(grid)
+        self._bounds = np.array(_deformed(grid, self.factor).bounds) + np.tile([-0.02, 0.02], 3)
+        extent = np.diff(np.reshape(grid.bounds, (3, 2))).ravel()[:dim]
+        unit, size = engineering_unit("length", extent.max())
+        self._extent = " × ".join(f"{each / size:.3g}" for each in extent) + f" {unit}"
+        self._direction = np.array([0, 0, 1] if self._planar else [0.55, -1, 0.7])
+        self._up = np.array([0, 1, 0] if self._planar else [0, 0, 1])
+        right = np.cross(self._up, self._direction)
+        self._screen = np.array([right, np.cross(self._direction, right)], dtype=float)
+        self._screen /= length(self._screen)[:, None]
+        self._size = np.abs(self._screen) @ np.diff(self._bounds.reshape(3, 2)).ravel()
+        self._aspect = float(np.clip(self._size[1] / self._size[0], 0.2, 1.0))
+
+    def _render(self, grid: pyvista.UnstructuredGrid, view: View, limit: float) -> NDArray:
+        deformed = _deformed(grid, self.factor)
+        deformed["shown"] = view.values(grid)
+        faces = _outer_faces(deformed)
+        plotter = pyvista.Plotter(off_screen=True, window_size=(1400, int(1400 * self._aspect)))
+        try:
+            plotter.set_background("white")
+            style = {"lighting": not self._planar, "ambient": 0.55, "diffuse": 0.45}
+            plotter.add_mesh(
+                faces,
+                scalars="shown",
+                cmap=view.colours,
+                clim=(0, limit),
+                show_scalar_bar=False,
+                **style,
+            )
+            if view is POLARIZATION and (
+                arrows := _arrows(faces, limit, self._planar, self._direction)
+            ):
+                plotter.add_mesh(arrows, color="crimson", lighting=False)
+            centre = self._bounds.reshape(3, 2).mean(axis=1)
+            plotter.camera_position = [centre + 3 * self._direction, centre, self._up]
+            plotter.camera.enable_parallel_projection()
+            plotter.camera.parallel_scale = max(self._size[1], self._size[0] * self._aspect) / 2
+            plotter.camera.clipping_range = (0.1, 10)
+            return plotter.screenshot()
+        finally:
+            plotter.close()
+
+    def _draw_axes(self, figure: Figure) -> None:
+        axes = figure.add_axes((0, 0, 0.65 / figure.get_figwidth(), 0.65 / figure.get_figheight()))
+        axes.set(xlim=(-0.8, 1.5), ylim=(-0.8, 1.5))
+        axes.axis("off")
+        for name, tip in zip("xy" if self._planar else "xyz", self._screen.T, strict=False):
+            axes.annotate(
+                "", tip, (0, 0), arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0}
+            )
+            axes.text(*(tip * (1 + 0.3 / np.linalg.norm(tip))), name, ha="center", va="center")
+
+    def figure(
+        self, grid: pyvista.UnstructuredGrid, view: View, limit: float, title: str
+    ) -> Figure:
+        figure = Figure(figsize=(9, 1.4 + 7.6 * self._aspect), dpi=110, layout="constrained")
+        axes = figure.add_subplot()
+        axes.imshow(self._render(grid, view, limit))
+        axes.set(title=plain(title), xticks=[], yticks=[], frame_on=False)
+        axes.set_xlabel(f"\n{self._extent}, displacement × {self.factor:g}")
+        unit, size = engineering_unit(view.quantity, limit)
+        clipped = view is not POLARIZATION and view.values(grid).max() > 1.01 * limit
+        figure.colorbar(
+            ScalarMappable(Normalize(0, limit / size), view.colours),
+            ax=axes,
+            label=f"{view.label} ({unit})",
+            extend="max" if clipped else "neither",
+            shrink=0.85,
+        )
+        self._draw_axes(figure)
+        return figure

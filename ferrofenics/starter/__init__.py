@@ -1,0 +1,28 @@
+"""A starter case with its geometry, for `ferrofenics new`."""
+
+import shlex
+from importlib.resources import files
+from pathlib import Path
+
+from ferrofenics.errors import InputError
+from ferrofenics.storage.files import write_atomically, writing
+
+_FILES = ("case.toml", "part.geo")
+
+
+def write_starter(folder: Path) -> str:
+    """Returns what to do next."""
+    for name in _FILES:
+        if (folder / name).exists() or folder.is_file():
+            raise InputError(
+                f"{folder if folder.is_file() else folder / name} exists. Choose another name."
+            )
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    for name in _FILES:
+        write_atomically(folder / name, files(__name__).joinpath(name).read_bytes())
+    place = folder if not str(folder).startswith("-") else folder.absolute()
+    return (
+        f"wrote {' and '.join(_FILES)} to {folder}. Next:\n  cd {shlex.quote(str(place))}\n"
+        "  ferrofenics run case.toml\n  ferrofenics report results/case"
+    )

@@ -1,0 +1,184 @@
+"""Zero-energy modes, the patch test, convergence rates and locking."""
+
+import numpy as np
+import pytest
+
+from ferrofenics import ConvergenceError
+from ferrofenics.fem.basis import Basis, ReferenceTables, volume_work
+from ferrofenics.fem.kernels import COMPONENTS
+from ferrofenics.mesh.geometry import cell_rule
+from ferrofenics.solver.newton import Task
+
+from helpers import (
+    DATA_SHEET,
+    FACES,
+    SHAPES,
+    STEEL,
+    block,
+    dimension,
+    full_tensors,
+    python,
+    simulate,
+    solve,
+)
+
+every_element = pytest.mark.parametrize(
+    ("shape", "order"), [(s, k) for s in SHAPES for k in (1, 2)]
+)
+
+
+@every_element
+@pytest.mark.parametrize("distort", [0, 0.25])
+def test_only_rigid_motions_have_no_energy(shape, order, distort):
+    part = block(shape, 2, distort=distort)
+    stepper = simulate(part, STEEL, [{"steps": 1}], model={"order": order}).stepper
+    energies = np.linalg.eigvalsh(stepper.equations.blocks.stiffness.stored)
+    relative, rigid = energies / energies[:, -1:], 3 * (part.dim - 1)
+    assert np.abs(relative[:, :rigid]).max() < 1e-13
+    assert relative[:, rigid].min() > 1e-8
+
+
+def patch_errors(shape, order, distort):
+    """The largest errors of stress and displacement under a constant stress, as fractions."""
+    part, dim = block(shape, 2, distort=distort, shuffle=True), dimension(shape)
+    stress = np.zeros((3, 3))
+    stress[:dim, :dim] = 1e6 * np.array([[3, 1, -2], [1, -4, 0.5], [-2, 0.5, 2]])[:dim, :dim]
+    tractions = {
+        name: list(sign * stress[axis, :dim])
+        for axis, names in enumerate(FACES[:dim])
+        for sign, name in zip((-1, 1), names, strict=True)
+    }
+    simulation = simulate(
+        part, STEEL, [{"steps": 1, "traction": tractions}], model={"order": order}
+    )
+    list(simulation.steps())
+    fields = simulation.fields()
+    strain = (1.3 * stress - 0.3 * np.trace(stress) * np.eye(3)) / 2e11
+    displacement = (fields.points - 0.5e-3)[:, :dim] @ strain[:dim, :dim]
+    return (
+        np.abs(fields["stress"] - [stress[pair] for pair in COMPONENTS]).max() / 4e6,
+        np.abs(fields["u"][:, :dim] - displacement).max() / np.abs(displacement).max(),
+    )
+
+
+@every_element
+def test_patch(shape, order):
+    distort = 0 if shape == "hexahedron" else 0.3
+    assert max(patch_errors(shape, order, distort)) < 1e-9
+
+
+def test_constant_stress_nearly_holds_on_distorted_hexahedra():
+    """It is not in the space there. The error is of second order in the distortion."""
+    coarse, fine = (patch_errors("hexahedron", 1, distort)[0] for distort in (0.1, 0.05))
+    assert coarse < 0.05
+    assert fine < 0.6 * coarse
+
+
+def test_elements_on_two_ranks():
+    result = python(
+        "-m", "pytest", "-q", "-p", "no:cacheprovider", f"{__file__}::test_patch", ranks=2
+    )
+    assert result.returncode == 0, result.stdout
+
+
+def sines(x):
+    """The product of sin(pi x_i), with its gradient and Hessian."""
+    dim = x.shape[-1]
+    factors = np.stack(
+        [np.sin(np.pi * x), np.pi * np.cos(np.pi * x), -(np.pi**2) * np.sin(np.pi * x)]
+    )
+
+    def derivative(*axes):
+        return np.prod([factors[axes.count(i), ..., i] for i in range(dim)], axis=0)
+
+    gradient = np.stack([derivative(i) for i in range(dim)], axis=-1)
+    rows = [np.stack([derivative(i, j) for j in range(dim)], axis=-1) for i in range(dim)]
+    return derivative(), gradient, np.stack(rows, axis=-1)
+
+
+def manufactured_errors(shape, order, cells):
+    """L2 errors of u, potential and stress for u = a sines and potential = b sines."""
+    part, dim = block(shape, cells, unit="m"), dimension(shape)
+    axis, a, b = [1.0, 2.0, -1.5][:dim], np.array([1e-6, -2e-6, 1.5e-6])[:dim], 2e3
+    compliance, d, permittivity = full_tensors(DATA_SHEET, axis)
+    stiffness = np.linalg.pinv(compliance.reshape(9, 9), 1e-9).reshape(3, 3, 3, 3)
+    e = np.einsum("kab,abij->kij", d, stiffness)
+    clamped = (permittivity - np.einsum("kij,lij->kl", e, d))[:dim, :dim]
+    stiffness, e = stiffness[:dim, :dim, :dim, :dim], e[:dim, :dim, :dim]
+    # Stress and D are these tensors times the gradient of the sines.
+    to_stress = np.einsum("ijkl,k->ijl", stiffness, a) + b * e.transpose(1, 2, 0)
+    to_flux = np.einsum("kil,i->kl", e, a) - b * clamped
+
+    faces = [name for pair in FACES[:dim] for name in pair]
+    material = {
+        "type": "piezoelectric",
+        "regions": ["body"],
+        "poling_direction": axis,
+        **DATA_SHEET,
+    }
+    sections = {"electrodes": faces, "supports": dict.fromkeys(faces, "clamp"), "plane": "strain"}
+    stepper = simulate(part, material, [{"steps": 1}], model={"order": order}, **sections).stepper
+    spaces, start = stepper.equations.spaces, stepper.start()
+    stepper.check_options()
+    rule = cell_rule(part.geometry.cell_type, 2 * order + 4)
+    basis, weights = (
+        Basis(ReferenceTables(spaces, rule.points), slice(None)),
+        part.geometry.measures(rule),
+    )
+    value, gradient, hessian = sines(part.geometry.points(rule.points))
+
+    def force(x, _):
+        return -np.einsum("ijl,cqjl->cqi", to_stress, sines(x)[2])[:, :, None]
+
+    charge = np.einsum("kl,cqkl->cq", to_flux, hessian)
+    loads = np.hstack(
+        [
+            volume_work(spaces, np.arange(part.cell_count), force)[:, 0],
+            -np.einsum("cq,cqn->cn", weights * charge, basis.potential()[:, :, 0]),
+        ]
+    )
+    outcome = stepper.newton.solve(start.state, Task(start.evaluation, start.state.p, loads))
+    state, stress = outcome.evaluation.state, np.einsum("ijl,cql->cqij", to_stress, gradient)
+    in_plane = [(row, pair) for row, pair in enumerate(COMPONENTS) if max(pair) < dim]
+    found = basis.stress(state.stress)
+    errors = (
+        basis.displacement(state.primal) - value[..., None] * a,
+        basis.potential(state.primal) - value[..., None] * b,
+        np.stack([found[..., row] - stress[..., i, j] for row, (i, j) in in_plane], axis=-1),
+    )
+    return np.array([np.sqrt(np.einsum("cq,cqi->", weights, error**2)) for error in errors])
+
+
+@every_element
+def test_manufactured_coupled_solution_converges(shape, order):
+    """Theory gives k + 1 for displacement and potential, and at least k for stress."""
+    sizes = (8, 16) if dimension(shape) == 2 else (6, 8) if order == 1 else (3, 4)
+    coarse, fine = (manufactured_errors(shape, order, cells) for cells in sizes)
+    rates = np.log(coarse / fine) / np.log(sizes[1] / sizes[0])
+    print("rates", shape, order, rates.round(2))
+    assert (rates > np.array([order + 1, order + 1, order]) - 0.25).all(), rates
+
+
+def cantilever_error(shape, aspect, cells=10):
+    dim, length = dimension(shape), cells * aspect
+    part = block(shape, [cells, 1, 1][:dim], [length, 1, aspect][:dim])
+    stages = [{"steps": 1, "traction": {"right": [0, 1.0, 0][:dim]}}]
+    material = STEEL | {"poissons_ratio": 0}  # so that a wide strip is a beam too
+    history = solve(part, material, stages, supports={"left": "clamp"}, probes={"tip": "right"})
+    timoshenko = 1e-3 * (4 * length**3 + 2.4 * length) / 2e11
+    return abs(history["tip.u_y"][-1] / timoshenko - 1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "aspect"),
+    [("quadrilateral", a) for a in (1, 10, 100, 1000)] + [("hexahedron", a) for a in (1, 10, 100)],
+)
+def test_one_layer_of_cells_does_not_lock(shape, aspect):
+    error = cantilever_error(shape, aspect)
+    print("error", shape, aspect, error)
+    assert error < 0.02
+
+
+def test_a_part_too_slender_for_double_precision_is_not_answered_wrongly():
+    with pytest.raises(ConvergenceError, match="too slender"):
+        cantilever_error("quadrilateral", 1e5)
