@@ -33,7 +33,7 @@ wheel-test: install
 	sh tests/installed.sh $(BIN)/python
 
 examples: install
-	$(BIN)/python benchmarks/paper.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/paper.py $(EXAMPLE)
 
 lock:
 	$(BIN)/python -m pip install --quiet uv

@@ -7,6 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+from petsc4py import PETSc
 
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
@@ -57,6 +58,8 @@ class Simulation:
     @cached_property
     def stepper(self) -> Stepper:
         with self.stopwatch.phase("set-up"):
+            # In parallel, petsc4py frees the objects of earlier simulations only when asked to.
+            PETSc.garbage_cleanup(self.problem.part.comm)
             return Stepper(self.problem, self.options, self.stopwatch)
 
     @property

@@ -159,7 +159,7 @@ def python(*words, ranks=1, env=None, **options):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=240,
         check=False,
         **options,
     )

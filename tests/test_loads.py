@@ -238,7 +238,12 @@ def test_polarization_from_an_earlier_run(tmp_path, kind):
 @pytest.mark.parametrize(("quads", "order"), [(1, 1), (0, 2), (1, 2)])
 def test_pressurised_ring_on_curved_cells(quads, order):
     def errors(around, geometry_order):
-        parameters = {"around": around, "across": around // 2, "quads": quads, "order": geometry_order}
+        parameters = {
+            "around": around,
+            "across": around // 2,
+            "quads": quads,
+            "order": geometry_order,
+        }
         case = {
             "mesh": {"file": GEO / "ring.geo", "unit": "mm", "parameters": parameters},
             "model": {"plane": "stress", "order": order},

@@ -119,7 +119,7 @@ def inspect_case(
     if isinstance(source, Mapping):
         data, folder = copy.deepcopy(dict(source)), Path.cwd()
     else:
-        data, folder = _parse(Path(source), warnings), Path(source).absolute().parent
+        data, folder = _parse(Path(source), warnings), Path(source).parent
     for key, value in (overrides or {}).items():
         with faults.collect():
             _override(data, key, value)

@@ -69,7 +69,7 @@ class Table:
         """The row of the header (-1 if there is none) and the column's index."""
         if isinstance(column, int):
             for position, (_, cells) in enumerate(self._rows):
-                if any(_NUMERIC.fullmatch(cell) for cell in cells[column - 1 : column]):
+                if any(map(_NUMERIC.fullmatch, cells[:1] + cells[column - 1 : column])):
                     return position - 1, column - 1
             raise self._fault(f"has no numbers in column {column}. Columns count from 1.")
         for fold in (str, str.casefold):
@@ -161,7 +161,8 @@ class Table:
             return row[index] if index < len(row) else ""
 
         stated = _name_and_unit(cell(header))[1]
-        if rows and not any(_NUMERIC.fullmatch(text) for text in rows[0][1]):
+        units = rows[0][1] if rows else []
+        if units and not any(map(_NUMERIC.fullmatch, units)) and _is_unit(cell(units).strip("[]()"), si_unit):
             stated = cell(rows.pop(0)[1]).strip("[]()") or stated
         elif isinstance(source.column, int) and not stated and _is_unit(cell(header), si_unit):
             stated = cell(header)

@@ -36,6 +36,8 @@ def unit_factor(unit: str, si_unit: str) -> float:
     text = re.sub("[·⋅]", "*", text)
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
     text = re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
+    if re.fullmatch(r"pm\*\*2/N", text):  # data sheets mean 1e-12 m^2/N, but it is 1e-24
+        raise ValueError(f'the unit "{unit}" is ambiguous; write, say, "16.5e-12 m^2/N"')
     wanted = f"a unit like {si_unit}" if si_unit else "a pure number"
     unknown = ValueError(f'the unit "{unit}" is not known; it needs {wanted}')
     if len(text) > 60 or not _UNIT.fullmatch(text):

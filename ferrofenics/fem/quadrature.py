@@ -57,7 +57,9 @@ class Quadrature:
         to_values = to_coefficients - 2 * mirror[..., None] * (mirror[:, None] @ to_coefficients)
         to_values *= np.sqrt(self.points / volumes)[..., None]
         compressed = (
-            (to_values @ table.reshape(*weights.shape, -1)).reshape(len(cells), -1, *table.shape[2:])
+            (to_values @ table.reshape(*weights.shape, -1)).reshape(
+                len(cells), -1, *table.shape[2:]
+            )
             for table in tables
         )
         return np.repeat(volumes / self.points, self.points, axis=1), *compressed

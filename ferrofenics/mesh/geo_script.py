@@ -1,6 +1,7 @@
 """What has to be known about a .geo script before gmsh runs it."""
 
 import re
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -43,13 +44,25 @@ def require_defined(script: Path, parameters: Iterable[str]) -> None:
         raise InputError(*faults)
 
 
-def readable_copy(script: Path, scratch: Path) -> Path:
-    """The script itself, or a UTF-8 copy if gmsh could not read it as it was saved."""
+def readable_copy(script: Path, scratch: Path, parents: tuple[Path, ...] = ()) -> Path:
+    """The script itself, or a copy if gmsh would misread it or one that it includes.
+
+    gmsh knows only UTF-8, and silently drops statements in a last line that has no line end.
+    """
+    if script.suffix.lower() != ".geo" or not script.is_file():
+        return script
+    if script.resolve() in parents:
+        raise InputError(f"{script} includes itself. Remove that Include.")
     raw = script.read_bytes()
     text = decode(raw)[0]
-    if text.encode() == raw:
+    targets = {
+        name: readable_copy(script.parent / name, scratch, (*parents, script.resolve()))
+        for _, name in _FILE_REFERENCE.findall(_without_comments(text))
+    }
+    unchanged = all(target == script.parent / name for name, target in targets.items())
+    if unchanged and text.encode() == raw and text.endswith("\n"):
         return script
-    copy = scratch / script.name
-    anchored = _FILE_REFERENCE.sub(lambda found: f'{found[1]}"{script.parent / found[2]}"', text)
-    copy.write_text(anchored, encoding="utf-8")
+    copy = Path(tempfile.mkdtemp(dir=scratch), script.name)
+    anchored = _FILE_REFERENCE.sub(lambda found: f'{found[1]}"{targets.get(found[2], "")}"', text)
+    copy.write_text(anchored + "\n", encoding="utf-8")
     return copy

@@ -7,6 +7,7 @@ exhaust the memory, and because gmsh does not give its memory back.
 import math
 import os
 import pickle
+import re
 import resource
 import sys
 import unicodedata
@@ -176,6 +177,7 @@ def _read(path: Path, parameters: dict[str, float], scratch: Path) -> RawMesh:
         if line.startswith("Error") or "Unable to open file" in line
     ]
     if messages := logged or failure:
+        messages[0] = re.sub(rf"{re.escape(str(scratch))}/\w+/", "", messages[0])
         raise InputError(f"gmsh cannot read {path}: {messages[0]}. Open it in gmsh and correct it.")
     return _extract()
 

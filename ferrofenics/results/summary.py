@@ -57,7 +57,9 @@ def describe_effort(stepper: Stepper, earlier: dict[str, Any]) -> dict[str, Any]
     }
     defect = max(effort.largest_kkt_defect, earlier.get("largest_kkt_defect", 0.0))
     return {name: n + earlier.get(name, 0) for name, n in counts.items()} | {
-        "largest_kkt_defect": defect
+        "largest_kkt_defect": defect,
+        "factor_memory_bytes": linear.factor_bytes,
+        "factor_flops": linear.factor_flops,
     }
 
 

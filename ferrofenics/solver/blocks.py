@@ -40,9 +40,7 @@ class ConstantBlocks:
         part, points = spaces.part, spaces.quadrature.points
         count, dim = stress_count(part.dim), part.dim
         fixed_axis = materials.initial_p * ~materials.ferroelectric[:, None]
-        families = Congruence(
-            part, np.column_stack([materials.index, fixed_axis])
-        )
+        families = Congruence(part, np.column_stack([materials.index, fixed_axis]))
         stresses, motions = spaces.stress_size, spaces.mechanical.stop
         potentials = spaces.primal_size - motions
         self.stress_at_points = CellMatrices(families, points * count, stresses)
@@ -58,12 +56,17 @@ class ConstantBlocks:
         moduli = materials.moduli(materials.initial_p)[1][cells]
         degrees = spaces.quadrature.degrees[cells]
         for degree in np.unique(degrees).tolist():
-            rule, slots = cell_rule(part.geometry.cell_type, degree), np.flatnonzero(degrees == degree)
+            rule, slots = (
+                cell_rule(part.geometry.cell_type, degree),
+                np.flatnonzero(degrees == degree),
+            )
             tables, strain_work = ReferenceTables(spaces, rule.points), StrainWork(spaces, degree)
             for batch in batches(len(slots), 2 * tables.stress.size):
                 some = slots[batch]
                 basis = Basis(tables, cells[some])
-                sampled = spaces.quadrature.stored(rule, cells[some], basis.stress(), basis.electric_field())
+                sampled = spaces.quadrature.stored(
+                    rule, cells[some], basis.stress(), basis.electric_field()
+                )
                 self._fill(some, sampled, moduli[some], strain_work(cells[some]))
         self.weights: Floats = self._weights[families.of_cell]
         self.compliance_diagonal: Floats = self._compliance_diagonal[families.of_cell]
@@ -83,4 +86,6 @@ class ConstantBlocks:
         self.inverse_compliance.stored[slots] = inverse
         self.strain_work.stored[slots] = work
         self.stiffness.stored[slots] = transposed(work) @ (inverse @ work)
-        self.dielectric.stored[slots] = weighted_product(field, weights, moduli[:, count:, count:], field)
+        self.dielectric.stored[slots] = weighted_product(
+            field, weights, moduli[:, count:, count:], field
+        )

@@ -32,7 +32,9 @@ class Monitor:
         self._last_primal = before.state.primal
         # A part can deform without stress or field, by its remanent strain.
         strained = ceramic.youngs_modulus * ceramic.saturation_strain**2 * equations.volumes[cells]
-        self._strained = float(total(self._comm, strained @ (before.state.p[cells] ** 2).sum(axis=1) ** 2))
+        self._strained = float(
+            total(self._comm, strained @ (before.state.p[cells] ** 2).sum(axis=1) ** 2)
+        )
         self.residuals: list[float] = []
         self.linear_tolerance = 0.0
         self.ill_conditioned = False

@@ -40,6 +40,7 @@ class LinearSolver:
         self._has_factors, self._is_current = False, False
         self._factorisation_cost = 10.0  # in solves
         self._spent = 0.0
+        self.factor_bytes, self.factor_flops = 0, 0.0
         self.factorisations = self.solves = self.krylov_iterations = 0
 
     def _tune_mumps(self, pc: PETSc.PC) -> None:
@@ -79,10 +80,12 @@ class LinearSolver:
         self._spent = 0.0
         if self._is_mumps and status >= 0:
             factors = pc.getFactorMatrix()
+            self.factor_bytes = max(self.factor_bytes, 10**6 * factors.getMumpsInfog(22))
+            self.factor_flops = factors.getMumpsRinfog(3)
             entries = factors.getMumpsInfog(29)  # negative if counted in millions
             entries = -1e6 * entries if entries < 0 else max(entries, 1)
             self._factorisation_cost = (
-                _FIXED_COST + factors.getMumpsRinfog(3) / entries / _FLOPS_PER_ENTRY
+                _FIXED_COST + self.factor_flops / entries / _FLOPS_PER_ENTRY
             )
         return status >= 0
 

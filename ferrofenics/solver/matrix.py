@@ -47,6 +47,8 @@ class CondensedMatrix:
         sizes = (numbering.owned, numbering.size)
         lengths = _row_lengths(numbering, supports)
         self.petsc = PETSc.Mat().createAIJ((sizes, sizes), nnz=lengths, comm=numbering.comm)
+        # Preallocation sets this only on ranks that own rows; if ranks differ, assembly hangs.
+        self.petsc.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         self.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self.petsc.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._filled = self._stiffened = False

@@ -1,7 +1,9 @@
 """PETSc's SNES on all unknowns, with the condensation as its linear solver."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -42,9 +44,17 @@ class Outcome:
     failure: str | None
 
 
-class Newton:
-    """Also the context of the Python matrix (`mult`) and preconditioner (`apply`) of SNES."""
+@dataclass
+class _Matrix:
+    mult: Callable[..., None]
 
+
+@dataclass
+class _Preconditioner:
+    apply: Callable[..., None]
+
+
+class Newton:
     def __init__(
         self,
         problem: Problem,
@@ -79,22 +89,24 @@ class Newton:
 
     def _set_up_snes(self) -> None:
         snes, sizes = self._snes, (self.scaling.local_size, PETSc.DECIDE)
-        jacobian = PETSc.Mat().createPython((sizes, sizes), context=self, comm=self._comm)
+        # PETSc would keep this object, and with it the factors, alive for ever.
+        this = weakref.proxy(self)
+        jacobian = PETSc.Mat().createPython((sizes, sizes), context=_Matrix(partial(Newton._mult, this)), comm=self._comm)
         jacobian.setUp()
         self._x, residual = jacobian.createVecs()
         snes.setType("newtonls")
-        snes.setFunction(self._function, residual)
-        snes.setJacobian(self._jacobian, jacobian)
+        snes.setFunction(partial(Newton._function, this), residual)
+        snes.setJacobian(partial(Newton._jacobian, this), jacobian)
         snes.setTolerances(max_it=self._settings.max_iterations)
         snes.getLineSearch().setType("none")
-        snes.setLineSearchPreCheck(self._precheck)
+        snes.setLineSearchPreCheck(partial(Newton._precheck, this))
         ksp = snes.getKSP()
         ksp.setOptionsPrefix("condensation_")  # the plain options are for the condensed system
         ksp.setType("preonly")
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(self)
+        ksp.getPC().setPythonContext(_Preconditioner(partial(Newton._apply, this)))
         self._options.apply(snes)
-        snes.setConvergenceTest(self._test)
+        snes.setConvergenceTest(partial(Newton._test, this))
 
     def _residual_vector(self, rows: State) -> Floats:
         return self.scaling.residual_vector(replace(rows, primal=rows.primal - self._task.loads))
@@ -161,7 +173,7 @@ class Newton:
             ksp.setGMRESRestart(_LONGEST_CORRECTION)
             ksp.setTolerances(rtol=1e-4, max_it=_LONGEST_CORRECTION)
 
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+    def _mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         rows = self._equations.derivative(self._linearised, self.scaling.change(x.array_r))
         y.array[:] = self.scaling.residual_vector(rows)
 
@@ -170,7 +182,7 @@ class Newton:
             right = self.condensation.eliminate(residual)
             return self.condensation.recover(self.linear.solve(right, tolerance))
 
-    def apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+    def _apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         exact = self._snes.getKSP().getType() == "gmres"
         tolerance = 0.0 if exact else self._monitor.linear_tolerance
         step.array[:] = self._step(residual.array_r, tolerance)
@@ -209,7 +221,8 @@ class Newton:
         self._start = self._current.state
         self._x.zeroEntries()
         self._evaluated_x = self._x.array_r.copy()
-        self._snes.solve(None, self._x)
+        with self._options.active():
+            self._snes.solve(None, self._x)
         return Outcome(self._current, self._snes.getIterationNumber(), self._failure())
 
     def _failure(self) -> str | None:

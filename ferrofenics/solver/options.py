@@ -32,26 +32,33 @@ class PetscOptions:
     def __init__(self, text: str) -> None:
         self._given = parse_options(text)
         self._used: set[str] = set()
+        self._is_active = False
 
     def sets(self, *names: str) -> bool:
         return any(name in self._given for name in names)
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """MUMPS reads its options only at the first factorisation, so this wraps that as well."""
+        """Wraps each call of a solver, since MUMPS and the viewers read their options late."""
         database = PETSc.Options()
-        for name, value in self._given.items():
-            database[name] = value
+        added = [name for name in self._given if not self._is_active]
+        for name in added:
+            database[name] = self._given[name]
+        was_active, self._is_active = self._is_active, True
         try:
             yield
         except PETSc.Error as error:
+            if error.__cause__:  # petsc4py wraps what a Python callback raises
+                raise error.__cause__ from None
             if not self._given:
                 raise
-            details = [line for line in str(error).splitlines() if ".c:" not in line]
-            raise InputError(f"--petsc: PETSc refuses these options: {details[-1]}") from error
+            details = [line for line in str(error).splitlines() if "() at " not in line]
+            reason = re.sub(r"^\[\d+\] ", "", details[-1])
+            raise InputError(f"--petsc: PETSc refuses these options: {reason}") from error
         finally:
-            self._used |= {name for name in self._given if database.used(name)}
-            for name in self._given:
+            self._is_active = was_active
+            self._used |= {name for name in added if database.used(name)}
+            for name in added:
                 database.delValue(name)
 
     def apply(self, solver: PETSc.SNES | PETSc.KSP) -> None:

@@ -53,12 +53,13 @@ def save(run: Path, step: int, part: Part, checkpoint: Checkpoint) -> None:
     records = np.empty(part.cell_count, dtype=[("cell", "<i8"), *layout])
     for name, rows in {"cell": part.cell_ids, **checkpoint.arrays}.items():
         records[name] = rows
-    content = io.BytesIO()
-    np.save(content, records)
+    stream = io.BytesIO()
+    np.save(stream, records)
+    content = stream.getvalue()
     with together(part.comm), writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        write_atomically(folder / f"rank-{part.comm.rank}.npy", content.getbuffer())
-    checksums = part.comm.gather(zlib.crc32(content.getbuffer()))
+        write_atomically(folder / f"rank-{part.comm.rank}.npy", content)
+    checksums = part.comm.gather(zlib.crc32(content))
 
     def commit() -> None:
         manifest = {"format": FORMAT_VERSION, "files": checksums, **checkpoint.info}

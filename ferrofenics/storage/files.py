@@ -20,7 +20,7 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def write_atomically(path: Path, *pieces: bytes | memoryview, durable: bool = True) -> None:
+def write_atomically(path: Path, *pieces: bytes, durable: bool = True) -> None:
     """`durable` waits for the disk, so that the file also survives a power cut."""
     partial = path.with_name(path.name + ".partial")
     with writing(path):

@@ -1,0 +1,172 @@
+"""Case files, units and tables as people type them and programs save them."""
+
+import codecs
+import tomllib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ferrofenics import InputError, load_case
+from ferrofenics.case.load import parse_override
+from ferrofenics.case.stages import Column, TableFile
+from ferrofenics.case.table import Table
+from ferrofenics.case.units import to_si
+
+from refusals import CASE
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+}
+
+
+@pytest.mark.parametrize("saved_as", SAVED_AS)
+def test_case_file_in_any_encoding(tmp_path, saved_as):
+    text = 'title = "Würfel"' + CASE.replace('"mm"', '"µm"').replace(
+        "regions", 'saturation_polarization = "25 µC/cm²"\nregions'
+    )
+    (tmp_path / "case.toml").write_bytes(SAVED_AS[saved_as](text))
+    case = load_case(tmp_path / "case.toml")
+    assert case.title == "Würfel"
+    assert case.mesh.unit == pytest.approx(1e-6, rel=1e-12)
+    assert case.materials["pzt"].saturation_polarization == pytest.approx(0.25)
+    assert bool(case.warnings) == (saved_as == "windows-1252")
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [
+        ("3 µm", "m", 3e-6),
+        ("3 μm", "m", 3e-6),
+        ("3um", "m", 3e-6),
+        ("12 kV/cm", "V/m", 1.2e6),
+        ("1 MV/m", "V/m", 1e6),
+        ("1 mV/m", "V/m", 1e-3),
+        ("2 V/µm", "V/m", 2e6),
+        ("30 µC/cm²", "C/m^2", 0.3),
+        ("30 uC/cm2", "C/m^2", 0.3),
+        ("0.3 C·m⁻²", "C/m^2", 0.3),
+        ("0.3 C m-2", "C/m^2", 0.3),
+        ("−274 pC/N", "m/V", -2.74e-10),
+        ("2 N/mm2", "Pa", 2e6),
+        ("1 bar", "Pa", 1e5),
+        ("2e6 Vm/C", "V*m/C", 2e6),
+        ("1.5e-8 C/Vm", "F/m", 1.5e-8),
+        ("1.5×10⁻⁸ C/(V m)", "F/m", 1.5e-8),
+        ("1000 eps0", "F/m", 8.8541878e-9),
+        ("1000 ε0", "F/m", 8.8541878e-9),
+        ("16.5 pm²/N", "m^2/N", None),
+        ("0.2 %", "", 2e-3),
+        ("0,5 kV", "V", 500),
+        ("2\u00a0KV", "V", 2000),
+        ("200", "V", 200),
+    ],
+)
+def test_units_as_people_type_them(text, unit, value):
+    if value is None:  # data sheets mean 1e-12 m^2/N by this, but it is 1e-24
+        with pytest.raises(ValueError, match="ambiguous"):
+            to_si(text, unit)
+    else:
+        assert to_si(text, unit) == pytest.approx(value, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize(
+    "text", ["1,500 V", "1 500 V", "1.000,5 V", "kV", "1 V 2", "1e999 V", "1 V**9**9", True]
+)
+def test_doubtful_quantities_are_refused(text):
+    with pytest.raises(ValueError, match=r"ambiguous|number|not known|finite"):
+        to_si(text, "V")
+
+
+def read_column(tmp_path, content, column="U", decimal=None, unit=None):
+    path = tmp_path / "table.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Table(TableFile(file=path, decimal=decimal), []).values(
+        Column(column=column, unit=unit), "V"
+    )
+
+
+TABLE = "t (µs),U (kV)\n0,0.5\n1,-1.25\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        *(save(TABLE) for save in SAVED_AS.values()),
+        "t;U [kV]\n0;0,5\n1;-1,25\n",
+        "t\tU / kV\n0\t0,5\n1\t-1,25",
+        "t U\n0 500\n1   -1250\n",
+        "Run 7, bench 2\n\nt,U\n\n0,500\n,\n1,-1250\n\n",
+        "sep=;\nt;U;\n0;500;\n1;-1.250,0;\n",
+        't,U\n"0"," 500 "\n"1","-1,250.0"\n',
+        "t,u\ns,kV\n0,5e-1\n1,−1.25\n",
+        "# t,U\n0,500\n# paused\n1,-1250\n",
+        "U (kV)\n0.5\n-1.25\n",
+    ],
+)
+def test_tables_as_programs_save_them(tmp_path, content):
+    assert read_column(tmp_path, content) == pytest.approx([500, -1250])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        ("U\n0,5\n1,25\n", {}, "ambiguous"),
+        ("t,U\n0,0,5\n1,1,25\n", {}, "ambiguous"),
+        ("t;U\n0;1.250\n", {}, "ambiguous"),
+        ("t;U\n0;1.5\n1;2,5\n", {}, "both"),
+        ("t,U\n0,1\n1,\n2,3\n", {}, "line 3"),
+        ("t,U\n0,n/a\n1,3\n", {"column": 2}, "line 2"),
+        ("t,U,U\n0,1,2\n", {}, "two columns"),
+        ("t,U\n0,1\nt,U\n1,2\n", {}, "repeats its header"),
+        ("t,U [kV]\n0,1\n", {"unit": "V"}, "the case says V"),
+        ("t,U [mA]\n0,1\n", {}, "wrong dimension"),
+    ],
+)
+def test_doubtful_tables_are_refused(tmp_path, content, options, words):
+    with pytest.raises(InputError, match=words):
+        read_column(tmp_path, content, **options)
+
+
+def test_a_named_decimal_mark_settles_the_doubt(tmp_path):
+    assert read_column(tmp_path, "U\n0,5\n1,250\n", decimal=",") == [0.5, 1.25]
+    assert read_column(tmp_path, "0;1.250\n1;2\n", column=2, decimal=",") == [1250, 2]
+
+
+def test_overrides_reach_any_key(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE)
+    words = [
+        "stages.pole.voltage.top=1.5 kV",
+        "stages[0].steps=4",
+        'probes."a.b"=[1, 2]',
+        "title=x=y",
+    ]
+    case = load_case(tmp_path / "case.toml", dict(map(parse_override, words)))
+    assert (case.ramps[0].targets, case.ramps[0].steps) == ({("voltage", "top"): 1500}, 4)
+    assert (case.probes, case.title) == ({"a.b": [1, 2]}, "x=y")
+
+
+KEYS = "title electrodes mesh mesh.unit model materials materials.pzt materials.pzt.type materials.pzt.regions materials.pzt.polarization probes.p stages stages.0 stages.0.voltage stages.0.charge.top stages.0.traction.top stages.0.table stages.0.stages lines.a"
+LEAVES = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=5))
+NAMES = st.sampled_from(["column", "file", "steps", "from_run", "radial_axis", "type", "x"])
+VALUES = st.recursive(
+    LEAVES, lambda v: st.lists(v, max_size=3) | st.dictionaries(NAMES, v, max_size=2), max_leaves=4
+)
+
+
+@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@given(key=st.sampled_from(KEYS.split()), value=VALUES)
+def test_any_value_is_accepted_or_refused_in_words(key, value):
+    try:
+        case = load_case(tomllib.loads(CASE), {key: value})
+    except InputError as error:
+        assert all(": " in fault for fault in error.faults)
+    else:
+        assert case.ramps
