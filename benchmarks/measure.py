@@ -29,7 +29,10 @@ def timed(command: Sequence[object]) -> tuple[float, float, str]:
     """Seconds, the peak memory in MiB of its largest process, and its output."""
     start = time.perf_counter()
     with subprocess.Popen(
-        [str(word) for word in command], env=os.environ | _ONE_THREAD, stdout=subprocess.PIPE, text=True
+        [str(word) for word in command],
+        env=os.environ | _ONE_THREAD,
+        stdout=subprocess.PIPE,
+        text=True,
     ) as process:
         assert process.stdout is not None
         output = process.stdout.read()

@@ -28,7 +28,9 @@ class Examples:
 
     def _run(self, case: str, label: str, overrides: dict[str, Any] | None = None) -> RunData:
         folder = self._output / case / label
-        ferrofenics.run(ROOT / "cases" / f"{case}.toml", folder, overrides=overrides, overwrite=True)
+        ferrofenics.run(
+            ROOT / "cases" / f"{case}.toml", folder, overrides=overrides, overwrite=True
+        )
         return RunData(folder, label)
 
     def _save(self, name: str, figure: Figure) -> None:
@@ -51,7 +53,12 @@ class Examples:
             history = self._run("hysteresis", f"{steps}-steps", counts).history
             style = {"marker": marker, "markersize": size, "linestyle": "", "fillstyle": "none"}
             field = history["bulk.E_y"]
-            loop.plot(field / 1e6, 100 * history["bulk.D_y"], label=f"steps of {2 / steps:g} $E_C$", **style)
+            loop.plot(
+                field / 1e6,
+                100 * history["bulk.D_y"],
+                label=f"steps of {2 / steps:g} $E_C$",
+                **style,
+            )
             butterfly.plot(field / 1e6, 100 * history["bulk.strain_yy"], **style)
             errors.append((f"steps of {2 / steps:g} E_C", *_errors(law, history)))
 
@@ -64,7 +71,9 @@ class Examples:
             axes.plot(*found, "o", markersize=4, fillstyle="none", label="ferrofenics")
         errors.append(("depolarization", *_errors(law, history)))
         for axes in (loop, butterfly, flux, strain):
-            axes.set_xlabel("E (kV/mm)" if axes in (loop, butterfly) else "compressive stress (MPa)")
+            axes.set_xlabel(
+                "E (kV/mm)" if axes in (loop, butterfly) else "compressive stress (MPa)"
+            )
             axes.set_ylabel("D (µC/cm²)" if axes in (loop, flux) else "strain (%)")
         self._save("hysteresis", figure)
         print_table(("run", "error of D / P_sat", "error of strain / S_sat"), errors)
@@ -88,13 +97,26 @@ class Examples:
         width, rows = round(case.mesh.parameters["w"]), []
         for axes, charge in zip(panels, ("uncompensated", "compensated"), strict=True):
             for angle in _ANGLES:
-                (field, change), wide = (self._repoled(charge, angle, w) for w in (width, 2 * width))
+                (field, change), wide = (
+                    self._repoled(charge, angle, w) for w in (width, 2 * width)
+                )
                 axes.plot(field / 1e6, 100 * change, marker="o", markersize=3, label=f"{angle}°")
-                moved = max(np.abs(a - b).max() / np.abs(b).max() for a, b in zip((field, change), wide, strict=True))
+                moved = max(
+                    np.abs(a - b).max() / np.abs(b).max()
+                    for a, b in zip((field, change), wide, strict=True)
+                )
                 rows.append((charge, angle, 100 * change[-1], f"{moved:.2%}"))
             axes.set(title=charge, xlabel="E at the centre (kV/mm)", ylabel="change of D (µC/cm²)")
         self._save("repoling", figure)
-        print_table(("initial charge", "angle", "final change of D, µC/cm²", "effect of doubling the width"), rows)
+        print_table(
+            (
+                "initial charge",
+                "angle",
+                "final change of D, µC/cm²",
+                "effect of doubling the width",
+            ),
+            rows,
+        )
 
     def cantilever(self) -> None:
         run = self._run("cantilever", "run")
@@ -104,7 +126,9 @@ class Examples:
         for label, line in (("compressed face", top), ("stretched face", bottom)):
             stress.plot(x, line["stress_xx"] / 1e6, label=label)
             degree.plot(x, line["abs_P"] / 0.3, label=label)
-        stress.plot(x, 6 * (12 - x), "--", x, -6 * (12 - x), "--", **_EXACT)[0].set_label("elastic beam")
+        stress.plot(x, 6 * (12 - x), "--", x, -6 * (12 - x), "--", **_EXACT)[0].set_label(
+            "elastic beam"
+        )
         stress.set(xlabel="x (mm)", ylabel=r"$\sigma_{xx}$ (MPa)")
         degree.set(xlabel="x (mm)", ylabel="|P| / P_sat")
         self._save("cantilever", figure)

@@ -95,14 +95,27 @@ def compare(shared: Path, python: Path, names: list[str], repeats: int) -> bool:
         speed = (peer_seconds, ours.seconds, peer_seconds / ours.seconds)
         memory = (round(peer_memory), round(ours.mebibytes), ours.mebibytes / peer_memory)
         one_core.append((name, *speed, *memory, difference))
-        counts = {key: ours.summary[key] for key in ("solves", "factorisations", "krylov_iterations")}
+        counts = {
+            key: ours.summary[key] for key in ("solves", "factorisations", "krylov_iterations")
+        }
         outside = ours.seconds - sum(ours.summary["seconds"].values())
         phases[name] = ours.summary["seconds"] | {"start and end of Python": outside} | counts
         for run in parallel:
             threaded = timed([*peer, "--threads", 2])[0]
-            two_cores.append((name, run.seconds, ours.seconds / run.seconds, threaded, threaded / run.seconds))
+            two_cores.append(
+                (name, run.seconds, ours.seconds / run.seconds, threaded, threaded / run.seconds)
+            )
 
-    header = ("case", "peer, s", "ours, s", "speed-up", "peer, MiB", "ours, MiB", "ratio", "difference")
+    header = (
+        "case",
+        "peer, s",
+        "ours, s",
+        "speed-up",
+        "peer, MiB",
+        "ours, MiB",
+        "ratio",
+        "difference",
+    )
     print_table(header, one_core)
     print_table(("case", "2 ranks, s", "gain over 1", "peer, 2 threads, s", "speed-up"), two_cores)
     keys = phases[names[0]]

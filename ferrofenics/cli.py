@@ -111,7 +111,9 @@ def main(words: Sequence[str] | None = None) -> int:
         mpi = importlib.import_module("mpi4py.MPI")
         environment.require_matching_launcher(mpi.COMM_WORLD.size, mpi.get_vendor()[0])
         failures = mpi.COMM_WORLD.Dup()
-        getattr(importlib.import_module("ferrofenics.commands"), arguments.command)(arguments)
+        commands = importlib.import_module("ferrofenics.commands")
+        importlib.import_module("ferrofenics.interruption").take_signals_from_petsc()
+        getattr(commands, arguments.command)(arguments)
     except (Exception, KeyboardInterrupt) as error:
         return report_failure(error, failures)
     return 0

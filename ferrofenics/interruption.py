@@ -9,6 +9,20 @@ from mpi4py import MPI
 from ferrofenics.errors import Stopped
 
 
+def _stopped(number: int) -> Stopped:
+    return Stopped(f"stopped by {signal.Signals(number).name}.", number)
+
+
+def take_signals_from_petsc() -> None:
+    """PETSc answers SIGTERM and a closed pipe with a page of debugging advice."""
+
+    def stop(number: int, _: object) -> None:
+        raise _stopped(number)
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+
+
 class Interruption:
     def __init__(self, comm: MPI.Comm) -> None:
         self._comm, self._received = comm, 0
@@ -30,4 +44,4 @@ class Interruption:
     def check(self) -> None:
         """Collective: raises on all ranks if any has received a signal."""
         if number := self._comm.allreduce(self._received, MPI.MAX):
-            raise Stopped(f"stopped by {signal.Signals(number).name}.", number)
+            raise _stopped(number)

@@ -30,9 +30,8 @@ def progress(steps: int, shown: bool) -> Iterator[Callable[[Mapping[str, Any]], 
 
     def log(row: Mapping[str, Any]) -> None:
         elapsed = time.perf_counter() - started
-        say(
-            f"step {row['step']}/{steps}  {row['stage']}  {row['iterations']} iterations  {elapsed:.1f} s"
-        )
+        effort = f"{row['iterations']} iterations  {elapsed:.1f} s"
+        say(f"step {row['step']}/{steps}  {row['stage']}  {effort}")
 
     if not (shown and sys.stdout.isatty()):
         yield log if shown else lambda _: None

@@ -74,10 +74,11 @@ class Runner:
                 self._note(f"{message}; resuming from step {self._saved_step} instead")
             self._roll_back(folder, history)
             return True
-        if damage or on_root(self._comm, self._folder.has_history_past_start):
+        has_results = on_root(self._comm, self._folder.has_more_than_a_start)
+        if damage or has_results:
             raise InputError(
                 f"cannot resume: {'; '.join(damage) or f'{self._output} has no checkpoint'}. "
-                "The results so far are untouched. Start anew with another --output, or --overwrite."
+                "The results are untouched. Start anew with another --output, or --overwrite."
             )
         return False
 
@@ -171,12 +172,10 @@ class Runner:
     def _record_failure(self, error: FerrofenicsError) -> None:
         statuses = {Stopped: "stopped", ConvergenceError: "no convergence"}
         if type(error) in statuses and self._saved_step >= 0:
-            advice = (
-                ""
-                if isinstance(error, Stopped)
-                else " with a higher solver.max_iterations or solver.max_bisections"
-            )
-            kept = f" Steps up to {self._saved_step} are kept in {self._output}; continue with --resume{advice}."
+            kept = f" Steps up to {self._saved_step} are kept in {self._output}; "
+            if isinstance(error, ConvergenceError):
+                kept += "raise solver.max_iterations or solver.max_bisections, and "
+            kept += "continue with --resume."
             error.args = (error.args[0] + kept, *error.args[1:])
         with suppress(OutputError):
             self._summarise(statuses.get(type(error), "failed"), str(error))

@@ -24,7 +24,10 @@ Physical Curve("bottom") = {1}; Physical Curve("right") = {2};
 Physical Curve("top") = {3}; Physical Curve("left") = {4};
 """
 OCC = 'SetFactory("OpenCASCADE"); Mesh.MeshSizeMin = 1;\n'
-SOLID = 'Physical Volume("body") = Volume{:}; Physical Surface("top") = {6}; Physical Surface("bottom") = {5};\n'
+SOLID = """
+Physical Volume("body") = Volume{:};
+Physical Surface("top") = {6}; Physical Surface("bottom") = {5};
+"""
 SECOND_SQUARE = "s[] = Translate{2, 0, 0}{ Duplicata{ Surface{1}; } };\n"
 CASE = """
 electrodes = ["top", "bottom"]
@@ -147,7 +150,8 @@ REFUSALS = {
     "pyramids": geo(
         "Pyramid",
         OCC
-        + "Box(1) = {0,0,0,1,1,1}; Transfinite Curve{:} = 3; Transfinite Surface{1}; Recombine Surface{1};"
+        + "Box(1) = {0,0,0,1,1,1}; Transfinite Curve{:} = 3;"
+        + "Transfinite Surface{1}; Recombine Surface{1};"
         + SOLID,
         IN_3D,
     ),

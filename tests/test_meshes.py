@@ -53,7 +53,8 @@ def saved_by_gmsh(folder, text, name):
 @pytest.mark.parametrize("version", [2.2, 4.1])
 @pytest.mark.parametrize("binary", [0, 1])
 def test_msh_formats_with_overlapping_groups(tmp_path, version, binary):
-    more = 'Physical Volume("again") = {1}; Physical Surface("skin") = Surface{:}; Physical Point("p") = {1};'
+    more = 'Physical Volume("again") = {1}; Physical Surface("skin") = Surface{:};'
+    more += 'Physical Point("p") = {1};'
     options = f"Mesh.MshFileVersion = {version}; Mesh.Binary = {binary};"
     path = saved_by_gmsh(tmp_path, BOX + BOX_GROUPS + more + options, "part.msh")
     part = assert_unit_capacitor(path, 3).problem.part

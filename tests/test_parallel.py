@@ -86,7 +86,9 @@ def test_xdmf_read_in_parallel_gives_the_results_of_the_geo(tmp_path):
     cli("convert", GEO / "ring.geo", tmp_path / "ring.xdmf", "--set", "around=16", ranks=2)
     run = ("run", case, "--set", "stages.0.floating=[]", "--output")
     cli(*run, tmp_path / "geo", "--set", "mesh.parameters.around=16")
-    cli(*run, tmp_path / "xdmf",
+    cli(
+        *run,
+        tmp_path / "xdmf",
         "--set",
         f"mesh.file={tmp_path / 'ring.xdmf'}",
         ranks=2,
@@ -97,7 +99,8 @@ def test_xdmf_read_in_parallel_gives_the_results_of_the_geo(tmp_path):
 def test_other_petsc_solvers_give_the_same_results(tmp_path):
     run = ("run", CASES / "partial_electrode.toml", "--set", "mesh.parameters.n=3", "--output")
     cli(*run, tmp_path / "default")
-    options = "-pc_type lu -pc_factor_mat_solver_type superlu_dist -ksp_type preonly -snes_view -ksp_view -typo 1"
+    options = "-pc_type lu -pc_factor_mat_solver_type superlu_dist -ksp_type preonly"
+    options += " -snes_view -ksp_view -typo 1"
     result = cli(*run, tmp_path / "other", "--petsc", options, ranks=2)
     assert "superlu_dist" in result.stdout
     assert "newtonls" in result.stdout

@@ -153,7 +153,11 @@ def test_overrides_reach_any_key(tmp_path):
     assert (case.probes, case.title) == ({"a.b": [1, 2]}, "x=y")
 
 
-KEYS = "title electrodes mesh mesh.unit model materials materials.pzt materials.pzt.type materials.pzt.regions materials.pzt.polarization probes.p stages stages.0 stages.0.voltage stages.0.charge.top stages.0.traction.top stages.0.table stages.0.stages lines.a"
+KEYS = """
+title electrodes mesh mesh.unit model materials materials.pzt materials.pzt.type
+materials.pzt.regions materials.pzt.polarization probes.p stages stages.0 stages.0.voltage
+stages.0.charge.top stages.0.traction.top stages.0.table stages.0.stages lines.a
+"""
 LEAVES = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=5))
 NAMES = st.sampled_from(["column", "file", "steps", "from_run", "radial_axis", "type", "x"])
 VALUES = st.recursive(

@@ -71,7 +71,9 @@ class FromRun(Section):
 def _orientation_kind(value: object) -> str:
     if isinstance(value, dict):
         return "<run>" if "from_run" in value else "<radial>"
-    return {FromRun: "<run>", Radial: "<radial>"}.get(type(value), "<vector>")
+    if isinstance(value, FromRun):
+        return "<run>"
+    return "<radial>" if isinstance(value, Radial) else "<vector>"
 
 
 Orientation = Annotated[

@@ -87,7 +87,7 @@ class Table:
                     return position, matches[0]
         words = [c for _, row in self._rows[:10] for c in row if c and not _NUMERIC.fullmatch(c)]
         raise self._fault(
-            f'has no column "{column}"; its first lines hold {", ".join(words[:20]) or "no header"}.'
+            f'has no column "{column}"; it begins with {", ".join(words[:20]) or "no header"}.'
             + suggestion(column, words)
         )
 
@@ -162,7 +162,11 @@ class Table:
 
         stated = _name_and_unit(cell(header))[1]
         units = rows[0][1] if rows else []
-        if units and not any(map(_NUMERIC.fullmatch, units)) and _is_unit(cell(units).strip("[]()"), si_unit):
+        if (
+            units
+            and not any(map(_NUMERIC.fullmatch, units))
+            and _is_unit(cell(units).strip("[]()"), si_unit)
+        ):
             stated = cell(rows.pop(0)[1]).strip("[]()") or stated
         elif isinstance(source.column, int) and not stated and _is_unit(cell(header), si_unit):
             stated = cell(header)

@@ -18,9 +18,8 @@ def _refuse(part: Part, cells: Mask, problem: str, cure: str) -> None:
 
 
 def _fragment_cure(part: Part) -> str:
-    kind = "Volume" if part.dim == 3 else "Surface"
     return (
-        f"Before the physical groups write BooleanFragments{{ {kind}{{:}}; Delete; }}{{}} "
+        f"Before the groups write BooleanFragments{{ {part.region_word}{{:}}; Delete; }}{{}} "
         "or, with the built-in kernel, Coherence;"
     )
 

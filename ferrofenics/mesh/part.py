@@ -55,7 +55,7 @@ class Part:
         facets: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.mesh, self.dim = mesh, mesh.topology.dim
-        self.comm: MPI.Comm = mesh.comm
+        self.comm: MPI.Intracomm = mesh.comm
         try:
             self.unit = length_unit(unit)
         except ValueError as error:
@@ -68,6 +68,7 @@ class Part:
             )
         if mesh.geometry.x.dtype != np.float64 or self.unit <= 0:
             raise InputError("the mesh needs float64 coordinates and a positive unit")
+        self.region_word = _GMSH_WORDS[self.dim]
         self.height = 0.0  # z of a 2D mesh
         cell_map = mesh.topology.index_map(self.dim)
         self.cell_count: int = cell_map.size_local  # ghost cells are never used

@@ -37,7 +37,7 @@ class Shared:
 
     def sum_over_cells(self, values: Floats | Mask) -> Floats:
         """Add values [cell, entity] over all cells that share an entity; same shape."""
-        weights = np.broadcast_to(values, self.of_cell.shape).ravel()
+        weights = np.broadcast_to(values, self.of_cell.shape).astype(float).ravel()
         local = np.bincount(self.of_cell.ravel(), weights, minlength=self.count).astype(float)
         return self._exchange(local, PETSc.InsertMode.ADD)[self.of_cell]
 

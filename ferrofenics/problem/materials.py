@@ -121,7 +121,7 @@ class CellMaterials:
                 faults.add(
                     f"materials.{names[-1]}.regions: the cell at {part.place(both)} has two "
                     f"materials, also {earlier}. Name each region once, and keep each entity in "
-                    f'one of them: Physical {"Volume" if part.dim == 3 else "Surface"}("a") -= {{...}};'
+                    f'one of them: Physical {part.region_word}("a") -= {{...}};'
                 )
 
     def _require_all_claimed(self, part: Part, faults: Faults) -> None:
@@ -131,11 +131,10 @@ class CellMaterials:
         self.complete = False
         regions = [g for g in part.groups if g.dim == part.dim]
         names = [g.name for g in regions if anywhere(part.comm, g.members & bare)]
-        kind = "Volume" if part.dim == 3 else "Surface"
         cure = (
             f"Add {' or '.join(names)} to the regions of a material."
             if names
-            else f'It is in no group: write Physical {kind}("name") = {{...}}; or Delete it.'
+            else f'Put it in a Physical {part.region_word}("name") = {{...}}; or Delete it.'
         )
         faults.add(f"materials: the cell at {part.place(bare)} has no material. {cure}")
 

@@ -130,7 +130,7 @@ class Gauge:
             displacement -= np.einsum("cm,cmn->cn", amounts, motions.dofs)
 
     def pins(self, stiffness: Floats, candidates: Mask) -> Mask:
-        """One unknown [cell, dof] per free motion, picked by pivoting so that they lie far apart."""
+        """One unknown [cell, dof] per free motion, picked far apart by pivoting."""
         motions, part = self._motions, self._motions.part
         pins = np.zeros(candidates.shape, dtype=bool)
         if not self._needed:

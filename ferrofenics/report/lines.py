@@ -36,7 +36,7 @@ def sample_line(
 ) -> dict[str, Floats]:
     """Columns in SI, with NaN outside the body. The ends are in the mesh's unit."""
     ends = np.array([[*np.multiply(each, unit), grid.bounds[4]][:3] for each in (start, end)])
-    points = np.linspace(*ends, count)
+    points = np.linspace(ends[0], ends[1], count)
     # VTK's tolerances assume lengths near 1.
     scaled = grid.copy()
     scaled.points = (grid.points - grid.center) / grid.length

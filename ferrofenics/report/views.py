@@ -191,7 +191,8 @@ class Camera:
             axes.annotate(
                 "", tip, (0, 0), arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0}
             )
-            axes.text(*(tip * (1 + 0.3 / np.linalg.norm(tip))), name, ha="center", va="center")
+            x, y = tip * (1 + 0.3 / np.linalg.norm(tip))
+            axes.text(x, y, name, ha="center", va="center")
 
     def figure(
         self, grid: pyvista.UnstructuredGrid, view: View, limit: float, title: str

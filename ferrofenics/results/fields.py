@@ -37,7 +37,7 @@ class FieldGrid:
         points = padded(geometry.points(nodes).reshape(-1, part.dim), 3)
         points[:, part.dim :] = part.height
         self._problem, self._points = problem, points * part.unit
-        self._cells = {
+        self._cells: vtk_files.Arrays = {
             "connectivity": np.arange(len(points)),
             "offsets": (cells + 1) * len(nodes),
             "types": np.full(len(cells), _CELL_TYPES[part.shape][degree - 1], dtype=np.uint8),

@@ -13,8 +13,15 @@ from ferrofenics.storage.checkpoint import DamagedCheckpoint
 from ferrofenics.storage.files import append, write_atomically, writing
 
 # Only these are ever removed; a user's own files in the folder stay.
-_FILES = (FILE_NAME, "summary.json", "fields.pvd", "report.html")
-_FOLDERS = ("checkpoint", "fields", "report")
+_RESULTS = (
+    "checkpoint/step-*",
+    f"checkpoint/{FILE_NAME}",
+    "fields/step-*",
+    "fields.pvd",
+    FILE_NAME,
+    "summary.json",
+)
+_REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
 
 
 class RunFolder:
@@ -42,7 +49,7 @@ class RunFolder:
             self.unlock()
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 raise InputError(
-                    f"another run is writing to {self.path}. Wait for it, or choose another --output."
+                    f"another run is writing to {self.path}. Wait, or choose another --output."
                 ) from error
             return [f"the file system of {self.path} has no locks; start only one run there"]
         return []
@@ -52,23 +59,27 @@ class RunFolder:
             self._lock.close()
             self._lock = None
 
-    def has_results(self) -> bool:
-        return any((self.path / name).exists() for name in _FILES + _FOLDERS)
+    def _found(self, patterns: tuple[str, ...]) -> list[Path]:
+        return [path for pattern in patterns for path in self.path.glob(pattern)]
 
-    def has_history_past_start(self) -> bool:
+    def has_results(self) -> bool:
+        return bool(self._found(_RESULTS))
+
+    def has_more_than_a_start(self) -> bool:
+        """False for an empty folder, and for a run that ended before its first checkpoint."""
         history = self.path / FILE_NAME
-        return history.exists() and history.read_bytes().count(b"\n") > 2
+        is_foreign = self.has_results() and not self._journal.parent.is_dir()
+        return is_foreign or (history.exists() and history.read_bytes().count(b"\n") > 2)
 
     def start_afresh(self) -> None:
+        outdated = _REPORT if self.has_results() and (self.path / "report.html").exists() else ()
         with writing(self.path):
-            for name in _FOLDERS:
-                if (self.path / name).is_symlink():
-                    (self.path / name).unlink()
-                elif (self.path / name).exists():
-                    shutil.rmtree(self.path / name)
-            for name in _FILES:
-                (self.path / name).unlink(missing_ok=True)
-            self._journal.parent.mkdir()
+            for path in self._found(_RESULTS + outdated):
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
+            self._journal.parent.mkdir(exist_ok=True)
 
     def add_history(self, lines: bytes) -> dict[str, int]:
         """Returns what a checkpoint needs to recognise the history up to here."""

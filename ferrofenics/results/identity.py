@@ -82,5 +82,5 @@ def require_same(
     for stage, digest in manifest["stages"].items():
         if digests.get(stage) != digest:
             raise InputError(
-                f'cannot resume: the past stage "{stage}" changed; stages may only be appended. {cure}'
+                f'cannot resume: the past stage "{stage}" changed; one may only append. {cure}'
             )

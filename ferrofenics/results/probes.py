@@ -23,7 +23,7 @@ _TOUCHING = 1e-6
 
 
 def _columns(values: Mapping[str, Floats]) -> dict[str, float]:
-    columns = {}
+    columns: dict[str, float] = {}
     for name, components in values.items():
         columns |= dict(zip(component_names(name), np.ravel(components).tolist(), strict=True))
     return columns

@@ -41,7 +41,7 @@ class FormCheck:
         difference = scaling.residual_vector(
             fast.plus(-1.0, self.rows(self._residual, state.clamps))
         )
-        size = (state.primal**2 * equations.blocks.primal_diagonal).sum()
-        size += equations.switching_energy @ (state.switching**2).sum(axis=1)
-        squares = total(equations.spaces.part.comm, [difference @ difference, size])
+        size = float((state.primal**2 * equations.blocks.primal_diagonal).sum())
+        size += float(equations.switching_energy @ (state.switching**2).sum(axis=1))
+        squares = total(equations.spaces.part.comm, [float(difference @ difference), size])
         return float(np.sqrt(squares[0] / (squares[1] or 1.0)))

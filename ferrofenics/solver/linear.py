@@ -84,9 +84,7 @@ class LinearSolver:
             self.factor_flops = factors.getMumpsRinfog(3)
             entries = factors.getMumpsInfog(29)  # negative if counted in millions
             entries = -1e6 * entries if entries < 0 else max(entries, 1)
-            self._factorisation_cost = (
-                _FIXED_COST + self.factor_flops / entries / _FLOPS_PER_ENTRY
-            )
+            self._factorisation_cost = _FIXED_COST + self.factor_flops / entries / _FLOPS_PER_ENTRY
         return status >= 0
 
     def _iterate(self, tolerance: float, limit: int) -> bool:
@@ -99,7 +97,7 @@ class LinearSolver:
         return bool(ksp.getConvergedReason() > 0)
 
     def solve(self, right: Floats, tolerance: float) -> Floats:
-        """Reach a residual norm of `tolerance`; 0 asks for a direct solve. NaN if the matrix is singular."""
+        """Reach a residual of `tolerance`; 0 asks for a direct solve. NaN if it is singular."""
         self.solves += 1
         self._right.array[:] = right
         done = False

@@ -17,7 +17,7 @@ def _row_lengths(numbering: Numbering, supports: Supports) -> tuple[Ints, Ints]:
     """Upper bounds on each owned row's entries inside and outside the diagonal block."""
     local, count = numbering.local_of_cell, len(numbering.local_to_global)
     cells, columns = np.nonzero(local < count)
-    links = [(cells, local[cells, columns])]
+    links: list[tuple[Ints, Ints]] = [(cells, local[cells, columns])]
     for clamp in supports.soft_clamps:
         for multiplier in numbering.local_multipliers[clamp.multipliers]:
             links.append((clamp.cells, np.full(len(clamp.cells), multiplier)))

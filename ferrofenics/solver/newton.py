@@ -55,6 +55,15 @@ class _Preconditioner:
 
 
 class Newton:
+    """SNES works on the scaled change from `_start`. `_current` is the state at `_evaluated_x`."""
+
+    _task: Task
+    _monitor: Monitor
+    _anchor: Floats
+    _start: State
+    _current: Evaluation
+    _evaluated_x: Floats
+
     def __init__(
         self,
         problem: Problem,
@@ -74,7 +83,7 @@ class Newton:
         self._cells = problem.materials.ferroelectric
         self._stiffness = surrounding_stiffness(problem.materials.ceramic)
         self._snes = PETSc.SNES().create(self._comm)
-        self._x = None
+        self._x: PETSc.Vec | None = None
 
     @property
     def max_iterations(self) -> int:
@@ -91,7 +100,9 @@ class Newton:
         snes, sizes = self._snes, (self.scaling.local_size, PETSc.DECIDE)
         # PETSc would keep this object, and with it the factors, alive for ever.
         this = weakref.proxy(self)
-        jacobian = PETSc.Mat().createPython((sizes, sizes), context=_Matrix(partial(Newton._mult, this)), comm=self._comm)
+        jacobian = PETSc.Mat().createPython(
+            (sizes, sizes), context=_Matrix(partial(Newton._mult, this)), comm=self._comm
+        )
         jacobian.setUp()
         self._x, residual = jacobian.createVecs()
         snes.setType("newtonls")
@@ -160,7 +171,7 @@ class Newton:
             self._iterate_on_whole_system()
 
     def _iterate_on_whole_system(self) -> None:
-        """Eliminating the stress squares the condition number, which a very thin part cannot afford.
+        """Eliminating the stress squares the condition number; a very thin part cannot bear that.
 
         The condensed factors are then wrong in a few bending modes, and GMRES corrects those.
         """

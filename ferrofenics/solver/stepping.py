@@ -101,7 +101,7 @@ class Stepper:
             self.newton.hold(held)
 
     def check_options(self) -> None:
-        """Have PETSc read its options, so that a wrong one is refused before anything is written."""
+        """Have PETSc read its options, so that a wrong one is refused before any output."""
         self._hold(
             Loads().entering(self._problem.case.ramps[0]) if self._problem.screened else Loads()
         )

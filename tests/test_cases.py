@@ -1,0 +1,112 @@
+"""Every shipped case, at a coarse size, against a value from outside the solver."""
+
+import numpy as np
+import pytest
+
+from ferrofenics import Simulation
+
+from closed_forms import (
+    Layer,
+    ScalarLaw,
+    laminate_curvature,
+    poled_bimorph_curvature,
+    pressurised_ring,
+)
+from helpers import CASES, DATA_SHEET, TABLE_1, columns_of
+
+
+def run(name, overrides=None, **parameters):
+    settings = {f"mesh.parameters.{key}": value for key, value in parameters.items()}
+    simulation = Simulation(CASES / f"{name}.toml", overrides=settings | (overrides or {}))
+    assert not simulation.warnings
+    return columns_of(simulation)
+
+
+def last(law, path):
+    return list(law.follow(path))[-1]
+
+
+def test_every_case_has_a_test():
+    assert {f"test_{path.stem}" for path in CASES.glob("*.toml")} <= set(globals())
+
+
+def test_partial_electrode():
+    """Against an independent NGSolve implementation on the same mesh."""
+    history = run("partial_electrode", n=8)
+    assert history["top.charge"][10] == pytest.approx(3.655410e-4, rel=1e-4)
+    assert history["edge.u_y"][20] == pytest.approx(7.890034e-7, rel=1e-4)
+
+
+def test_hysteresis():
+    history = run("hysteresis")
+    exact = ScalarLaw(TABLE_1, True).follow((-v / 1e-3, 0) for v in history["top.voltage"])
+    np.testing.assert_allclose(history["bulk.D_y"], [each["D"] for each in exact], atol=1e-6)
+
+
+def test_depolarization():
+    exact = last(ScalarLaw(TABLE_1, True), [(2e6, 0), (0, 0), (0, -1e8), (0, 0)])
+    assert run("depolarization")["bulk.P_y"][-1] == pytest.approx(exact["P"], rel=1e-5)
+
+
+def test_repoling():
+    """Along the old direction nothing switches; against it everything does."""
+    overrides = {"materials.ceramic.polarization": [0, 1], "stages.0.voltage.top": -80}
+    history = run("repoling", overrides | {"stages.0.steps": 2}, nx=8, ny=1)
+    assert np.ptp(history["centre.D_y"]) == pytest.approx(6.2e-8 * 8e4, rel=1e-4)
+
+    history = run("repoling", {"materials.ceramic.polarization": [0, -1]}, nx=8, ny=1)
+    assert np.ptp(history["centre.D_y"]) == pytest.approx(2 * 0.23 + 6.2e-8 * 1.6e6, rel=1e-4)
+
+
+def test_cantilever():
+    """Against an independent NGSolve implementation on the same mesh."""
+    history = run("cantilever", nx=24, ny=8, graded=0)
+    assert history["bulk.min_abs_P"][-1] / 0.3 == pytest.approx(0.863064, rel=1e-4)
+    assert history["tip.u_y"][-1] == pytest.approx(3.597112e-4, rel=1e-4)
+
+
+def test_bimorph():
+    history = run("bimorph", {"stages.0.steps": 2, "stages.1.steps": 1}, nx=4, ny=2)
+    for step, field in ((2, 2e6), (3, 0)):
+        curvature = poled_bimorph_curvature(TABLE_1, 0.3e-3, 0.2e-3, field)
+        for probe, radius in (("tip", 20e-3), ("corner", np.hypot(20e-3, 6e-3))):
+            deflection = history[f"{probe}.u_z"][step] - history["origin.u_z"][step]
+            assert deflection == pytest.approx(curvature * radius**2 / 2, rel=2e-3)
+
+
+def test_unimorph_disc():
+    """The shim's bare rim resists like a further layer, with the stiffness of Lamé's ring."""
+    history = run("unimorph_disc", n=3, layers=1)
+    rim = 10e-3 / pressurised_ring(10e-3, 13.5e-3, 1, 1e11, 0.34)[0]
+    shim = Layer(0.2e-3, 1 / (1e11 / (1 - 0.34) + rim))
+    d31, compliance = DATA_SHEET["d31"], DATA_SHEET["s11"] + DATA_SHEET["s12"]
+    ceramic = Layer(0.2e-3, compliance, d31 * -30 / 0.2e-3, d31, 1700 * 8.8541878e-12)
+    expected = laminate_curvature([shim, ceramic]) * 10e-3**2 / 2
+    found = history["ceramic_rim.u_z"][-1] - history["centre.u_z"][-1]
+    print("unimorph", found, expected)
+    assert found == pytest.approx(expected, rel=0.02)
+
+
+def test_electrode_tip():
+    """Far from the tip the layer follows the scalar law, and the margin stays nearly unpoled."""
+    history = run("electrode_tip", n=6)
+    exact = last(ScalarLaw(TABLE_1, True), [(2e6, 0), (0, 0)])
+    assert history["layer.D_y"][-1] == pytest.approx(exact["D"], rel=0.01)
+    assert history["margin.abs_P"][-1] < 0.2 * 0.3
+
+
+def test_interdigitated():
+    """Between the fingers the sheet saturates along x, and all their charge passes there."""
+    history = run("interdigitated", size=0.04)
+    assert history["between.P_x"][-1] == pytest.approx(0.3, rel=1e-3)
+    assert history["plus.charge"][18] == pytest.approx(0.3 * 0.09e-3, rel=0.1)
+    assert history["plus.voltage"][19:].max() == 250
+
+
+def test_radial_tube():
+    """Open circuit: D = 0, so the voltage is the integral of d sigma / eps across the wall."""
+    history = run("radial_tube", around=16, across=4)
+    r = np.linspace(4e-3, 5e-3, 101)
+    radial, hoop = (1e6 * 16 / 9 * (1 + sign * (5e-3 / r) ** 2) for sign in (-1, 1))
+    voltage = np.trapezoid(5.93e-10 * radial - 2.74e-10 * hoop, r) / 1.5e-8
+    assert history["outer.voltage"][-1] == pytest.approx(voltage, rel=0.03)

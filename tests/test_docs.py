@@ -1,0 +1,88 @@
+"""The manual's examples, run as they are written."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ferrofenics
+from ferrofenics.case import materials, schema, stages
+from ferrofenics.case.fields import Section
+
+from helpers import ROOT, cli, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def follow(page, folder):
+    """Save each block whose first line names a file, and run the commands and the Python."""
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = ""
+    for language, text in blocks(page):
+        if named := re.match(r"(?:#|//) (\S+\.(?:toml|geo))\n", text):
+            (folder / named[1]).write_text(text)
+        elif language == "python":
+            result = python("-c", text, cwd=folder)
+            assert result.returncode == 0, result.stderr
+            printed += result.stdout
+        elif language == "sh":
+            for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                if words and Path(words[0]).name in ("ferrofenics", "mpiexec"):
+                    words = [word.removeprefix(".venv/bin/") for word in words]
+                    subprocess.run(words, cwd=folder, env=env, check=True, timeout=240)
+    return printed
+
+
+def test_readme(tmp_path):
+    (tmp_path / "geo").symlink_to(ROOT / "geo")
+    follow(ROOT / "README.md", tmp_path)
+    history = ferrofenics.read_history(tmp_path / "results/square")
+    assert history["top.charge"][-1] == pytest.approx(0.3 * 1e-3, rel=1e-5)
+    assert (tmp_path / "results/square/report.html").exists()
+
+
+def test_tutorial(tmp_path):
+    follow(ROOT / "docs/tutorial.md", tmp_path)
+    history = ferrofenics.read_history(tmp_path / "results/plate")
+    assert history["beside_hole.P_y"][-1] == pytest.approx(-0.3, rel=0.02)
+    assert (tmp_path / "comparison/report/line-1-plate.csv").exists()
+
+
+def test_python_page(tmp_path):
+    for name in ("geo", "cases"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    remanent, *rest = follow(ROOT / "docs/python.md", tmp_path).split()
+    assert float(remanent) == pytest.approx(0.3, rel=1e-5)
+    assert float(rest[-1]) == pytest.approx(0.3, rel=1e-5)
+
+
+def test_the_starter_is_valid_and_never_overwrites(tmp_path):
+    cli("new", "my part", cwd=tmp_path)
+    listing = cli("check", tmp_path / "my part/case.toml").stdout
+    assert all(word in listing for word in ('"plate"', '"top"', "memory about", "2 x 1 mm"))
+    assert "exists" in cli("new", "my part", cwd=tmp_path, status=2).stderr
+
+
+def test_the_reference_names_every_key_and_public_name():
+    reference = (ROOT / "docs/case-file.md").read_text()
+    models = [
+        v for m in (materials, schema, stages) for v in vars(m).values() if isinstance(v, type)
+    ]
+    keys = {key for model in models if issubclass(model, Section) for key in model.model_fields}
+    assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
+    api = (ROOT / "docs/python.md").read_text()
+    assert all(name in api and getattr(ferrofenics, name) for name in ferrofenics.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
