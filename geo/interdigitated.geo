@@ -1,6 +1,7 @@
 // Half a period of a sheet with interdigitated electrodes on both faces, cut at its mid-plane:
 // from the centre of one finger (x = 0) to the centre of the next (x = pitch).
-DefineConstant[ pitch = 0.5, finger = 0.1, thickness = 0.18, size = 0.012 ];
+// A finger narrower than the sheet is thick cannot supply the charge to pole it fully.
+DefineConstant[ pitch = 0.7, finger = 0.25, thickness = 0.18, size = 0.018 ];
 h = thickness / 2;
 Point(1) = {0, 0, 0, size}; Point(2) = {pitch, 0, 0, size};
 Point(3) = {pitch, h, 0, size}; Point(4) = {pitch - finger / 2, h, 0, size / 3};

@@ -66,7 +66,7 @@ def test_cantilever():
 
 
 def test_bimorph():
-    history = run("bimorph", {"stages.0.steps": 2, "stages.1.steps": 1}, nx=4, ny=2)
+    history = run("bimorph", {"stages.0.steps": 2, "stages.1.steps": 1}, nx=8, ny=4)
     for step, field in ((2, 2e6), (3, 0)):
         curvature = poled_bimorph_curvature(TABLE_1, 0.3e-3, 0.2e-3, field)
         for probe, radius in (("tip", 20e-3), ("corner", np.hypot(20e-3, 6e-3))):
@@ -98,8 +98,8 @@ def test_electrode_tip():
 def test_interdigitated():
     """Between the fingers the sheet saturates along x, and all their charge passes there."""
     history = run("interdigitated", size=0.04)
-    assert history["between.P_x"][-1] == pytest.approx(0.3, rel=1e-3)
-    assert history["plus.charge"][18] == pytest.approx(0.3 * 0.09e-3, rel=0.1)
+    assert history["between.P_x"][12] == pytest.approx(0.3, rel=1e-3)
+    assert history["plus.charge"][12] == pytest.approx(history["between.D_x"][12] * 0.09e-3, rel=0.02)
     assert history["plus.voltage"][19:].max() == 250
 
 

@@ -179,6 +179,14 @@ def test_one_layer_of_cells_does_not_lock(shape, aspect):
     assert error < 0.02
 
 
+def test_a_slender_beam_returns_when_it_is_unloaded():
+    part = block("quadrilateral", [10, 1], [5000, 1])
+    stages = [{"steps": 1, "traction": {"right": [0, load]}} for load in (1, 0, 0, -2)]
+    history = solve(part, STEEL, stages, supports={"left": "soft_clamp"}, probes={"tip": "right"})
+    bernoulli = 1e-3 * 4 * 5000**3 / 2e11
+    np.testing.assert_allclose(history["tip.u_y"] / bernoulli, [0, 1, 0, 0, -2], atol=1e-4)
+
+
 def test_a_part_too_slender_for_double_precision_is_not_answered_wrongly():
     with pytest.raises(ConvergenceError, match="too slender"):
         cantilever_error("quadrilateral", 1e5)

@@ -79,7 +79,7 @@ def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane):
     direction = dolfinx.fem.Function(form.space)
     form.set_state(direction, point.change(vector))
     derivative = form.compile(ufl.derivative(form.residual, form.unknown, direction))
-    expected = point.scaling.residual_vector(check.rows(derivative, point.state.clamps))
+    expected = point.scaling.residual_vector(check.rows(derivative, point.state.multipliers))
     found, expected = (point.scaling.split(x) for x in (point.derivative(vector), expected))
     for field_rows in (0, 2):
         assert relative_distance(found[field_rows], expected[field_rows]) < 1e-12

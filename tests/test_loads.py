@@ -262,6 +262,19 @@ def test_pressurised_ring_on_curved_cells(quads, order):
     assert fine[1] < straight[1] / 5
 
 
+def test_a_free_curved_ring_stays_round_and_can_be_gripped_later():
+    probes = {"east": [4, 0], "north": [0, 4], "bore": "inner"}
+    stages = [
+        {"steps": 1, "pressure": {"inner": 1e6}},
+        {"steps": 1, "pressure": {"inner": 0}, "displacement": {"outer": [1e-6, 0]}},
+    ]
+    overrides = {"probes": probes, "stages": stages, "mesh.parameters.around": 4}
+    history = columns_of(Simulation(CASES / "radial_tube.toml", overrides=overrides))
+    assert history["east.u_x"][1] == pytest.approx(history["north.u_y"][1], rel=1e-8, abs=0)
+    assert history["bore.u_x"][2] == pytest.approx(1e-6, rel=1e-6)
+    assert list(history["iterations"]) == [0, 1, 1]
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_radially_poled_thin_tube(sign):
     """Its hoop strain is d31 E."""

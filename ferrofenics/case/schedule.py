@@ -24,6 +24,9 @@ class Ramp:
     floating: tuple[str, ...]
     ends_stage: bool
 
+    def groups(self, kind: str) -> set[str]:
+        return {group for load, group in self.targets if load == kind}
+
 
 def _require_few_steps(count: int, key: str) -> None:
     if count > MAX_STEPS:

@@ -21,7 +21,7 @@ class State:
     primal: Floats  # u, normal u and potential; a shared unknown stands in each of its cells
     stress: Floats
     switching: Floats  # p, Ehat, lambda_P, lambda_S
-    clamps: Floats  # the multipliers of soft clamps: one row, the same on all ranks
+    multipliers: Floats  # the multipliers of mean constraints: one row, the same on all ranks
 
     def plus(self, factor: float, other: Self) -> Self:
         names = [field.name for field in fields(self)]
@@ -90,10 +90,10 @@ class Spaces:
         self.rule = cell_rule(part.geometry.cell_type, self.degree)
         self.quadrature = Quadrature(part, order)
 
-    def zero(self, clamps: int = 0) -> State:
+    def zero(self, multipliers: int = 0) -> State:
         sizes = (self.primal_size, self.stress_size, 2 * self.part.dim + 2)
         primal, stress, switching = (np.zeros((self.part.cell_count, size)) for size in sizes)
-        return State(primal, stress, switching, np.zeros(clamps))
+        return State(primal, stress, switching, np.zeros(multipliers))
 
     def reorient(self, how: str, primal: Floats) -> Floats:
         parts = [s.reorient(how, primal[:, s.columns], slice(None)) for s in self.shared]

@@ -16,8 +16,7 @@ from ferrofenics.parallel import anywhere, total
 
 def floating_after(ramp: Ramp, floating: frozenset[str]) -> frozenset[str]:
     """The electrodes whose charge is prescribed during a ramp, given those before it."""
-    named = {kind: {g for k, g in ramp.targets if k == kind} for kind in ("voltage", "charge")}
-    return (floating | set(ramp.floating) | named["charge"]) - named["voltage"]
+    return (floating | set(ramp.floating) | ramp.groups("charge")) - ramp.groups("voltage")
 
 
 class Electrodes:

@@ -100,7 +100,8 @@ class RigidMotions:
         for body in range(self.body_count):
             slides = [each[body] for each in allowed if body in each]
             held = [null_space(s.T).T if s.size else np.eye(self.count) for s in slides]
-            result.append(null_space(np.vstack(held), _PARALLEL) if held else np.eye(self.count))
+            free = null_space(np.vstack(held), _PARALLEL) if held else np.eye(self.count)
+            result.append(_canonical_basis(free))
         return result
 
 
@@ -111,9 +112,6 @@ class Gauge:
         self._motions, self._free = motions, free
         self._cells = np.arange(motions.part.cell_count)
         self._needed = any(each.size for each in free)
-        # Curved cells resist a rotation slightly, so the pins carry load until the part has been
-        # turned back and solved again.
-        self.repeats = 3 if self._needed and motions.part.geometry.element.degree > 1 else 0
         if self._needed:
             products = motions.moments @ np.swapaxes(motions.dofs, 1, 2)
             inertia = motions.sum_by_body(products, self._cells)

@@ -65,8 +65,8 @@ class Restraint:
 
 
 @dataclass(frozen=True)
-class SoftClamp:
-    """Constraints that the mean sliding of some sides is zero."""
+class MeanConstraint:
+    """Some sides' mean displacement along some rigid motions is zero."""
 
     cells: Ints
     rows: Floats  # [cell, constraint, dof of u and normal u]
@@ -78,14 +78,15 @@ class Supports:
         self,
         motions: RigidMotions,
         supports: Mapping[str, Support],
-        ramps: Iterable[Ramp],
+        ramps: Sequence[Ramp],
         faults: Faults,
     ) -> None:
         self._motions, self._part = motions, motions.part
         self.fixed: dict[str, Restraint] = {}
         self.moved: dict[str, Restraint] = {}  # held from the first stage that names them
-        self.soft_clamps: list[SoftClamp] = []
-        self.multiplier_count = 0
+        self.constraints: list[MeanConstraint] = []
+        # By multiplier: the set of moved groups with which it applies, or None for always.
+        self._during: list[frozenset[str] | None] = []
         for name, kind in supports.items():
             with faults.collect():
                 sides = self._part.group(name, f"supports.{name}", self._part.dim - 1).members
@@ -98,15 +99,45 @@ class Supports:
                     with faults.collect():
                         self._add_moved(name, target, f"{ramp.key}.displacement.{name}")
 
+        if self.constrains_free_motions:
+            self._constrain_free_motions(ramps)
+
+    @property
+    def constrains_free_motions(self) -> bool:
+        """Curved cells resist a rotation slightly, so pinned unknowns would carry load there."""
+        return self._part.geometry.element.degree > 1
+
+    def _constrain(
+        self, sides: Mask, body: int, held: Floats, during: frozenset[str] | None
+    ) -> None:
+        motions, first = self._motions, self.multiplier_count
+        self._during += [during] * held.shape[1]
+        for each in sides_of(motions.spaces, sides & (motions.body == body)[:, None]):
+            rows = each.work(held.T @ motions.at(each.points, each.cells))
+            self.constraints.append(
+                MeanConstraint(each.cells, rows, slice(first, self.multiplier_count))
+            )
+
     def _soften(self, roller: Restraint) -> None:
-        motions = self._motions
         for body, sliding in roller.allowed.items():
-            multipliers = slice(self.multiplier_count, self.multiplier_count + sliding.shape[1])
-            self.multiplier_count = multipliers.stop
-            for each in sides_of(motions.spaces, roller.sides & (motions.body == body)[:, None]):
-                rows = each.work(sliding.T @ motions.at(each.points, each.cells))
-                self.soft_clamps.append(SoftClamp(each.cells, rows, multipliers))
+            self._constrain(roller.sides, body, sliding, None)
             roller.allowed[body] = sliding[:, :0]
+
+    def _constrain_free_motions(self, ramps: Sequence[Ramp]) -> None:
+        patterns = [frozenset[str]()]
+        for ramp in ramps:
+            patterns.append(patterns[-1] | (ramp.groups("displacement") & self.moved.keys()))
+        for moved in dict.fromkeys(patterns):
+            for body, free in enumerate(self.free_motions(moved)):
+                if free.size:
+                    self._constrain(self._part.on_boundary, body, free, moved)
+
+    @property
+    def multiplier_count(self) -> int:
+        return len(self._during)
+
+    def multipliers_in_force(self, moved: frozenset[str]) -> Mask:
+        return np.array([during in (None, moved) for during in self._during], dtype=bool)
 
     def _add_moved(self, name: str, target: Target, key: str) -> None:
         part, whole = self._part, isinstance(target, tuple)

@@ -18,7 +18,8 @@ def _names(runs: Sequence[RunData], column: str) -> list[str]:
 
 
 def _curves(runs: Sequence[RunData], x: str, y: str) -> list[Curve]:
-    return [Curve(run.label, run.history[x], run.history[y]) for run in runs if y in run.history]
+    having = [run for run in runs if x in run.history and y in run.history]
+    return [Curve(run.label, run.history[x], run.history[y]) for run in having]
 
 
 def _range(runs: Sequence[RunData], column: str) -> float:
@@ -36,22 +37,17 @@ def _is_loaded(stages: list[dict]) -> bool:
 def electrode_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
     charge = Axis("charge", "charge" if runs[0].dim == 3 else "charge per depth")
     names = _names(runs, "charge")
-    driven = max(names, key=lambda name: _range(runs, f"{name}.voltage"), default="")
+    driven = max((f"{name}.voltage" for name in names), key=lambda v: _range(runs, v), default="")
     for name in names:
-        # An electrode that stays at one voltage is drawn against the one that is driven.
-        source = name if _range(runs, f"{name}.voltage") else driven
-        panels = [Panel(name, _STEP, charge, _curves(runs, "step", f"{name}.charge"))]
-        if _range(runs, f"{source}.voltage"):
-            having = [run for run in runs if f"{source}.voltage" in run.history]
-            voltage = Axis(
-                "voltage" if source == name else "voltage of the driven electrode", "voltage"
-            )
-            panels.insert(
-                0,
-                Panel(
-                    name, voltage, charge, _curves(having, f"{source}.voltage", f"{name}.charge")
-                ),
-            )
+        own, flowed = f"{name}.voltage", f"{name}.charge"
+        panels = [Panel(name, _STEP, charge, _curves(runs, "step", flowed))]
+        if _range(runs, own):
+            voltage = Axis("voltage", "voltage")
+            panels.insert(0, Panel(name, voltage, charge, _curves(runs, own, flowed)))
+            panels.append(Panel(name, _STEP, voltage, _curves(runs, "step", own)))
+        elif _range(runs, driven):
+            voltage = Axis("voltage of the driven electrode", "voltage")
+            panels.insert(0, Panel(name, voltage, charge, _curves(runs, driven, flowed)))
         yield name, panels
 
 

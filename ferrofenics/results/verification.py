@@ -23,23 +23,26 @@ class FormCheck:
         self.form.set_history(p_old, self._equations.reference_p, self._screened)
         self.form.set_state(self.form.unknown, state)
 
-    def rows(self, compiled_form: object, clamps: Floats) -> State:
+    def rows(self, compiled_form: object, multipliers: Floats) -> State:
         """In the solver's convention, where the switching rows are cell means."""
         rows = self.form.assemble(compiled_form)
         return State(
-            rows.primal, rows.stress, rows.switching / self._equations.volumes[:, None], 0 * clamps
+            rows.primal,
+            rows.stress,
+            rows.switching / self._equations.volumes[:, None],
+            0 * multipliers,
         )
 
     def mismatch(self, at: Evaluation, p_old: Floats, scaling: Scaling) -> float:
         """The distance between the two residuals, relative to the size of the unknowns."""
         equations, state = self._equations, at.state
         self.set_point(state, p_old)
-        # Soft clamps and loads are linear terms outside the form.
-        unclamped = State(state.primal, state.stress, state.switching, 0 * state.clamps)
-        fast = equations.evaluate(unclamped, p_old).residual
-        fast.clamps[:] = 0
+        # Mean constraints and loads are linear terms outside the form.
+        unconstrained = State(state.primal, state.stress, state.switching, 0 * state.multipliers)
+        fast = equations.evaluate(unconstrained, p_old).residual
+        fast.multipliers[:] = 0
         difference = scaling.residual_vector(
-            fast.plus(-1.0, self.rows(self._residual, state.clamps))
+            fast.plus(-1.0, self.rows(self._residual, state.multipliers))
         )
         size = float((state.primal**2 * equations.blocks.primal_diagonal).sum())
         size += float(equations.switching_energy @ (state.switching**2).sum(axis=1))

@@ -30,6 +30,8 @@ class Monitor:
         )
         self._remanent = float(np.sqrt(total(self._comm, remanent)))
         self._last_primal = before.state.primal
+        primal_before = np.vdot(self._last_primal**2, equations.blocks.primal_diagonal)
+        self._primal_before = float(np.sqrt(total(self._comm, primal_before)))
         # A part can deform without stress or field, by its remanent strain.
         strained = ceramic.youngs_modulus * ceramic.saturation_strain**2 * equations.volumes[cells]
         self._strained = float(
@@ -53,12 +55,14 @@ class Monitor:
         noise = 20 * _EPS * primal + 1e-13 * (size + self._remanent)
         target = self._tolerance * change + noise
         was_ill_conditioned = self.ill_conditioned
-        self.ill_conditioned |= _EPS * primal**2 > _ILL_CONDITIONED * (size**2 + self._strained)
+        self.ill_conditioned |= _EPS * primal**2 > _ILL_CONDITIONED * (
+            max(size, change) ** 2 + self._strained
+        )
         # Then the size of the last step has to show that the solution has settled.
         settled = not self.ill_conditioned or (
             was_ill_conditioned
             and correction <= 10 * target
-            and primal_step <= 10 * self._tolerance * primal
+            and primal_step <= 10 * self._tolerance * max(primal, self._primal_before)
         )
         # Small cells weigh little in the norm, so their equations are checked on their own.
         locally = np.abs(at.residual.switching) > 10 * self._tolerance + 1e-9

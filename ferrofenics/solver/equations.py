@@ -44,7 +44,7 @@ class Equations:
         with together(comm):
             compile_kernels(laws, problem.part.dim)
         self.blocks = ConstantBlocks(self.spaces, self.materials)
-        self._soft_clamps, self._screened = problem.supports.soft_clamps, problem.screened
+        self._constraints, self._screened = problem.supports.constraints, problem.screened
         self.dim, self.stress_count = problem.part.dim, stress_count(problem.part.dim)
         self._switching = np.flatnonzero(self.materials.ferroelectric)
         self._constants = self.materials.constants[self._switching]
@@ -110,13 +110,15 @@ class Equations:
         stress, potential = self._integrate(conjugates)
         stress += work.times(state.primal[:, mechanical])
         primal = np.hstack([work.transposed_times(state.stress), potential])
-        clamps = np.zeros_like(state.clamps)  # this rank's share
-        for clamp in self._soft_clamps:
-            primal[clamp.cells, mechanical] += state.clamps[clamp.multipliers] @ clamp.rows
-            clamps[clamp.multipliers] += times(
-                clamp.rows, state.primal[clamp.cells, mechanical]
+        multipliers = np.zeros_like(state.multipliers)  # this rank's share
+        for constraint in self._constraints:
+            primal[constraint.cells, mechanical] += (
+                state.multipliers[constraint.multipliers] @ constraint.rows
+            )
+            multipliers[constraint.multipliers] += times(
+                constraint.rows, state.primal[constraint.cells, mechanical]
             ).sum(0)
-        return State(primal, stress, switching, clamps)
+        return State(primal, stress, switching, multipliers)
 
     def evaluate(self, state: State, p_old: Floats, samples: Samples | None = None) -> Evaluation:
         samples = samples or self.sample(state)

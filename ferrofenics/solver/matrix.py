@@ -18,9 +18,9 @@ def _row_lengths(numbering: Numbering, supports: Supports) -> tuple[Ints, Ints]:
     local, count = numbering.local_of_cell, len(numbering.local_to_global)
     cells, columns = np.nonzero(local < count)
     links: list[tuple[Ints, Ints]] = [(cells, local[cells, columns])]
-    for clamp in supports.soft_clamps:
-        for multiplier in numbering.local_multipliers[clamp.multipliers]:
-            links.append((clamp.cells, np.full(len(clamp.cells), multiplier)))
+    for constraint in supports.constraints:
+        for multiplier in numbering.local_multipliers[constraint.multipliers]:
+            links.append((constraint.cells, np.full(len(constraint.cells), multiplier)))
     rows, columns = map(np.concatenate, zip(*links, strict=True))
     incidence = csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (len(local), count))
     by_unknown = incidence.T.tocsr()
@@ -54,7 +54,7 @@ class CondensedMatrix:
         self._filled = self._stiffened = False
 
     def reset(self, scaling: Scaling) -> None:
-        """Leave only the soft clamps, and a 1 on the diagonal of each held unknown."""
+        """Leave only the mean constraints, and a 1 on the diagonal of each held unknown."""
         numbering, spaces = self._numbering, self._spaces
         if self._filled:
             self.petsc.zeroEntries()
@@ -62,11 +62,13 @@ class CondensedMatrix:
         own = (numbering.start + np.arange(numbering.owned, dtype=PETSc.IntType))[:, None]
         self._add(own, own, scaling.owned_held.astype(float))
         columns = spaces.skeleton[spaces.skeleton < spaces.mechanical.stop]
-        for clamp in self._supports.soft_clamps:
-            rows = clamp.rows[..., columns] * scaling.primal[clamp.cells][:, None, columns]
-            rows *= scaling.clamps[clamp.multipliers, None]
-            dofs = numbering.of_cell[clamp.cells, : len(columns)]
-            multipliers = np.tile(numbering.multipliers[clamp.multipliers], (len(dofs), 1))
+        for constraint in self._supports.constraints:
+            rows = (
+                constraint.rows[..., columns] * scaling.primal[constraint.cells][:, None, columns]
+            )
+            rows *= scaling.multipliers[constraint.multipliers, None]
+            dofs = numbering.of_cell[constraint.cells, : len(columns)]
+            multipliers = np.tile(numbering.multipliers[constraint.multipliers], (len(dofs), 1))
             self._add(multipliers, dofs, rows)
             self._add(dofs, multipliers, np.swapaxes(rows, 1, 2))
 

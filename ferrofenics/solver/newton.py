@@ -89,9 +89,11 @@ class Newton:
     def max_iterations(self) -> int:
         return self._snes.getTolerances()[3]
 
-    def hold(self, held: Mask) -> None:
-        """Choose the primal unknowns [cell, dof] that the next solves leave as they are."""
-        self.scaling = Scaling(self._equations, self._numbering, self._problem.supports, held)
+    def hold(self, held: Mask, in_force: Mask) -> None:
+        """Choose the primal unknowns [cell, dof] that stay as they are, and the constraints."""
+        self.scaling = Scaling(
+            self._equations, self._numbering, self._problem.supports, held, in_force
+        )
         self.condensation.rescale(self.scaling)
         if self._x is None:
             self._set_up_snes()
@@ -113,7 +115,6 @@ class Newton:
         snes.setLineSearchPreCheck(partial(Newton._precheck, this))
         ksp = snes.getKSP()
         ksp.setOptionsPrefix("condensation_")  # the plain options are for the condensed system
-        ksp.setType("preonly")
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(_Preconditioner(partial(Newton._apply, this)))
         self._options.apply(snes)
@@ -231,6 +232,7 @@ class Newton:
         self._current = self._evaluate_projected(guess.copy())
         self._start = self._current.state
         self._x.zeroEntries()
+        self._snes.getKSP().setType("preonly")
         self._evaluated_x = self._x.array_r.copy()
         with self._options.active():
             self._snes.solve(None, self._x)

@@ -33,7 +33,7 @@ def _number(spaces: Spaces, unknown: Mask, extras: int) -> tuple[Ints, int, int]
 class Numbering:
     """Numbers the shared unknowns that are ever free.
 
-    Each electrode that may float is one unknown. Those and the multipliers of soft clamps come
+    Each electrode that may float is one unknown. Those and the multipliers of mean constraints come
     last, on the last rank.
     """
 
@@ -101,7 +101,12 @@ class Scaling:
     """
 
     def __init__(
-        self, equations: Equations, numbering: Numbering, supports: Supports, held: Mask
+        self,
+        equations: Equations,
+        numbering: Numbering,
+        supports: Supports,
+        held: Mask,
+        in_force: Mask,
     ) -> None:
         spaces, blocks = equations.spaces, equations.blocks
         self._spaces, self.numbering = spaces, numbering
@@ -113,13 +118,13 @@ class Scaling:
         self.switching = _inverse_root(equations.switching_energy)[:, None]
         self._switching_rows = np.sqrt(equations.switching_energy)[:, None]
         squares = np.zeros(supports.multiplier_count)
-        for clamp in supports.soft_clamps:
-            scaled = clamp.rows * self.primal[clamp.cells, None, spaces.mechanical]
-            squares[clamp.multipliers] += (scaled**2).sum(axis=(0, 2))
-        self.clamps = _inverse_root(total(numbering.comm, squares))
+        for constraint in supports.constraints:
+            scaled = constraint.rows * self.primal[constraint.cells, None, spaces.mechanical]
+            squares[constraint.multipliers] += (scaled**2).sum(axis=(0, 2))
+        self.multipliers = _inverse_root(total(numbering.comm, squares) * in_force)
         self.owned_held: Mask = assembled == 0
         if numbering.comm.rank == numbering.comm.size - 1:
-            self.owned_held[numbering.local_multipliers] = self.clamps == 0
+            self.owned_held[numbering.local_multipliers] = self.multipliers == 0
         self._widths = (len(spaces.interior), spaces.stress_size, 2 * equations.dim + 2)
         self.local_size = numbering.owned + spaces.part.cell_count * sum(self._widths)
 
@@ -132,7 +137,9 @@ class Scaling:
     def residual_vector(self, rows: State) -> Floats:
         primal, spaces = rows.primal * self.primal, self._spaces
         parts = (
-            self.numbering.assemble(primal[:, spaces.skeleton], rows.clamps * self.clamps),
+            self.numbering.assemble(
+                primal[:, spaces.skeleton], rows.multipliers * self.multipliers
+            ),
             primal[:, spaces.interior],
             rows.stress * self.stress,
             rows.switching * self._switching_rows,
@@ -142,13 +149,13 @@ class Scaling:
     def change(self, vector: Floats) -> State:
         shared, interior, stress, switching = self.split(vector)
         primal = np.empty_like(self.primal)
-        primal[:, self._spaces.skeleton], clamps = self.numbering.distribute(shared)
+        primal[:, self._spaces.skeleton], multipliers = self.numbering.distribute(shared)
         primal[:, self._spaces.interior] = interior
         return State(
             primal * self.primal,
             stress * self.stress,
             switching * self.switching,
-            clamps * self.clamps,
+            multipliers * self.multipliers,
         )
 
     def switching_part(self, change: Floats) -> Floats:

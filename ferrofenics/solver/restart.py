@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.arrays import Floats
-from ferrofenics.fem.spaces import Spaces, State
+from ferrofenics.fem.spaces import State
 from ferrofenics.parallel import anywhere
 from ferrofenics.solver.loading import Key, Loads
 from ferrofenics.solver.stepping import Moment, Stepper, Trend
@@ -38,32 +38,34 @@ def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
         "moved": sorted(moment.loads.moved),
         "trend": _listed(moment.trend.loads) if moment.trend else None,
         "dissipation": moment.dissipation,
-        "clamps": {prefix: state.clamps.tolist() for prefix, state in states.items()},
+        "multipliers": {prefix: state.multipliers.tolist() for prefix, state in states.items()},
     }
     return Checkpoint(info, arrays)
 
 
-def _state(spaces: Spaces, checkpoint: Checkpoint, prefix: str) -> State:
+def _state(stepper: Stepper, checkpoint: Checkpoint, prefix: str) -> State:
     primal, stress, switching = (
         checkpoint.arrays[prefix + n] for n in ("primal", "stress", "switching")
     )
+    spaces, stored = stepper.equations.spaces, checkpoint.info["multipliers"][prefix]
     primal = spaces.conforming(spaces.reorient("Tt_inv_apply", primal))
-    return State(
-        primal, stress, switching, np.array(checkpoint.info["clamps"][prefix], dtype=float)
-    )
+    # Appended stages can add constraints, and theirs come last.
+    multipliers = np.zeros(len(stepper.origin.multipliers))
+    multipliers[: len(stored)] = stored[: len(multipliers)]
+    return State(primal, stress, switching, multipliers)
 
 
 def unpack(stepper: Stepper, checkpoint: Checkpoint) -> Moment:
     info, arrays, equations = checkpoint.info, checkpoint.arrays, stepper.equations
     spaces = equations.spaces
     if "origin_primal" in arrays:
-        origin = _state(spaces, checkpoint, "origin_")
+        origin = _state(stepper, checkpoint, "origin_")
     else:
-        origin = spaces.zero(len(stepper.origin.clamps))
+        origin = spaces.zero(len(stepper.origin.multipliers))
         origin.p[:] = arrays["initial_p"] * equations.materials.ferroelectric[:, None]
     stepper.set_origin(origin)
-    state, trend = _state(spaces, checkpoint, ""), None
+    state, trend = _state(stepper, checkpoint, ""), None
     if info["trend"] is not None:
-        trend = Trend(_keyed(info["trend"]), _state(spaces, checkpoint, "trend_"))
+        trend = Trend(_keyed(info["trend"]), _state(stepper, checkpoint, "trend_"))
     loads = Loads(_keyed(info["loads"]), frozenset(info["floating"]), frozenset(info["moved"]))
     return Moment(equations.evaluate(state, state.p), loads, trend, info["dissipation"])

@@ -91,14 +91,14 @@ class Stepper:
         if self._held_for != (loads.floating, loads.moved):
             self._held_for = (loads.floating, loads.moved)
             held, mechanical = self.conditions.held(*self._held_for), self._spaces.mechanical
-            self._gauge = Gauge(
-                self._problem.motions, self._problem.supports.free_motions(loads.moved)
-            )
+            supports = self._problem.supports
+            free = [] if supports.constrains_free_motions else supports.free_motions(loads.moved)
+            self._gauge = Gauge(self._problem.motions, free)
             candidates = ~held
             candidates[:, self._spaces.interior] = False
             stiffness = self.equations.blocks.primal_diagonal[:, mechanical]
             held[:, mechanical] |= self._gauge.pins(stiffness, candidates[:, mechanical])
-            self.newton.hold(held)
+            self.newton.hold(held, supports.multipliers_in_force(loads.moved))
 
     def check_options(self) -> None:
         """Have PETSc read its options, so that a wrong one is refused before any output."""
@@ -162,6 +162,7 @@ class Stepper:
     ) -> Outcome:
         self._hold(loads)
         self.conditions.prescribe(guess.primal, loads)
+        guess.multipliers[self.newton.scaling.multipliers == 0] = 0
         newton, solves = self.newton, self.newton.linear.solves
         task = Task(moment.evaluation, p_old, self.conditions.vector(loads, self._initial_charges))
         start = newton.respond_linearly(guess, task) if linear_start else guess
@@ -170,10 +171,6 @@ class Stepper:
             self.effort.relaxations += 1
             guess.p[:] = p_old
             outcome = relax(newton, newton.respond_linearly(guess, task), task)
-        for _ in range(self._gauge.repeats):
-            if outcome.failure is None:
-                self._gauge.remove_from(outcome.evaluation.state.primal)
-                outcome = newton.solve(outcome.evaluation.state, task)
         self.effort.iterations += newton.linear.solves - solves
         if outcome.failure is None:
             at = outcome.evaluation
