@@ -15,7 +15,8 @@ def printable(text: str) -> str:
 def say(text: str) -> None:
     """A closed pipe or a full log disk must not end one rank of a run."""
     with suppress(OSError):
-        print(printable(text), flush=True)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def warn(text: str, label: str = "warning") -> None:

@@ -99,7 +99,9 @@ def test_interdigitated():
     """Between the fingers the sheet saturates along x, and all their charge passes there."""
     history = run("interdigitated", size=0.04)
     assert history["between.P_x"][12] == pytest.approx(0.3, rel=1e-3)
-    assert history["plus.charge"][12] == pytest.approx(history["between.D_x"][12] * 0.09e-3, rel=0.02)
+    assert history["plus.charge"][12] == pytest.approx(
+        history["between.D_x"][12] * 0.09e-3, rel=0.02
+    )
     assert history["plus.voltage"][19:].max() == 250
 
 

@@ -108,6 +108,8 @@ TABLE = "t (µs),U (kV)\n0,0.5\n1,-1.25\n"
         't,U\n"0"," 500 "\n"1","-1,250.0"\n',
         "t,u\ns,kV\n0,5e-1\n1,−1.25\n",
         "# t,U\n0,500\n# paused\n1,-1250\n",
+        "t,U\n#N/A,500\n#DIV/0!,-1250\n",
+        "t,U\ns,-\n0,500\n1,-1250\n",
         "U (kV)\n0.5\n-1.25\n",
     ],
 )
@@ -124,6 +126,7 @@ def test_tables_as_programs_save_them(tmp_path, content):
         ("t;U\n0;1.5\n1;2,5\n", {}, "both"),
         ("t,U\n0,1\n1,\n2,3\n", {}, "line 3"),
         ("t,U\n0,n/a\n1,3\n", {"column": 2}, "line 2"),
+        ("U\n1\n#WERT!\n2\n", {}, "line 3"),
         ("t,U,U\n0,1,2\n", {}, "two columns"),
         ("t,U\n0,1\nt,U\n1,2\n", {}, "repeats its header"),
         ("t,U [kV]\n0,1\n", {"unit": "V"}, "the case says V"),

@@ -16,6 +16,7 @@ type Row = tuple[int, list[str]]  # line number and cells
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\[(.+)\]|\((.+)\)|\s/\s(.+)|\sin\s(.+))")
+_SPREADSHEET_ERROR = re.compile(r"##+|#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0]+[!?]?")
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -33,7 +34,8 @@ def _split(text: str, delimiter: str) -> list[Row]:
 def _delimiter(text: str, decimal: str | None) -> str:
     if declared := re.match(r'"?sep=(.)', text):
         return declared[1]
-    lines = [line for line in text.split("\n") if re.search(r"\d", line) and line[0] != "#"][-50:]
+    lines = [line for line in text.split("\n") if re.search(r"\d", line)]
+    lines = [line for line in lines if not _is_comment(re.split(r"[,;\t| ]", line)[0])][-50:]
     for candidate in "\t;|" + ("" if decimal == "," else ","):
         if 2 * sum(candidate in line.strip(" ") for line in lines) > len(lines):
             return candidate
@@ -42,8 +44,16 @@ def _delimiter(text: str, decimal: str | None) -> str:
 
 
 def _name_and_unit(header: str) -> tuple[str, str | None]:
-    parts = _NAME_AND_UNIT.fullmatch(header)
+    parts = _NAME_AND_UNIT.fullmatch(header.replace("（", "(").replace("）", ")"))
     return (parts[1], next(filter(None, parts.groups()[1:])).strip()) if parts else (header, None)
+
+
+def _is_comment(first_cell: str) -> bool:
+    return first_cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(first_cell)
+
+
+def _is_data(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell) or _SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def _width(cells: list[str]) -> int:
@@ -69,7 +79,7 @@ class Table:
         """The row of the header (-1 if there is none) and the column's index."""
         if isinstance(column, int):
             for position, (_, cells) in enumerate(self._rows):
-                if any(map(_NUMERIC.fullmatch, cells[:1] + cells[column - 1 : column])):
+                if any(map(_is_data, cells[:1] + cells[column - 1 : column])):
                     return position - 1, column - 1
             raise self._fault(f"has no numbers in column {column}. Columns count from 1.")
         for fold in (str, str.casefold):
@@ -155,19 +165,16 @@ class Table:
         position, index = self._find(source.column)
         name = f'"{source.column}"' if isinstance(source.column, str) else str(source.column)
         header = self._rows[position][1] if position >= 0 else []
-        rows = [row for row in self._rows[position + 1 :] if not row[1][0].startswith("#")]
+        rows = [row for row in self._rows[position + 1 :] if not _is_comment(row[1][0])]
 
         def cell(row: list[str]) -> str:
             return row[index] if index < len(row) else ""
 
         stated = _name_and_unit(cell(header))[1]
-        units = rows[0][1] if rows else []
-        if (
-            units
-            and not any(map(_NUMERIC.fullmatch, units))
-            and _is_unit(cell(units).strip("[]()"), si_unit)
-        ):
-            stated = cell(rows.pop(0)[1]).strip("[]()") or stated
+        is_text = bool(rows) and not any(map(_is_data, rows[0][1]))
+        unit = cell(rows[0][1]).strip("[]()-") if is_text else ""
+        if is_text and (not unit or _is_unit(unit, si_unit)):
+            stated, rows = unit or stated, rows[1:]
         elif isinstance(source.column, int) and not stated and _is_unit(cell(header), si_unit):
             stated = cell(header)
         if not rows:

@@ -39,6 +39,14 @@ def _digest(comm: MPI.Comm, rows: Ints) -> str:
     return f"{comm.allreduce(int(state.sum())) % 2**64:016x}"
 
 
+def _cell_ids(topology: dolfinx.mesh.Topology, cell_map: dolfinx.common.IndexMap) -> Ints:
+    """Each cell's number in the mesh file. A submesh has none, and takes its global numbers."""
+    by_cell_type = topology._cpp_object.original_cell_indices
+    if not by_cell_type:
+        return np.arange(*cell_map.local_range)
+    return np.array(by_cell_type[0][: cell_map.size_local])
+
+
 class Part:
     """A DOLFINx mesh, ready for a simulation.
 
@@ -73,7 +81,7 @@ class Part:
         cell_map = mesh.topology.index_map(self.dim)
         self.cell_count: int = cell_map.size_local  # ghost cells are never used
         self.total_cells: int = cell_map.size_global
-        self.cell_ids: Ints = np.array(mesh.topology.original_cell_index[: self.cell_count])
+        self.cell_ids: Ints = _cell_ids(mesh.topology, cell_map)
         nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][: self.cell_count], : self.dim]
         self.geometry = Geometry(mesh.ufl_domain().ufl_coordinate_element().basix_element, nodes)
         self.facets, self.vertices = self.entities(self.dim - 1), self.entities(0)

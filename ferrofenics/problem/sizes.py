@@ -31,14 +31,12 @@ def memory_estimate(problem: Problem) -> float:
         + 3 * len(spaces.skeleton) ** 2
         + 250 * points
     )
-    # Nested dissection. Its largest separator crosses the part's two shorter directions, whose
-    # product in cells follows from the share of facets that lie on the boundary.
     unknowns, cells = counts["shared_unknowns"], counts["cells"]
-    entries = 9 * unknowns * np.log2(unknowns) * spaces.order**0.5
+    # The factors' bytes per unknown, fitted to MUMPS's figures for plates, beams and cubes. In 3D
+    # they grow with the thickness in cells, which the share of outer facets gives away.
+    factor_bytes = 100 * np.log2(unknowns) * spaces.order**0.5
     if part.dim == 3:
-        boundary = float(total(part.comm, part.on_boundary.sum()))
-        thickness = min(cells ** (1 / 3), 4 * cells / boundary)
-        entries = (
-            2.2 * unknowns * np.log2(unknowns) * (unknowns / cells * thickness**3) ** (1 / 3) * 2
-        )
-    return float(part.comm.size * _PROCESS_BYTES + cells * per_cell + 10 * entries)
+        cubes = cells if part.shape == "hexahedron" else cells / 6
+        squares = float(total(part.comm, part.on_boundary.sum())) / (1 if cubes == cells else 2)
+        factor_bytes = 6 * np.log2(unknowns) * (unknowns / cubes) ** (2 / 3) * 4 * cubes / squares
+    return float(part.comm.size * _PROCESS_BYTES + cells * per_cell + unknowns * factor_bytes)

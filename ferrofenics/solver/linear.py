@@ -8,7 +8,8 @@ from ferrofenics.errors import FerrofenicsError
 from ferrofenics.solver.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
-_WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
+_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)
+_FIRST_SPARE_WORKSPACE = 20  # percent
 _MEMORY_ERRORS = (-5, -7, -13, -19)
 # The cost of a factorisation, in Krylov iterations, is modelled from its operation count. Timing
 # it instead would make the iterates depend on the machine's load.
@@ -21,54 +22,62 @@ class LinearSolver:
     def __init__(self, matrix: PETSc.Mat, options: PetscOptions, stopwatch: Stopwatch) -> None:
         self._matrix, self._options, self._stopwatch = matrix, options, stopwatch
         self._right, self._solution = matrix.createVecs()
-        self._ksp = ksp = PETSc.KSP().create(matrix.comm)
-        ksp.setOperators(matrix)
-        ksp.setType("fgmres")
-        ksp.setGMRESRestart(100)
-        pc = ksp.getPC()
-        pc.setType("cholesky")
-        pc.setFactorSolverType("mumps")
-        options.apply(ksp)
-        if pc.getType() == "lu" and not options.sets("pc_factor_mat_solver_type"):
-            pc.setFactorSolverType("mumps")
-        self._is_direct = pc.getType() in ("cholesky", "lu")
-        self._is_mumps = self._is_direct and pc.getFactorSolverType() == "mumps"
-        # An old factorisation serves only inside a Krylov method.
-        self._may_reuse = self._is_direct and ksp.getType() != "preonly"
-        if self._is_mumps:
-            self._tune_mumps(pc)
+        self._spare_workspace = _FIRST_SPARE_WORKSPACE
+        self._create_ksp()
         self._has_factors, self._is_current = False, False
         self._factorisation_cost = 10.0  # in solves
         self._spent = 0.0
         self.factor_bytes, self.factor_flops = 0, 0.0
         self.factorisations = self.solves = self.krylov_iterations = 0
 
+    def _create_ksp(self) -> None:
+        self._ksp = ksp = PETSc.KSP().create(self._matrix.comm)
+        ksp.setOperators(self._matrix)
+        ksp.setType("fgmres")
+        ksp.setGMRESRestart(100)
+        pc = ksp.getPC()
+        pc.setType("lu" if self._options.value("pc_type") == "lu" else "cholesky")
+        pc.setFactorSolverType("mumps")
+        self._options.apply(ksp)
+        is_direct = pc.getType() in ("cholesky", "lu")
+        self._is_mumps = is_direct and pc.getFactorSolverType() == "mumps"
+        # An old factorisation serves only inside a Krylov method.
+        self._may_reuse = is_direct and ksp.getType() != "preonly"
+        if self._is_mumps:
+            self._tune_mumps(pc)
+
     def _tune_mumps(self, pc: PETSc.PC) -> None:
         """PETSc reads the user's options later, so they take precedence."""
         pc.setFactorSetUpSolverType()
-        factors = pc.getFactorMatrix()
+        factors, size = pc.getFactorMatrix(), self._matrix.getSize()[0]
         # The matrix is scaled already, and nearly all of its diagonal makes good pivots.
-        for index, value in {6: 0, 8: 0, 12: 1}.items():
+        for index, value in {6: 0, 8: 0, 12: 1, 14: self._spare_workspace}.items():
             factors.setMumpsIcntl(index, value)
         factors.setMumpsCntl(1, 1e-6)
-        if self._matrix.getSize()[0] > 10_000:  # PORD aborts on some tiny matrices
+        if size > 10_000:  # PORD orders these matrices best, but aborts on some tiny ones
             factors.setMumpsIcntl(7, 4)
+        if size > 30_000:
+            # Block low-rank mode with its default tolerance of 0 drops nothing. But it updates
+            # large fronts with GEMM instead of GEMMT, which OpenBLAS does at half the speed.
+            factors.setMumpsIcntl(35, 3)
 
     def matrix_changed(self) -> None:
         self._is_current = False
 
     def _factorise(self) -> bool:
-        pc = self._ksp.getPC()
-        pc.setReusePreconditioner(False)
-        for attempt in range(6):
+        for _ in range(6):
+            pc = self._ksp.getPC()
+            pc.setReusePreconditioner(False)
             with self._stopwatch.phase("factorisation"), self._options.active():
-                self._matrix.stateIncrease()  # or PETSc would keep factors that failed
                 pc.setUp()
             status = pc.getFactorMatrix().getMumpsInfog(1) if self._is_mumps else 0
             if status not in _WORKSPACE_ERRORS:
                 break
-            # Delayed pivots need more room than the analysis foresaw.
-            pc.getFactorMatrix().setMumpsIcntl(14, 100 * 2**attempt)
+            # Delayed pivots need more room than the analysis foresaw. PETSc never clears this
+            # error of a factor, so it takes a new one.
+            self._spare_workspace = max(100, 2 * self._spare_workspace)
+            self._ksp.destroy()
+            self._create_ksp()
         if status in _MEMORY_ERRORS + _WORKSPACE_ERRORS:
             raise FerrofenicsError(
                 f"the factorisation ran out of memory (MUMPS error {status}). Use more nodes or a "
@@ -107,9 +116,9 @@ class LinearSolver:
             self._spent += max(self._ksp.getIterationNumber() - _USUAL_ITERATIONS, 0)
         if not done and (self._is_current or self._factorise()):
             if self._may_reuse:
-                with self._stopwatch.phase("linear solves"):
+                with self._stopwatch.phase("linear solves"), self._options.active():
                     self._ksp.getPC().apply(self._right, self._solution)
+                done = True
             else:
-                self._iterate(tolerance, 10_000)
-            done = True
+                done = self._iterate(tolerance, 10_000)
         return self._solution.array_r.copy() if done else np.full_like(right, np.nan)

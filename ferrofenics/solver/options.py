@@ -37,6 +37,9 @@ class PetscOptions:
     def sets(self, *names: str) -> bool:
         return any(name in self._given for name in names)
 
+    def value(self, name: str) -> str | None:
+        return self._given.get(name)
+
     @contextmanager
     def active(self) -> Iterator[None]:
         """Wraps each call of a solver, since MUMPS and the viewers read their options late."""
