@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import gc
 import importlib
 import sys
 import warnings
@@ -107,13 +108,17 @@ def main(words: Sequence[str] | None = None) -> int:
         if arguments.command in ("new", "report"):
             _run_serial(arguments)
             return 0
+        gc.disable()  # imports make many objects and no garbage
         environment.require_dolfinx()
         mpi = importlib.import_module("mpi4py.MPI")
         environment.require_matching_launcher(mpi.COMM_WORLD.size, mpi.get_vendor()[0])
         failures = mpi.COMM_WORLD.Dup()
         commands = importlib.import_module("ferrofenics.commands")
         importlib.import_module("ferrofenics.interruption").take_signals_from_petsc()
+        gc.freeze()
+        gc.enable()
         getattr(commands, arguments.command)(arguments)
     except (Exception, KeyboardInterrupt) as error:
+        gc.enable()
         return report_failure(error, failures)
     return 0

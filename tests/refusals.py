@@ -185,6 +185,10 @@ REFUSALS = {
         "mesh.parameters.n|overwrites", "n = 2;" + SQUARE + GROUPS, "mesh.parameters.n=3"
     ),
     "too many cells": keys("over the limit", "mesh.parameters.n=20000"),
+    "too fine a sphere": geo(
+        "over the limit",
+        'SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1}; Mesh.MeshSizeMax = 1e-3;',
+    ),
     "missing mesh": keys("gone.geo|does not exist", "mesh.file=gone.geo"),
     "not TOML": keys("line 1|quotes", case_toml="title = 2 kV"),
     "large case file": keys("over the limit", case_toml="#" * 5_000_000),

@@ -187,6 +187,17 @@ def test_a_slender_beam_returns_when_it_is_unloaded():
     np.testing.assert_allclose(history["tip.u_y"] / bernoulli, [0, 1, 0, 0, -2], atol=1e-4)
 
 
+def test_a_strong_field_does_not_hide_that_a_beam_is_slender():
+    part, glass = (
+        block("quadrilateral", [10, 1], [5000, 1]),
+        {"type": "dielectric", "permittivity": 1e-8},
+    )
+    stages = [{"steps": 1, "traction": {"right": [0, 1e-3]}, "voltage": {"top": 1000}}]
+    sections = {"supports": {"left": "soft_clamp"}, "probes": {"tip": "right"}}
+    history = solve(part, STEEL | glass, stages, electrodes=["top", "bottom"], **sections)
+    assert history["tip.u_y"][1] == pytest.approx(1e-6 * 4 * 5000**3 / 2e11, rel=1e-4)
+
+
 def test_a_part_too_slender_for_double_precision_is_not_answered_wrongly():
     with pytest.raises(ConvergenceError, match="too slender"):
         cantilever_error("quadrilateral", 1e5)

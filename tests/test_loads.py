@@ -148,6 +148,14 @@ def test_a_soft_clamp_lets_its_face_contract_and_a_clamp_does_not(shape):
     assert abs(sliding("clamp")["spot.u_x"][1]) < 1e-18
 
 
+def test_rollers_may_overlap():
+    sections = {"supports": {"top": "roller", "patch": "roller"}, "probes": {"face": "bottom"}}
+    history = solve(
+        block("triangle", 2), STEEL, [{"steps": 1, "pressure": {"bottom": 2e8}}], **sections
+    )
+    assert history["face.u_y"][1] == pytest.approx(1e-6)
+
+
 def test_a_soft_clamp_carries_shear_uniformly():
     shear = {"top": [1e6, 0], "left": [0, -1e6], "right": [0, 1e6]}
     simulation = simulate(

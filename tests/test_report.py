@@ -138,3 +138,12 @@ def test_without_dolfinx_reports_work_and_runs_say_how_to_get_it(loop, tmp_path)
     assert result.returncode == 1
     assert "[binary]" in result.stderr
     assert "conda" in result.stderr
+
+
+def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
+    words = ["run", str(CASES / "depolarization.toml"), "--overwrite", "--output", str(tmp_path)]
+    assert "step 50/50  release" in cli(*words).stdout
+    on_terminal = f"import pty, sys; pty.spawn([sys.executable, '-m', 'ferrofenics', *{words}])"
+    screen = python("-c", on_terminal, env={"TERM": "xterm"}).stdout
+    assert "50/50" in screen
+    assert "iterations" not in screen

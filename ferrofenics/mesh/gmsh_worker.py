@@ -49,6 +49,18 @@ def _cells_in_blocks(dim: int) -> int:
     return count
 
 
+def _cells_by_size(dim: int) -> int:
+    """A lower bound for OpenCASCADE entities of any shape, if the script limits the cell size."""
+    limit, factor = (gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in ("Max", "Factor"))
+    # Structured curves ignore that limit, and then their own cells count.
+    edges = gmsh.model.mesh.getElementQualities(
+        np.concatenate(gmsh.model.mesh.getElements(1)[1]), "maxEdge"
+    )
+    size = max(limit * factor, edges.max())
+    solids = set(gmsh.model.occ.getEntities(dim)) & set(gmsh.model.getEntities(dim))
+    return int(sum(gmsh.model.occ.getMass(*solid) for solid in solids) / size**dim)
+
+
 def _run_script(script: Path, parameters: dict[str, float], scratch: Path) -> None:
     require_defined(script, parameters)
     for name, value in parameters.items():
@@ -64,7 +76,7 @@ def _run_script(script: Path, parameters: dict[str, float], scratch: Path) -> No
     if dim >= 2 and not len(gmsh.model.mesh.getElementTypes(dim)):
         if not len(gmsh.model.mesh.getElementTypes(1)):
             gmsh.model.mesh.generate(1)
-            _require_few_cells(_cells_in_blocks(dim))
+            _require_few_cells(max(_cells_in_blocks(dim), _cells_by_size(dim)))
         gmsh.model.mesh.generate(dim)
 
 

@@ -82,6 +82,7 @@ class Supports:
         faults: Faults,
     ) -> None:
         self._motions, self._part = motions, motions.part
+        self._kinds = {f"supports.{name}": kind for name, kind in supports.items()}
         self.fixed: dict[str, Restraint] = {}
         self.moved: dict[str, Restraint] = {}  # held from the first stage that names them
         self.constraints: list[MeanConstraint] = []
@@ -174,7 +175,7 @@ class Supports:
         contacts = []
         for first, second in itertools.combinations(self.active(self.moved), 2):
             a, b = sorted((first, second), key=lambda each: not each.whole)
-            same = first.whole and second.whole and second in self.fixed.values()
+            same = {self._kinds.get(each.key) for each in (a, b)} in ({"clamp"}, {"roller"})
             if anywhere(self._part.comm, a.sides & b.sides) and not same:
                 faults.add(
                     f"{second.key}: conflicts with {first.key} on the same facets. Keep one."

@@ -32,11 +32,6 @@ class Monitor:
         self._last_primal = before.state.primal
         primal_before = np.vdot(self._last_primal**2, equations.blocks.primal_diagonal)
         self._primal_before = float(np.sqrt(total(self._comm, primal_before)))
-        # A part can deform without stress or field, by its remanent strain.
-        strained = ceramic.youngs_modulus * ceramic.saturation_strain**2 * equations.volumes[cells]
-        self._strained = float(
-            total(self._comm, strained @ (before.state.p[cells] ** 2).sum(axis=1) ** 2)
-        )
         self.residuals: list[float] = []
         self.linear_tolerance = 0.0
         self.ill_conditioned = False
@@ -55,9 +50,8 @@ class Monitor:
         noise = 20 * _EPS * primal + 1e-13 * (size + self._remanent)
         target = self._tolerance * change + noise
         was_ill_conditioned = self.ill_conditioned
-        self.ill_conditioned |= _EPS * primal**2 > _ILL_CONDITIONED * (
-            max(size, change) ** 2 + self._strained
-        )
+        if not was_ill_conditioned and (not earlier or residual <= target):
+            self.ill_conditioned = self._is_slender(at)
         # Then the size of the last step has to show that the solution has settled.
         settled = not self.ill_conditioned or (
             was_ill_conditioned
@@ -77,6 +71,18 @@ class Monitor:
             0.3 * min(target, residual), min(_LOOSEST_LINEAR_SOLVE, progress**2) * residual
         )
         return _Reason.ITERATING
+
+    def _is_slender(self, at: Evaluation) -> bool:
+        """Whether the displacement's strain energy drowns in the round-off of the stiffness."""
+        blocks, mechanical = self._equations.blocks, self._equations.spaces.mechanical
+        displacement = at.state.primal[:, mechanical]
+        work = blocks.strain_work.times(displacement)
+        energies = [
+            np.vdot(work, blocks.inverse_compliance.times(work)),
+            np.vdot(displacement**2, blocks.primal_diagonal[:, mechanical]),
+        ]
+        strain_energy, diagonal_energy = total(self._comm, energies)
+        return bool(_EPS * diagonal_energy > _ILL_CONDITIONED * strain_energy)
 
     def _is_lost(self, earlier: list[float], residual: float) -> bool:
         """Semismooth Newton is not monotone, so only a lasting lack of progress counts."""

@@ -1,5 +1,7 @@
 """Solves the condensed system, with an old factorisation as long as that is cheaper."""
 
+from collections.abc import Callable
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -8,6 +10,8 @@ from ferrofenics.errors import FerrofenicsError
 from ferrofenics.solver.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
+_Reason = PETSc.KSP.ConvergedReason
+_SMALLEST_REDUCTION = 1e-13
 _WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)
 _FIRST_SPARE_WORKSPACE = 20  # percent
 _MEMORY_ERRORS = (-5, -7, -13, -19)
@@ -16,6 +20,21 @@ _MEMORY_ERRORS = (-5, -7, -13, -19)
 _FIXED_COST, _FLOPS_PER_ENTRY = 4.0, 60.0
 # Iterations beyond these are blamed on the factors' age. They are renewed when that adds up.
 _USUAL_ITERATIONS = 3
+
+
+def _impatient_test(tolerance: float, limit: int) -> Callable[[PETSc.KSP, int, float], int]:
+    """Gives up as soon as the rate so far would miss the limit by half as much again."""
+    residuals: list[float] = []
+
+    def test(_: PETSc.KSP, iteration: int, residual: float) -> int:
+        residuals.append(residual)
+        target = max(tolerance, _SMALLEST_REDUCTION * residuals[0])
+        if residual <= target:
+            return _Reason.CONVERGED_ATOL
+        on_course = residuals[0] * (target / residuals[0]) ** (iteration / (1.5 * limit))
+        return _Reason.ITERATING if iteration < 2 or residual < on_course else _Reason.DIVERGED_DTOL
+
+    return test
 
 
 class LinearSolver:
@@ -54,7 +73,9 @@ class LinearSolver:
         for index, value in {6: 0, 8: 0, 12: 1, 14: self._spare_workspace}.items():
             factors.setMumpsIcntl(index, value)
         factors.setMumpsCntl(1, 1e-6)
-        if size > 10_000:  # PORD orders these matrices best, but aborts on some tiny ones
+        # PORD gives the least fill, but aborts on some tiny matrices. In parallel MUMPS's own
+        # choice, METIS, balances better.
+        if size > 10_000 and self._matrix.comm.size == 1:
             factors.setMumpsIcntl(7, 4)
         if size > 30_000:
             # Block low-rank mode with its default tolerance of 0 drops nothing. But it updates
@@ -100,7 +121,9 @@ class LinearSolver:
         ksp = self._ksp
         with self._stopwatch.phase("linear solves"), self._options.active():
             if not self._options.sets("ksp_rtol", "ksp_atol", "ksp_max_it"):
-                ksp.setTolerances(rtol=1e-13, atol=tolerance, max_it=limit)
+                ksp.setTolerances(rtol=_SMALLEST_REDUCTION, atol=tolerance, max_it=limit)
+                if self._may_reuse:
+                    ksp.setConvergenceTest(_impatient_test(tolerance, limit))
             ksp.solve(self._right, self._solution)
         self.krylov_iterations += ksp.getIterationNumber()
         return bool(ksp.getConvergedReason() > 0)
