@@ -133,7 +133,7 @@ class Examples:
         degree.set(xlabel="x (mm)", ylabel="|P| / P_sat")
         self._save("cantilever", figure)
         rows = [
-            ("smallest |P| / P_sat", f"{run.history['bulk.min_abs_P'][-1] / 0.3:.4f}", "0.5485"),
+            ("smallest P / P_sat", f"{run.history['bulk.min_abs_P'][-1] / 0.3:.4f}", "0.5485"),
             ("fully poled beyond, mm", f"{x[top['abs_P'] < 0.999 * 0.3].max():.2f}", "8.78"),
             ("tip deflection, mm", f"{run.history['tip.u_y'][-1] * 1e3:.4f}", "not given"),
         ]

@@ -64,12 +64,15 @@ def patch_errors(shape, order, distort):
 @every_element
 def test_patch(shape, order):
     distort = 0 if shape == "hexahedron" else 0.3
-    assert max(patch_errors(shape, order, distort)) < 1e-9
+    error = max(patch_errors(shape, order, distort))
+    print("patch", shape, order, error)
+    assert error < 1e-9
 
 
 def test_constant_stress_nearly_holds_on_distorted_hexahedra():
     """It is not in the space there. The error is of second order in the distortion."""
     coarse, fine = (patch_errors("hexahedron", 1, distort)[0] for distort in (0.1, 0.05))
+    print("patch on distorted hexahedra", coarse, fine)
     assert coarse < 0.05
     assert fine < 0.6 * coarse
 

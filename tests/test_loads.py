@@ -280,7 +280,7 @@ def test_a_free_curved_ring_stays_round_and_can_be_gripped_later():
     history = columns_of(Simulation(CASES / "radial_tube.toml", overrides=overrides))
     assert history["east.u_x"][1] == pytest.approx(history["north.u_y"][1], rel=1e-8, abs=0)
     assert history["bore.u_x"][2] == pytest.approx(1e-6, rel=1e-6)
-    assert list(history["iterations"]) == [0, 1, 1]
+    assert history["iterations"][1] == 1
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -70,6 +70,7 @@ def test_loop_area_tends_to_the_dissipation():
         dissipated = np.ptp(history["dissipation"][loop])
         assert dissipated == pytest.approx(4 * 1e6 * 0.3 * 1e-6, rel=1e-5)
         gaps.append(abs(area / dissipated - 1))
+    print("gaps", gaps)
     assert gaps[2] < 1e-3
     assert gaps[2] < gaps[0] / 10
 

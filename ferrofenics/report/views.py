@@ -114,27 +114,34 @@ def _outer_faces(deformed: pyvista.UnstructuredGrid) -> pyvista.PolyData:
     return faces
 
 
-def _arrows(
-    faces: pyvista.PolyData, largest: float, planar: bool, toward: Floats
-) -> pyvista.PolyData | None:
-    """Evenly spread over the surface, however the mesh is graded."""
-    extent = np.diff(np.reshape(faces.bounds, (3, 2))).ravel()
+def _arrows(faces: pyvista.PolyData, largest: float, screen: Floats) -> pyvista.PolyData | None:
+    """On the visible faces, in a lattice that is even on the screen however the mesh is graded."""
+    projected, toward = faces.points @ screen.T, np.cross(screen[0], screen[1])
+    low, extent = projected.min(axis=0), np.ptp(projected, axis=0)
     # A slender part gets smaller arrows, so that a few fit across it.
-    spacing = float(np.clip(np.sort(extent)[1] / 5, 1 / 70, 1 / 26))
+    spacing = float(np.clip(extent.min() / 5, 1 / 70, 1 / 26))
     counts = np.maximum(np.rint(extent / spacing), 1).astype(int)
-    axes = [(np.arange(n) + 0.5 - n / 2) * size / n for n, size in zip(counts, extent, strict=True)]
-    lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3) + faces.center
-    cells, nearest = faces.find_closest_cell(lattice, return_closest_point=True)
-    near = length(nearest - lattice) < (0.01 if planar else 0.6) * spacing
-    shown = near & (faces["abs_P"][cells] > 0.05 * largest)
-    if not shown.any():
+    tails, vectors = [], []
+    for index in np.ndindex(*counts):
+        spot = (low + (np.array(index) + 0.5) * extent / counts) @ screen
+        hits, cells = faces.ray_trace(spot + toward, spot - toward)
+        if len(cells) and faces["abs_P"][cell := cells[np.argmax(hits @ toward)]] > 0.05 * largest:
+            vectors.append(faces["P"][cell] / largest * 0.8 * spacing)
+            # In front of the part, which the parallel projection does not show.
+            tails.append(spot + toward - vectors[-1] / 2)
+    if not tails:
         return None
-    vectors = faces["P"][cells][shown] / largest * 0.8 * spacing
-    # Moved towards the viewer, which the parallel projection does not show.
-    tails = pyvista.PolyData(nearest[shown] - vectors / 2 + 0.5 * spacing * toward)
-    tails["P"] = vectors
+    points = pyvista.PolyData(np.array(tails))
+    points["P"] = np.array(vectors)
     arrow = pyvista.Arrow(tip_length=0.4, tip_radius=0.17, shaft_radius=0.05)
-    return tails.glyph(orient="P", scale="P", geom=arrow)
+    return points.glyph(orient="P", scale="P", geom=arrow)
+
+
+def _livelier_side(grid: pyvista.UnstructuredGrid) -> int:
+    """+1 if |P| varies clearly more towards +y than towards -y, and else -1."""
+    variation = np.abs(grid["abs_P"] - np.median(grid["abs_P"]))
+    offsets = grid.cell_centers().points[:, 1] - grid.center[1]
+    return 1 if variation @ offsets > 0.5 * (variation @ np.abs(offsets)) else -1
 
 
 class Camera:
@@ -146,7 +153,7 @@ class Camera:
         extent = np.diff(np.reshape(grid.bounds, (3, 2))).ravel()[:dim]
         unit, size = engineering_unit("length", extent.max())
         self._extent = " × ".join(f"{each / size:.3g}" for each in extent) + f" {unit}"
-        self._direction = np.array([0, 0, 1] if self._planar else [0.55, -1, 0.7])
+        self._direction = np.array([0, 0, 1] if self._planar else [0.55, _livelier_side(grid), 0.7])
         self._up = np.array([0, 1, 0] if self._planar else [0, 0, 1])
         right = np.cross(self._up, self._direction)
         self._screen = np.array([right, np.cross(self._direction, right)], dtype=float)
@@ -170,9 +177,7 @@ class Camera:
                 show_scalar_bar=False,
                 **style,
             )
-            if view is POLARIZATION and (
-                arrows := _arrows(faces, limit, self._planar, self._direction)
-            ):
+            if view is POLARIZATION and (arrows := _arrows(faces, limit, self._screen)):
                 plotter.add_mesh(arrows, color="crimson", lighting=False)
             centre = self._bounds.reshape(3, 2).mean(axis=1)
             plotter.camera_position = [centre + 3 * self._direction, centre, self._up]
@@ -184,8 +189,8 @@ class Camera:
             plotter.close()
 
     def _draw_axes(self, figure: Figure) -> None:
-        axes = figure.add_axes((0, 0, 0.65 / figure.get_figwidth(), 0.65 / figure.get_figheight()))
-        axes.set(xlim=(-0.8, 1.5), ylim=(-0.8, 1.5))
+        axes = figure.add_axes((0, 0, 0.8 / figure.get_figwidth(), 0.8 / figure.get_figheight()))
+        axes.set(xlim=(-1.5, 1.5), ylim=(-1.3, 1.5))
         axes.axis("off")
         for name, tip in zip("xy" if self._planar else "xyz", self._screen.T, strict=False):
             axes.annotate(

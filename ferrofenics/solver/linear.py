@@ -22,7 +22,9 @@ _FIXED_COST, _FLOPS_PER_ENTRY = 4.0, 60.0
 _USUAL_ITERATIONS = 3
 
 
-def _impatient_test(tolerance: float, limit: int) -> Callable[[PETSc.KSP, int, float], int]:
+def _impatient_test(
+    tolerance: float, grace: int, limit: int
+) -> Callable[[PETSc.KSP, int, float], int]:
     """Gives up as soon as the rate so far would miss the limit by half as much again."""
     residuals: list[float] = []
 
@@ -32,13 +34,21 @@ def _impatient_test(tolerance: float, limit: int) -> Callable[[PETSc.KSP, int, f
         if residual <= target:
             return _Reason.CONVERGED_ATOL
         on_course = residuals[0] * (target / residuals[0]) ** (iteration / (1.5 * limit))
-        return _Reason.ITERATING if iteration < 2 or residual < on_course else _Reason.DIVERGED_DTOL
+        return (
+            _Reason.ITERATING
+            if iteration < grace or residual < on_course
+            else _Reason.DIVERGED_DTOL
+        )
 
     return test
 
 
 class LinearSolver:
-    def __init__(self, matrix: PETSc.Mat, options: PetscOptions, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, matrix: PETSc.Mat, options: PetscOptions, stopwatch: Stopwatch, known_rank: int = 0
+    ) -> None:
+        """`known_rank` is that of changes of the matrix for which the factors are to be kept."""
+        self._usual_iterations = _USUAL_ITERATIONS + known_rank
         self._matrix, self._options, self._stopwatch = matrix, options, stopwatch
         self._right, self._solution = matrix.createVecs()
         self._spare_workspace = _FIRST_SPARE_WORKSPACE
@@ -123,7 +133,9 @@ class LinearSolver:
             if not self._options.sets("ksp_rtol", "ksp_atol", "ksp_max_it"):
                 ksp.setTolerances(rtol=_SMALLEST_REDUCTION, atol=tolerance, max_it=limit)
                 if self._may_reuse:
-                    ksp.setConvergenceTest(_impatient_test(tolerance, limit))
+                    ksp.setConvergenceTest(
+                        _impatient_test(tolerance, self._usual_iterations - 1, limit)
+                    )
             ksp.solve(self._right, self._solution)
         self.krylov_iterations += ksp.getIterationNumber()
         return bool(ksp.getConvergedReason() > 0)
@@ -135,8 +147,10 @@ class LinearSolver:
         done = False
         is_old = self._may_reuse and self._has_factors and not self._is_current
         if is_old and tolerance and self._spent < self._factorisation_cost:
-            done = self._iterate(tolerance, int(self._factorisation_cost))
-            self._spent += max(self._ksp.getIterationNumber() - _USUAL_ITERATIONS, 0)
+            done = self._iterate(
+                tolerance, max(int(self._factorisation_cost), self._usual_iterations + 1)
+            )
+            self._spent += max(self._ksp.getIterationNumber() - self._usual_iterations, 0)
         if not done and (self._is_current or self._factorise()):
             if self._may_reuse:
                 with self._stopwatch.phase("linear solves"), self._options.active():

@@ -77,7 +77,9 @@ class Newton:
         self._options, self._stopwatch = options, stopwatch
         self._matrix = matrix = CondensedMatrix(problem.spaces, numbering, problem.supports)
         self.condensation = Condensation(equations, matrix)
-        self.linear = LinearSolver(matrix.petsc, options, stopwatch)
+        # In a linear case, only an electrode that starts or stops floating changes the matrix.
+        known_rank = 2 * numbering.floating_count if problem.materials.is_linear else 0
+        self.linear = LinearSolver(matrix.petsc, options, stopwatch, known_rank)
         # Called on all ranks between iterations; it may raise to abandon the step.
         self.between_iterations: Callable[[], None] = lambda: None
         self._cells = problem.materials.ferroelectric

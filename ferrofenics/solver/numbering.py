@@ -41,6 +41,7 @@ class Numbering:
         self, spaces: Spaces, fixed: Mask, floating: Sequence[Mask], multipliers: int
     ) -> None:
         self.comm = comm = spaces.part.comm
+        self.floating_count = len(floating)
         unknown = ~fixed
         unknown[:, spaces.interior] = False
         for dofs in floating:
