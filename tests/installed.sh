@@ -25,6 +25,7 @@ pip wheel --quiet --no-deps --wheel-dir dist "$project"
 pip install --quiet --constraint "$project/requirements.lock" "$(echo dist/*.whl)[binary]"
 main_job from-wheel
 pip uninstall --quiet --yes ferrofenics
-pip install --quiet "ferrofenics[binary] @ git+file://$project"
+# Older pip rejects a file URL that names no host.
+pip install --quiet "ferrofenics[binary] @ git+file://localhost$project"
 main_job from-git
 echo "the wheel and the git URL both run the main job"
