@@ -49,6 +49,10 @@ class Stopped(FerrofenicsError):
         return self.args[0]
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM outside the stepping. Like Ctrl-C, it passes through `except Exception`."""
+
+
 class Faults:
     """Collects faults, so that one message can report them all."""
 

@@ -7,7 +7,7 @@ import traceback
 from typing import Any
 
 from ferrofenics.environment import launched_rank
-from ferrofenics.errors import FerrofenicsError
+from ferrofenics.errors import FerrofenicsError, Terminated
 from ferrofenics.progress import warn
 
 # How long a failed rank waits to see whether the others have failed too.
@@ -17,6 +17,8 @@ _PATIENCE = 5.0
 def _status_and_message(error: BaseException) -> tuple[int, str]:
     if isinstance(error, FerrofenicsError):
         return error.exit_status, str(error)
+    if isinstance(error, Terminated):
+        return 143, "stopped by SIGTERM."
     if isinstance(error, KeyboardInterrupt):
         return 130, "stopped by Ctrl-C."
     if isinstance(error, MemoryError):

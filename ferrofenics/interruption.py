@@ -6,18 +6,14 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-from ferrofenics.errors import Stopped
-
-
-def _stopped(number: int) -> Stopped:
-    return Stopped(f"stopped by {signal.Signals(number).name}.", number)
+from ferrofenics.errors import Stopped, Terminated
 
 
 def take_signals_from_petsc() -> None:
     """PETSc answers SIGTERM and a closed pipe with a page of debugging advice."""
 
-    def stop(number: int, _: object) -> None:
-        raise _stopped(number)
+    def stop(*_: object) -> None:
+        raise Terminated
 
     signal.signal(signal.SIGTERM, stop)
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
@@ -44,4 +40,4 @@ class Interruption:
     def check(self) -> None:
         """Collective: raises on all ranks if any has received a signal."""
         if number := self._comm.allreduce(self._received, MPI.MAX):
-            raise _stopped(number)
+            raise Stopped(f"stopped by {signal.Signals(number).name}.", number)

@@ -145,6 +145,21 @@ def test_second_order_solids(tmp_path, hexes):
     assert np.abs(volumes).sum() == pytest.approx(1)
 
 
+def test_supports_on_a_faceted_cylinder(tmp_path):
+    rod = """SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 0, 0, 1, 1};
+    Mesh.MeshSizeMax = 0.45;
+    Physical Volume("body") = {1}; Physical Surface("rim") = {1};
+    Physical Surface("top") = {2}; Physical Surface("bottom") = {3};"""
+    path, probes = written(tmp_path, rod), {"rim": "rim", "face": "top"}
+    stages = [{"steps": 1, "pressure": {"top": 1e6}}]
+    history = columns_of(
+        capacitor(path, 3, stages=stages, supports={"rim": "soft_clamp"}, probes=probes)
+    )
+    assert abs(history["rim.u_z"][1]) < 0.02 * abs(history["face.u_z"][1])
+    assert "tilt of its facets" in capacitor(path, 3, supports={"rim": "roller"}).warnings[0]
+    assert not capacitor(path, 3, supports={"rim": "roller", "bottom": "clamp"}).warnings
+
+
 def test_conversion_to_xdmf(tmp_path):
     source = written(tmp_path, SQUARE + GROUPS + "Physical Curve(\"<all> & 'more'\") = {1:4};")
     target = tmp_path / "part.xdmf"

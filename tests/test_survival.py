@@ -180,6 +180,16 @@ def test_a_signal_stops_cleanly_and_other_ranks_resume(
     assert_whole(tmp_path, unbroken)
 
 
+def test_sigterm_before_the_first_step(case, tmp_path):
+    script = (
+        "import os, signal, sys, pint\n"
+        "pint.UnitRegistry.parse_units = lambda *_: os.kill(os.getpid(), signal.SIGTERM)\n"
+        "from ferrofenics.cli import main; sys.exit(main())"
+    )
+    result = python("-c", script, "run", case, "--output", tmp_path)
+    assert (result.returncode, result.stderr) == (143, "error: stopped by SIGTERM.\n")
+
+
 def test_no_convergence_keeps_the_finished_steps(case, unbroken, tmp_path):
     stubborn = (
         "solver.max_iterations=1",

@@ -42,13 +42,14 @@ def unit_factor(unit: str, si_unit: str) -> float:
     unknown = ValueError(f'the unit "{unit}" is not known; it needs {wanted}')
     if len(text) > 60 or not _UNIT.fullmatch(text):
         raise unknown
+    registry = _registry()
     try:
-        parsed = _registry().parse_units(text)
+        parsed = registry.parse_units(text)
     except Exception as error:  # pint raises many unrelated types for malformed text
         raise unknown from error
     if not parsed.is_compatible_with(si_unit or "dimensionless"):
         raise ValueError(f'the unit "{unit}" has the wrong dimension; it needs {wanted}')
-    return float(_registry().Quantity(1.0, parsed).m_as(si_unit or "dimensionless"))
+    return float(registry.Quantity(1.0, parsed).m_as(si_unit or "dimensionless"))
 
 
 def _number(text: str) -> float:

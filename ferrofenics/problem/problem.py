@@ -50,7 +50,7 @@ class Problem:
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + field_warnings(part, self.materials, self.electrodes, ramps)
-        self.warnings += distortion_warnings(part)
+        self.warnings += distortion_warnings(part) + self.supports.warnings()
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
         for group in self.electrodes.groups.values():

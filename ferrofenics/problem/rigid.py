@@ -16,6 +16,8 @@ from ferrofenics.parallel import total
 # A motion slides along a face if its normal part is below a thousandth (squared here). That
 # covers the rotation along a circle of second-order cells.
 _SLIDING = 1e-6
+# The same share for a rotation in a circle of about ten straight facets.
+_FACETED = 0.035
 # Faces that differ by less than this angle hold the same motions.
 _PARALLEL = 1e-4
 
@@ -76,31 +78,42 @@ class RigidMotions:
         """The cell integrals of motion . u, as [cell, motion, dof]."""
         return volume_work(self.spaces, self._cells, self.at)
 
-    def sliding(self, sides: Mask) -> dict[int, Floats]:
-        """For each body that has some of the sides: the motions [motion, k] along them."""
+    def sliding(self, sides: Mask, smoothed: bool = False) -> dict[int, Floats]:
+        """For each body that has some of the sides: the motions [motion, k] along them.
+
+        `smoothed` adds those that only the tilt of the facets of a round face holds.
+        """
         grams = np.zeros((self.body_count, 2, self.count, self.count))
+        fluxes, areas = np.zeros((self.body_count, self.count)), np.zeros(self.body_count)
         for each in sides_of(self.spaces, sides):
             motions = self.at(each.points, each.cells)
             normal = dot(motions, each.normals[:, :, None])[..., None]
             for slot, values in enumerate((motions, normal)):
                 gram = np.einsum("cq,cqai,cqbi->cab", each.weights, values, values)
                 grams[:, slot] += self.local_sum_by_body(gram, each.cells)
-        result = {}
+            flux = np.einsum("cq,cqa->ca", each.weights, normal[..., 0])
+            fluxes += self.local_sum_by_body(flux, each.cells)
+            areas += self.local_sum_by_body(each.weights.sum(axis=1), each.cells)
+        result, fluxes, areas = {}, total(self.part.comm, fluxes), total(self.part.comm, areas)
         for body, (whole, across) in enumerate(total(self.part.comm, grams)):
             if whole.any():
                 sizes, axes = np.linalg.eigh(whole)
                 unit = axes / np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]))
                 shares, combinations = np.linalg.eigh(unit.T @ across @ unit)
-                result[body] = _canonical_basis(unit @ combinations[:, shares < _SLIDING])
+                motions = unit @ combinations
+                # The tilts of facets cancel, while those of a tapered face add up.
+                cancels = (fluxes[body] @ motions) ** 2 < 0.1 * shares * areas[body]
+                slides = (shares < _SLIDING) | (smoothed & cancels & (shares < _FACETED))
+                result[body] = _canonical_basis(motions[:, slides])
         return result
 
-    def free(self, allowed: Sequence[dict[int, Floats]]) -> list[Floats]:
+    def free(self, allowed: Sequence[dict[int, Floats]], angle: float = _PARALLEL) -> list[Floats]:
         """The motions [motion, k] of each body that every one of its supports allows."""
         result = []
         for body in range(self.body_count):
             slides = [each[body] for each in allowed if body in each]
             held = [null_space(s.T).T if s.size else np.eye(self.count) for s in slides]
-            free = null_space(np.vstack(held), _PARALLEL) if held else np.eye(self.count)
+            free = null_space(np.vstack(held), angle) if held else np.eye(self.count)
             result.append(_canonical_basis(free))
         return result
 

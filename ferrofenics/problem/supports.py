@@ -120,7 +120,7 @@ class Supports:
             )
 
     def _soften(self, roller: Restraint) -> None:
-        for body, sliding in roller.allowed.items():
+        for body, sliding in self._motions.sliding(roller.sides, smoothed=True).items():
             self._constrain(roller.sides, body, sliding, None)
             roller.allowed[body] = sliding[:, :0]
 
@@ -161,6 +161,33 @@ class Supports:
 
     def free_motions(self, moved: Iterable[str]) -> list[Floats]:
         return self._motions.free([each.allowed for each in self.active(moved)])
+
+    def warnings(self) -> list[str]:
+        """Rollers that hold a body by accident of the mesh."""
+        everything = self.active(self.moved)
+        motions, rollers = self._motions, [each for each in everything if not each.whole]
+        free = self.free_motions(self.moved)
+        smoothed = {
+            roller: motions.sliding(roller.sides, smoothed=True)
+            for roller in rollers
+            if self._kinds.get(roller.key) != "soft_clamp"
+        }
+        faceted = [
+            roller
+            for roller, sliding in smoothed.items()
+            if any(each.size > roller.allowed[body].size for body, each in sliding.items())
+        ]
+        if not faceted:
+            return []
+        # The axis of a faceted face is only roughly known.
+        loose = motions.free([smoothed.get(each, each.allowed) for each in everything], 0.05)
+        if sum(each.size for each in loose) == sum(each.size for each in free):
+            return []
+        return [
+            f"{roller.key}: this face is round, and only the tilt of its facets keeps the body "
+            'from sliding along it. Use "soft_clamp", or finer cells with Mesh.ElementOrder = 2;'
+            for roller in faceted
+        ]
 
     def _contact_normals(self, a: Restraint, b: Restraint) -> Floats | None:
         """The directions in which `b` holds what the whole restraint `a` prescribes."""
