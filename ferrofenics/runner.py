@@ -33,10 +33,8 @@ class Runner:
         self._problem, self._part = simulation.problem, simulation.problem.part
         self._comm, self._folder = self._part.comm, RunFolder(output)
         self._fields = FieldSeries(output, self._problem)
-        self._identity, self._stages = (
-            setup_identity(self._problem),
-            StageLog(self._problem.case.ramps),
-        )
+        self._identity = setup_identity(self._problem)
+        self._stages = StageLog(self._problem.case.ramps)
         self._setup = summary.describe_setup(self._problem)
         self._earlier_effort: dict[str, Any] = {}
         self._saved_step = -1
@@ -177,6 +175,8 @@ class Runner:
                 kept += "raise solver.max_iterations or solver.max_bisections, and "
             kept += "continue with --resume."
             error.args = (error.args[0] + kept, *error.args[1:])
+        if isinstance(error, InputError):  # from PETSc, and perhaps on this rank alone
+            return
         with suppress(OutputError):
             self._summarise(statuses.get(type(error), "failed"), str(error))
 

@@ -244,6 +244,9 @@ REFUSALS = {
     "ambiguous table": table("ambiguous|decimal", "t;U\n0;1,500\n"),
     "missing column": table('no column "U"|volts', "t,volts\n0,1\n"),
     "unknown solver": Refusal(("--petsc", "nonsense"), flags=("--petsc", "-pc_type nonsense")),
+    "unknown package": Refusal(
+        ("--petsc", "nonsense"), flags=("--petsc", "-pc_factor_mat_solver_type nonsense")
+    ),
     "unknown flag": Refusal(("--frobnicate",), flags=("--frobnicate",)),
     "all at once": keys(
         "6 faults|titel|materials.pzt.d33|probes.p|supports.lft|stages.0.pressure.top|touch",

@@ -72,20 +72,20 @@ class LinearSolver:
         self._is_mumps = is_direct and pc.getFactorSolverType() == "mumps"
         # An old factorisation serves only inside a Krylov method.
         self._may_reuse = is_direct and ksp.getType() != "preonly"
+        if is_direct:
+            with self._options.active():  # refuses an unknown package now, not at the first solve
+                pc.setFactorSetUpSolverType()
         if self._is_mumps:
             self._tune_mumps(pc)
 
     def _tune_mumps(self, pc: PETSc.PC) -> None:
         """PETSc reads the user's options later, so they take precedence."""
-        pc.setFactorSetUpSolverType()
         factors, size = pc.getFactorMatrix(), self._matrix.getSize()[0]
         # The matrix is scaled already, and nearly all of its diagonal makes good pivots.
         for index, value in {6: 0, 8: 0, 12: 1, 14: self._spare_workspace}.items():
             factors.setMumpsIcntl(index, value)
         factors.setMumpsCntl(1, 1e-6)
-        # PORD gives the least fill, but aborts on some tiny matrices. In parallel MUMPS's own
-        # choice, METIS, balances better.
-        if size > 10_000 and self._matrix.comm.size == 1:
+        if size > 10_000:  # PORD gives the least fill, but aborts on some tiny matrices
             factors.setMumpsIcntl(7, 4)
         if size > 30_000:
             # Block low-rank mode with its default tolerance of 0 drops nothing. But it updates
