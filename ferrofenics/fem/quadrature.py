@@ -19,7 +19,7 @@ from ferrofenics.parallel import anywhere
 class Quadrature:
     def __init__(self, part: Part, order: int) -> None:
         self._geometry = geometry = part.geometry
-        plain = 2 * order + 2
+        self.plain_degree = plain = 2 * order + 2
         is_bilinear = part.shape == "quadrilateral" and geometry.element.degree == 1
         self._compressed = is_bilinear and anywhere(part.comm, ~geometry.is_affine)
         # Stress and field are polynomials of this degree, over the squared Jacobian determinant.

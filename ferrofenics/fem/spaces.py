@@ -85,10 +85,10 @@ class Spaces:
         )
         self.skeleton: Ints = np.setdiff1d(np.arange(self.primal_size), self.interior)
 
-        # For loads and probes.
-        self.degree = 2 * order + 2
-        self.rule = cell_rule(part.geometry.cell_type, self.degree)
         self.quadrature = Quadrature(part, order)
+        # For loads and probes.
+        self.degree = self.quadrature.plain_degree
+        self.rule = cell_rule(part.geometry.cell_type, self.degree)
 
     def zero(self, multipliers: int = 0) -> State:
         sizes = (self.primal_size, self.stress_size, 2 * self.part.dim + 2)

@@ -61,8 +61,10 @@ def field_warnings(
 
 
 def distortion_warnings(part: Part) -> list[str]:
+    if part.shape != "hexahedron":
+        return []
     distorted = part.geometry.distortion > _LARGE_DISTORTION
-    if part.shape != "hexahedron" or not anywhere(part.comm, distorted):
+    if not anywhere(part.comm, distorted):
         return []
     return [
         f"{part.comm.allreduce(int(distorted.sum()))} hexahedra are far from parallelepipeds, the "

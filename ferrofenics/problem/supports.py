@@ -166,7 +166,6 @@ class Supports:
         """Rollers that hold a body by accident of the mesh."""
         everything = self.active(self.moved)
         motions, rollers = self._motions, [each for each in everything if not each.whole]
-        free = self.free_motions(self.moved)
         smoothed = {
             roller: motions.sliding(roller.sides, smoothed=True)
             for roller in rollers
@@ -179,6 +178,7 @@ class Supports:
         ]
         if not faceted:
             return []
+        free = self.free_motions(self.moved)
         # The axis of a faceted face is only roughly known.
         loose = motions.free([smoothed.get(each, each.allowed) for each in everything], 0.05)
         if sum(each.size for each in loose) == sum(each.size for each in free):

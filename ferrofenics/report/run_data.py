@@ -9,9 +9,8 @@ import numpy as np
 import pyvista
 
 from ferrofenics.errors import InputError
+from ferrofenics.results import FORMAT_VERSION
 from ferrofenics.results.history import read_history
-
-_SUMMARY_FORMAT = 1
 
 
 class RunData:
@@ -20,7 +19,7 @@ class RunData:
         self.history = read_history(folder)
         try:
             self.summary = json.loads((folder / "summary.json").read_bytes())
-            newer = self.summary["format"] > _SUMMARY_FORMAT
+            newer = self.summary["format"] > FORMAT_VERSION
         except (OSError, ValueError, LookupError) as error:
             raise InputError(
                 f"{folder / 'summary.json'} is missing or damaged ({error}). "

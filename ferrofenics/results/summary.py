@@ -13,9 +13,8 @@ from petsc4py import PETSc
 import ferrofenics
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
+from ferrofenics.results import FORMAT_VERSION
 from ferrofenics.solver.stepping import Stepper
-
-FORMAT_VERSION = 1
 
 
 def _installed(package: str) -> str | None:
