@@ -7,11 +7,11 @@ from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, O
 
 if TYPE_CHECKING:
     from ferrofenics.case.load import load_case
+    from ferrofenics.driver.runner import run
+    from ferrofenics.driver.simulation import Simulation
     from ferrofenics.mesh.part import Part
     from ferrofenics.report.page import write_report
     from ferrofenics.results.history import read_history
-    from ferrofenics.runner import run
-    from ferrofenics.simulation import Simulation
 
 __version__ = "0.1.0"
 
@@ -31,10 +31,10 @@ __all__ = [
 # Imported on first use, so that `report`, `new` and `--help` work without DOLFINx or MPI.
 _HOMES = {
     "Part": "mesh.part",
-    "Simulation": "simulation",
+    "Simulation": "driver.simulation",
     "load_case": "case.load",
     "read_history": "results.history",
-    "run": "runner",
+    "run": "driver.runner",
     "write_report": "report.page",
 }
 

@@ -25,14 +25,14 @@ class ReferenceTables:
 
     @cached_property
     def stress(self) -> Floats:
-        """A last component holds sigma_zz in plane strain."""
+        """A last component holds sigma_zz, where the section has one."""
         elements = self.spaces.elements
         in_plane = reference_table(elements.stress, self.points)
         table = np.zeros((len(self.points), in_plane.shape[1] + 1, self.spaces.stress_size))
         table[:, :-1, : elements.stress.dim] = in_plane
-        if elements.thickness_stress:
-            thickness = reference_table(elements.thickness_stress.basix_element, self.points)
-            table[:, -1:, elements.stress.dim :] = thickness
+        if elements.third_stress:
+            third = reference_table(elements.third_stress.basix_element, self.points)
+            table[:, -1:, elements.stress.dim :] = third
         return table
 
     @cached_property
@@ -120,6 +120,7 @@ class Sides:
         self.cells, self.facet, self.basis = cells, facet, Basis(tables, cells)
         self.points = part.geometry.points(rule.points, cells)
         self.normals, weights = part.geometry.surface(facet, rule, cells)
+        weights = weights * tables.spaces.section.weight(self.points)
         self.weights = weights / part.cells_at_facet[cells, facet, None]
 
     def work(self, tractions: Floats) -> Floats:
@@ -154,7 +155,7 @@ def volume_work(spaces: Spaces, cells: Ints, forces: Callable[[Floats, Ints], Fl
     for batch in list(batches(len(cells), tables.displacement.size)) or [slice(0)]:
         some = cells[batch]
         weighted = forces(geometry.points(tables.points, some), some)
-        weighted = weighted * geometry.measures(spaces.rule, some)[..., None, None]
+        weighted = weighted * spaces.measures(some)[..., None, None]
         work = np.einsum(
             "cqli,cqin->cln", weighted, Basis(tables, some).displacement(), optimize=True
         )

@@ -12,10 +12,9 @@ import numpy as np
 from numpy.polynomial.legendre import Legendre
 
 from ferrofenics.arrays import Floats
+from ferrofenics.mesh.cell_types import CELL_TYPES
 
 type Element = Any  # basix.ufl has no public name for its element classes
-
-SIMPLICES = ("triangle", "tetrahedron")
 
 
 def _legendre(degree: int, x: Floats) -> Floats:
@@ -45,7 +44,7 @@ def _tensor_product_component(i: int, j: int, order: int, points: Floats) -> Ite
 def stress_element(shape: str, order: int) -> Element:
     """Symmetric tensors with the double contravariant Piola map, discontinuous across cells."""
     cell = basix.CellType[shape]
-    degree = order if shape in SIMPLICES else order + 1
+    degree = order if CELL_TYPES[shape].is_simplex else order + 1
     points, weights = basix.make_quadrature(cell, 2 * degree)
     orthonormal = basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, degree, points)
     dim = points.shape[1]
@@ -54,7 +53,9 @@ def stress_element(shape: str, order: int) -> Element:
         direction = np.zeros((dim, dim))
         direction[i, j] = direction[j, i] = 1
         scalars = (
-            orthonormal if shape in SIMPLICES else _tensor_product_component(i, j, order, points)
+            orthonormal
+            if CELL_TYPES[shape].is_simplex
+            else _tensor_product_component(i, j, order, points)
         )
         spanning += [np.outer(direction, scalar) for scalar in scalars]
     # The degrees of freedom are moments against the spanning functions themselves.
@@ -79,7 +80,7 @@ def stress_element(shape: str, order: int) -> Element:
 
 
 def displacement_element(shape: str, order: int) -> Element:
-    family, degree = ("N2E", order) if shape in SIMPLICES else ("N1E", order + 1)
+    family, degree = ("N2E", order) if CELL_TYPES[shape].is_simplex else ("N1E", order + 1)
     return basix.ufl.element(family, shape, degree, lagrange_variant=basix.LagrangeVariant.legendre)
 
 
@@ -109,17 +110,17 @@ def normal_element(shape: str, order: int) -> Element:
 @dataclass(frozen=True)
 class Elements:
     stress: Element  # not wrapped for UFL, which takes long and only `form.py` needs
-    thickness_stress: Element | None  # sigma_zz, which plane strain adds
+    third_stress: Element | None  # sigma_zz of a 2D section that has one
     displacement: Element
     normal: Element
     potential: Element
 
 
 @cache
-def tdnns_elements(shape: str, order: int, plane_strain: bool = False) -> Elements:
+def tdnns_elements(shape: str, order: int, has_third_stress: bool) -> Elements:
     return Elements(
         stress=stress_element(shape, order),
-        thickness_stress=basix.ufl.element("DG", shape, order + 1) if plane_strain else None,
+        third_stress=basix.ufl.element("DG", shape, order + 1) if has_third_stress else None,
         displacement=displacement_element(shape, order),
         normal=normal_element(shape, order),
         potential=basix.ufl.element("Lagrange", shape, order + 1),

@@ -1,6 +1,6 @@
 """The whole variational inequality as one UFL residual.
 
-The solver evaluates this residual and its Jacobian by faster means (`solver/equations.py`).
+The solver evaluates this residual and its Jacobian by faster means (`system/equations.py`).
 `solver.verify` and the tests check those against the form below.
 """
 
@@ -18,8 +18,9 @@ from ufl import dot, grad, inner
 
 from ferrofenics.arrays import Floats, Mask
 from ferrofenics.fem.jit import compiled
-from ferrofenics.fem.law import FERROELECTRIC, Expr, Law, switching_equations
-from ferrofenics.fem.spaces import Spaces, State
+from ferrofenics.fem.law import FERROELECTRIC, Expr, Law, part_of, switching_equations
+from ferrofenics.fem.spaces import Spaces
+from ferrofenics.fem.unknowns import State
 
 
 class VariationalForm:
@@ -28,11 +29,11 @@ class VariationalForm:
     def __init__(self, spaces: Spaces, laws: Mapping[Law, Mask], constants: Floats) -> None:
         part, elements = spaces.part, spaces.elements
         self._spaces, self._mesh, self._laws = spaces, part.mesh, laws
-        switching = basix.ufl.element("DG", part.shape, 0, shape=(2 * part.dim + 2,))
+        switching = basix.ufl.element("DG", part.shape, 0, shape=(spaces.slots.size,))
         mixed = [elements.displacement, elements.normal, elements.potential, switching]
         mixed += [
             basix.ufl.wrap_element(elements.stress),
-            *([elements.thickness_stress] if spaces.plane == "strain" else []),
+            *([elements.third_stress] if elements.third_stress else []),
         ]
         self.space = dolfinx.fem.functionspace(part.mesh, basix.ufl.mixed_element(mixed))
         self.unknown = dolfinx.fem.Function(self.space)
@@ -82,7 +83,7 @@ class VariationalForm:
             if law is not FERROELECTRIC:
                 residual += varied
                 continue
-            current = ufl.as_vector([switching[i] for i in range(spaces.part.dim)])
+            current = part_of(switching, spaces.slots.p)
             material = law.constants(*self._constants)
             equations = switching_equations(material, enthalpy, switching, self._p_old)
             residual += ufl.replace(varied, {self._p_old: current})

@@ -18,6 +18,7 @@ from ffcx.naming import compute_signature
 from ferrofenics.arrays import Floats, flatten
 from ferrofenics.fem.jit import compiled
 from ferrofenics.fem.law import FERROELECTRIC, TINY, Expr, Law, switching_equations
+from ferrofenics.fem.unknowns import SwitchingSlots
 
 # Tensor indices of the stress components. In 2D the last two vanish and are left out.
 COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
@@ -117,7 +118,13 @@ def switching_kernel(dim: int) -> Kernel:
         residual = switching_equations(FERROELECTRIC.constants(*constants), mean_enthalpy, y, p_old)
         return [residual, ufl.diff(residual, y)]
 
-    sizes = (len(FERROELECTRIC.constants._fields), 2 * dim + 2, dim, count + dim, count * dim)
+    sizes = (
+        len(FERROELECTRIC.constants._fields),
+        SwitchingSlots(dim).size,
+        dim,
+        count + dim,
+        count * dim,
+    )
     return Kernel(sizes, equations)
 
 

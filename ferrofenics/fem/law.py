@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import ufl
 from ufl import Identity, dev, dot, inner, outer, tr
 
+from ferrofenics.fem.unknowns import SwitchingSlots
+
 type Expr = Any  # ufl.core.expr.Expr gets its operators at import time, unseen by mypy
 
 # A saturated cell that does not switch has no unique lambda_S. This compliance picks one, at the
@@ -106,9 +108,9 @@ def switching_equations(
 
     They are linear in the enthalpy, so their cell mean takes its cell mean.
     """
-    dim = p_old.ufl_shape[0]
-    p, driving = (ufl.as_vector([unknowns[at + i] for i in range(dim)]) for at in (0, dim))
-    lambda_p, lambda_s = unknowns[2 * dim], unknowns[2 * dim + 1]
+    slots = SwitchingSlots(p_old.ufl_shape[0])
+    p, driving = part_of(unknowns, slots.p), part_of(unknowns, slots.driving)
+    lambda_p, lambda_s = unknowns[slots.lambda_p], unknowns[slots.lambda_s]
     below_yield = (1 - dot(driving, driving)) / 2
     # The kink is rounded off only in cells that do not switch, so it changes no solution.
     ahead, kink = ufl.variable(p + LOOK_AHEAD * driving), (LOOK_AHEAD * below_yield) ** 2 + TINY
@@ -142,3 +144,7 @@ LINEAR = Law(LinearConstants, linear_enthalpy)
 
 def spatial(vector: Expr) -> Expr:
     return ufl.as_vector([*vector, 0, 0][:3])
+
+
+def part_of(vector: Expr, slots: slice) -> Expr:
+    return ufl.as_vector(list(vector)[slots])

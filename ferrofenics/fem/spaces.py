@@ -1,38 +1,16 @@
 """The function spaces, and the layout of one cell's unknowns."""
 
-from dataclasses import dataclass, fields
-from typing import Self
-
 import dolfinx
 import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.fem.elements import Element, tdnns_elements
 from ferrofenics.fem.quadrature import Quadrature
+from ferrofenics.fem.section import Section
+from ferrofenics.fem.unknowns import State, SwitchingSlots
 from ferrofenics.mesh.geometry import Cells, cell_rule
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.sharing import Shared
-
-
-@dataclass
-class State:
-    """All unknowns, or a change or residual of them, with one row per cell."""
-
-    primal: Floats  # u, normal u and potential; a shared unknown stands in each of its cells
-    stress: Floats
-    switching: Floats  # p, Ehat, lambda_P, lambda_S
-    multipliers: Floats  # the multipliers of mean constraints: one row, the same on all ranks
-
-    def plus(self, factor: float, other: Self) -> Self:
-        names = [field.name for field in fields(self)]
-        return type(self)(*(getattr(self, n) + factor * getattr(other, n) for n in names))
-
-    def copy(self) -> Self:
-        return self.plus(0.0, self)
-
-    @property
-    def p(self) -> Floats:
-        return self.switching[:, : self.switching.shape[1] // 2 - 1]
 
 
 class Space:
@@ -67,9 +45,10 @@ class Space:
 
 
 class Spaces:
-    def __init__(self, part: Part, order: int, plane: str | None) -> None:
-        self.part, self.order, self.plane = part, order, plane
-        self.elements = elements = tdnns_elements(part.shape, order, plane == "strain")
+    def __init__(self, part: Part, order: int, section: Section) -> None:
+        self.part, self.order, self.section = part, order, section
+        self.slots = SwitchingSlots(part.dim)
+        self.elements = elements = tdnns_elements(part.shape, order, section.has_third_stress)
         part.mesh.topology.create_entity_permutations()
         self.displacement = Space(part, elements.displacement, 0)
         self.normal = Space(part, elements.normal, self.displacement.columns.stop)
@@ -77,8 +56,8 @@ class Spaces:
         self.shared = (self.displacement, self.normal, self.potential)
         self.mechanical = slice(0, self.normal.columns.stop)
         self.primal_size = self.potential.columns.stop
-        thickness = elements.thickness_stress
-        self.stress_size = elements.stress.dim + (thickness.dim if thickness else 0)
+        third = elements.third_stress
+        self.stress_size = elements.stress.dim + (third.dim if third else 0)
         self.interior: Ints = np.array(
             [s.columns.start + dof for s in self.shared for dof in s.element.entity_dofs[-1][0]],
             dtype=int,
@@ -90,8 +69,14 @@ class Spaces:
         self.degree = self.quadrature.plain_degree
         self.rule = cell_rule(part.geometry.cell_type, self.degree)
 
+    def measures(self, cells: Cells) -> Floats:
+        """The weights [cell, point] of `rule`."""
+        geometry = self.part.geometry
+        weight = self.section.weight(geometry.points(self.rule.points, cells))
+        return geometry.measures(self.rule, cells) * weight
+
     def zero(self, multipliers: int = 0) -> State:
-        sizes = (self.primal_size, self.stress_size, 2 * self.part.dim + 2)
+        sizes = (self.primal_size, self.stress_size, self.slots.size)
         primal, stress, switching = (np.zeros((self.part.cell_count, size)) for size in sizes)
         return State(primal, stress, switching, np.zeros(multipliers))
 

@@ -10,6 +10,7 @@ import ufl
 
 from ferrofenics.arrays import Ints, Mask
 from ferrofenics.errors import InputError
+from ferrofenics.mesh.cell_types import CELL_TYPES
 from ferrofenics.mesh.gmsh_reader import RawGroup, RawMesh
 from ferrofenics.mesh.part import Group, Part
 from ferrofenics.parallel import on_root, together
@@ -47,7 +48,7 @@ def _describe(raw: RawMesh) -> tuple[str, int, float]:
     if not np.isfinite(raw.points).all():
         raise InputError("the mesh has coordinates that are not finite. Mesh it again in gmsh.")
     extent = np.ptp(raw.points, axis=0)
-    if raw.shape in ("triangle", "quadrilateral") and extent[2] > 1e-9 * extent.max():
+    if CELL_TYPES[raw.shape].dim == 2 and extent[2] > 1e-9 * extent.max():
         raise InputError(
             "the mesh has only surface cells, and they do not lie in a plane z = const. For a 3D "
             'part add Physical Volume("body") = {...}; and mesh in 3D. For a 2D part, Rotate it '

@@ -11,17 +11,13 @@ from pathlib import Path
 from ferrofenics.arrays import Floats, Ints
 from ferrofenics.errors import FerrofenicsError, InputError
 from ferrofenics.limits import MAX_MESH_BYTES, require_file
+from ferrofenics.mesh.cell_types import CELL_TYPES
 
 # Shape and geometric order, by gmsh's number of the element type.
-CELL_TYPES = {
-    2: ("triangle", 1),
-    3: ("quadrilateral", 1),
-    4: ("tetrahedron", 1),
-    5: ("hexahedron", 1),
-    9: ("triangle", 2),
-    10: ("quadrilateral", 2),
-    11: ("tetrahedron", 2),
-    12: ("hexahedron", 2),
+GMSH_TYPES = {
+    number: (each.name, order)
+    for each in CELL_TYPES.values()
+    for order, number in enumerate(each.gmsh, start=1)
 }
 
 

@@ -22,7 +22,7 @@ from ferrofenics.case.text import decode
 from ferrofenics.errors import InputError
 from ferrofenics.limits import MAX_CELLS
 from ferrofenics.mesh.geo_script import readable_copy, require_defined
-from ferrofenics.mesh.gmsh_reader import CELL_TYPES, RawGroup, RawMesh
+from ferrofenics.mesh.gmsh_reader import GMSH_TYPES, RawGroup, RawMesh
 
 _SERENDIPITY = {16, 17}
 
@@ -82,7 +82,7 @@ def _run_script(script: Path, parameters: dict[str, float], scratch: Path) -> No
 
 def _cell_type(dim: int) -> int:
     types = [int(kind) for kind in gmsh.model.mesh.getElementTypes(dim)]
-    if len(types) == 1 and types[0] in CELL_TYPES:
+    if len(types) == 1 and types[0] in GMSH_TYPES:
         return types[0]
     names = " and ".join(gmsh.model.mesh.getElementProperties(kind)[0] for kind in types)
     if _SERENDIPITY & set(types):
@@ -165,7 +165,7 @@ def _extract() -> RawMesh:
         entries = np.concatenate(members) if members else np.zeros(0, dtype=int)
         groups.append(RawGroup(_group_name(group_dim, number), int(number), group_dim, entries))
     points = coordinates.reshape(-1, 3)[_positions(used, node_tags)]
-    return RawMesh(*CELL_TYPES[kind], points, cells.reshape(len(kept), -1), groups)
+    return RawMesh(*GMSH_TYPES[kind], points, cells.reshape(len(kept), -1), groups)
 
 
 def _read(path: Path, parameters: dict[str, float], scratch: Path) -> RawMesh:

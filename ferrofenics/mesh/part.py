@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.case.schema import length_unit
 from ferrofenics.errors import InputError, suggestion
+from ferrofenics.mesh.cell_types import CELL_TYPES
 from ferrofenics.mesh.geometry import Geometry
 from ferrofenics.mesh.sharing import Shared
 from ferrofenics.parallel import anywhere, together, total
 
 _GMSH_WORDS = ("Point", "Curve", "Surface", "Volume")
-_SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,14 @@ class Part:
         except ValueError as error:
             raise InputError(f"unit: {error}") from error
         self.shape: str = mesh.topology.cell_name()
-        if self.shape not in _SHAPES or mesh.geometry.dim != self.dim:
+        if self.shape not in CELL_TYPES or mesh.geometry.dim != self.dim:
             raise InputError(
                 f"a mesh of {self.shape} cells in {mesh.geometry.dim}D is not supported. Use "
                 "triangles or quadrilaterals in 2D, or tetrahedra or hexahedra in 3D."
             )
         if mesh.geometry.x.dtype != np.float64 or self.unit <= 0:
             raise InputError("the mesh needs float64 coordinates and a positive unit")
+        self.cell_type = CELL_TYPES[self.shape]
         self.region_word = _GMSH_WORDS[self.dim]
         self.height = 0.0  # z of a 2D mesh
         cell_map = mesh.topology.index_map(self.dim)

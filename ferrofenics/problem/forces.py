@@ -9,6 +9,7 @@ from ferrofenics.arrays import Floats, Ints
 from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.errors import Faults
 from ferrofenics.fem.basis import sides_of, volume_work
+from ferrofenics.fem.section import translations
 from ferrofenics.parallel import total
 from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.supports import Supports, outer_sides
@@ -48,11 +49,9 @@ class Forces:
         part, motions = self._part, self._motions
         cells = np.flatnonzero(part.group(name, key, part.dim).members)
         # Stresses are per square metre, but lengths are in the mesh's unit.
-        work = part.unit * volume_work(
-            motions.spaces, cells, lambda x, some: motions.at(x, some)[:, :, : part.dim]
-        )
+        work = part.unit * volume_work(motions.spaces, cells, lambda x, _: translations(x))
         rule = motions.spaces.rule
-        weights = part.unit * part.geometry.measures(rule, cells)
+        weights = part.unit * motions.spaces.measures(cells)
         at_points = motions.at(part.geometry.points(rule.points, cells), cells)
         resultants = motions.sum_by_body(np.einsum("cq,cqmi->cim", weights, at_points), cells)
         return _UnitLoad([(cells, work)], resultants, motions.sum_by_body(weights.sum(1), cells))
@@ -68,7 +67,7 @@ class Forces:
         pieces, extent = [], np.zeros(motions.body_count)
         for each in sides_of(motions.spaces, sides):
             at_points = motions.at(each.points, each.cells)
-            tractions = -each.normals[:, :, None] if is_pressure else at_points[:, :, : part.dim]
+            tractions = -each.normals[:, :, None] if is_pressure else translations(each.points)
             pieces.append((each.cells, each.work(tractions)))
             moments = np.einsum("cq,cqli,cqmi->clm", each.weights, tractions, at_points)
             resultants += motions.local_sum_by_body(moments, each.cells)

@@ -2,6 +2,7 @@
 
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults
+from ferrofenics.fem.section import section_for
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.mesh.part import Part
 from ferrofenics.problem.electrodes import Electrodes
@@ -31,7 +32,7 @@ class Problem:
         # A check that spans several entries is skipped if one of them was dropped as faulty.
         lost_supports = faults.mention("supports", ".displacement", ".traction", ".pressure")
         _check_plane(case, part, faults)
-        self.spaces = Spaces(part, case.model.order, case.model.plane if part.dim == 2 else None)
+        self.spaces = Spaces(part, case.model.order, section_for(part.dim, case.model.plane))
         self.materials = CellMaterials(part, case.materials, faults)
         distinct = list({id(ramp): ramp for ramp in ramps}.values())
 

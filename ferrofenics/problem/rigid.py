@@ -37,7 +37,7 @@ class RigidMotions:
         self.spaces, self.part = spaces, spaces.part
         geometry = self.part.geometry
         self.body, self.body_count = self.part.bodies
-        self.count = 3 * (self.part.dim - 1)
+        self.count = spaces.section.motion_count
         self._cells = np.arange(self.part.cell_count)
         volume = self.sum_by_body(geometry.volumes, self._cells)
         moment = self.sum_by_body(geometry.volumes[:, None] * geometry.centres, self._cells)
@@ -56,14 +56,9 @@ class RigidMotions:
 
     def at(self, points: Floats, cells: Ints) -> Floats:
         """[cell, point, motion, i]"""
-        body, dim = self.body[cells], self.part.dim
+        body = self.body[cells]
         arms = (points - self._centres[body, None]) / self._radii[body, None, None]
-        if dim == 2:
-            rotations = (arms[..., ::-1] * [-1, 1])[:, :, None]
-        else:
-            rotations = np.cross(np.eye(3), arms[:, :, None])
-        translations = np.broadcast_to(np.eye(dim), (*points.shape[:2], dim, dim))
-        return np.concatenate([translations, rotations], axis=2)
+        return self.spaces.section.rigid_motions(arms)
 
     @cached_property
     def dofs(self) -> Floats:

@@ -12,7 +12,7 @@ def sizes(problem: Problem) -> dict[str, int]:
     """Unknowns include those that supports and electrodes hold."""
     part, spaces = problem.part, problem.spaces
     primal = sum(space.dofs.index_map.size_global for space in spaces.shared)
-    switching = int(total(part.comm, problem.materials.ferroelectric.sum())) * (2 * part.dim + 2)
+    switching = int(total(part.comm, problem.materials.ferroelectric.sum())) * spaces.slots.size
     return {
         "cells": part.total_cells,
         "unknowns": primal + part.total_cells * spaces.stress_size + switching,
@@ -36,7 +36,7 @@ def memory_estimate(problem: Problem) -> float:
     # they grow with the thickness in cells, which the share of outer facets gives away.
     factor_bytes = 100 * np.log2(unknowns) * spaces.order**0.5
     if part.dim == 3:
-        cubes = cells if part.shape == "hexahedron" else cells / 6
+        cubes = cells / part.cell_type.per_box
         squares = float(total(part.comm, part.on_boundary.sum())) / (1 if cubes == cells else 2)
         factor_bytes = 6 * np.log2(unknowns) * (unknowns / cubes) ** (2 / 3) * 4 * cubes / squares
     return float(part.comm.size * _PROCESS_BYTES + cells * per_cell + unknowns * factor_bytes)

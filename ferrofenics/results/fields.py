@@ -17,14 +17,6 @@ from ferrofenics.results import vtk_files
 from ferrofenics.results.sampling import Sampler, Snapshot, padded
 from ferrofenics.storage.files import write_atomically, writing
 
-# VTK's numbers of the linear and of the Lagrange cell.
-_CELL_TYPES = {
-    "triangle": (5, 69),
-    "quadrilateral": (9, 70),
-    "tetrahedron": (10, 71),
-    "hexahedron": (12, 72),
-}
-
 
 class FieldGrid:
     def __init__(self, problem: Problem) -> None:
@@ -40,11 +32,11 @@ class FieldGrid:
         self._cells: vtk_files.Arrays = {
             "connectivity": np.arange(len(points)),
             "offsets": (cells + 1) * len(nodes),
-            "types": np.full(len(cells), _CELL_TYPES[part.shape][degree - 1], dtype=np.uint8),
+            "types": np.full(len(cells), part.cell_type.vtk[degree - 1], dtype=np.uint8),
         }
 
     def sections(self, snapshot: Snapshot) -> dict[str, vtk_files.Arrays]:
-        materials, multipliers = self._problem.materials, snapshot.state.switching[:, -2:]
+        materials, state = self._problem.materials, snapshot.state
         at_nodes = self._sampler(snapshot)
         return {
             "Points": {"points": self._points},
@@ -53,8 +45,8 @@ class FieldGrid:
             "CellData": {
                 "P": snapshot.polarization,
                 "abs_P": length(snapshot.polarization),
-                "lambda_P": multipliers[:, 0] * materials.saturation_polarization,
-                "lambda_S": multipliers[:, 1] * materials.coercive_field,
+                "lambda_P": state.lambda_p * materials.saturation_polarization,
+                "lambda_S": state.lambda_s * materials.coercive_field,
                 "material": materials.index,
                 "cell": self._problem.part.cell_ids,
             },

@@ -61,7 +61,7 @@ class _CellMean:
 class RegionProbe(_CellMean):
     def __init__(self, problem: Problem, members: Mask) -> None:
         self._cells, rule = np.flatnonzero(members), problem.spaces.rule
-        weights = problem.part.geometry.measures(rule, self._cells)
+        weights = problem.spaces.measures(self._cells)
         super().__init__(problem, [(rule.points, self._cells, weights)])
 
     def measure(self, snapshot: Snapshot) -> dict[str, float]:

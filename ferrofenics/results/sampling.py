@@ -7,9 +7,9 @@ import numpy as np
 from ferrofenics.arrays import Floats, Ints
 from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.kernels import stress_count
-from ferrofenics.fem.spaces import State
+from ferrofenics.fem.unknowns import State
 from ferrofenics.problem.problem import Problem
-from ferrofenics.solver.equations import Equations
+from ferrofenics.system.equations import Equations
 
 
 def padded(values: Floats, size: int) -> Floats:

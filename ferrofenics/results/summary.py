@@ -14,7 +14,8 @@ import ferrofenics
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.results import FORMAT_VERSION
-from ferrofenics.solver.stepping import Stepper
+
+_COUNTS = ("solves", "factorisations", "krylov_iterations", "relaxations", "bisections")
 
 
 def _installed(package: str) -> str | None:
@@ -44,22 +45,11 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
     }
 
 
-def describe_effort(stepper: Stepper, earlier: dict[str, Any]) -> dict[str, Any]:
+def total_effort(spent: dict[str, float], earlier: dict[str, Any]) -> dict[str, Any]:
     """The counts include those of the runs that this one resumes."""
-    linear, effort = stepper.newton.linear, stepper.effort
-    counts = {
-        "solves": linear.solves,
-        "factorisations": linear.factorisations,
-        "krylov_iterations": linear.krylov_iterations,
-        "relaxations": effort.relaxations,
-        "bisections": effort.bisections,
-    }
-    defect = max(effort.largest_kkt_defect, earlier.get("largest_kkt_defect", 0.0))
-    return {name: n + earlier.get(name, 0) for name, n in counts.items()} | {
-        "largest_kkt_defect": defect,
-        "factor_memory_bytes": linear.factor_bytes,
-        "factor_flops": linear.factor_flops,
-    }
+    counts = {name: spent[name] + earlier.get(name, 0) for name in _COUNTS}
+    defect = max(spent["largest_kkt_defect"], earlier.get("largest_kkt_defect", 0.0))
+    return spent | counts | {"largest_kkt_defect": defect}
 
 
 def peak_memory(comm: MPI.Comm) -> int:

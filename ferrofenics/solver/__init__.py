@@ -1,1 +1,1 @@
-"""The nonlinear solver: equations, condensation, SNES and load stepping."""
+"""Switching: Newton's method with its safeguards, and the load steps."""

@@ -4,7 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.parallel import anywhere, total
-from ferrofenics.solver.equations import Equations, Evaluation
+from ferrofenics.system.equations import Equations, Evaluation
 
 _Reason = PETSc.SNES.ConvergedReason
 _EPS = float(np.finfo(float).eps)

@@ -8,18 +8,16 @@ from functools import partial
 import numpy as np
 from petsc4py import PETSc
 
-from ferrofenics.arrays import Floats, Mask
-from ferrofenics.fem.spaces import State
+from ferrofenics.arrays import Floats
+from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
-from ferrofenics.solver.condensation import Condensation
 from ferrofenics.solver.convergence import Monitor
-from ferrofenics.solver.equations import Equations, Evaluation
-from ferrofenics.solver.linear import LinearSolver
-from ferrofenics.solver.matrix import CondensedMatrix
-from ferrofenics.solver.numbering import Numbering, Scaling
-from ferrofenics.solver.options import PetscOptions
 from ferrofenics.solver.projection import project, surrounding_stiffness
+from ferrofenics.system.equations import Evaluation
+from ferrofenics.system.numbering import Scaling
+from ferrofenics.system.operator import Operator
+from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -65,21 +63,12 @@ class Newton:
     _evaluated_x: Floats
 
     def __init__(
-        self,
-        problem: Problem,
-        equations: Equations,
-        numbering: Numbering,
-        options: PetscOptions,
-        stopwatch: Stopwatch,
+        self, problem: Problem, operator: Operator, options: PetscOptions, stopwatch: Stopwatch
     ) -> None:
-        self._problem, self._equations, self._numbering = problem, equations, numbering
+        self._problem, self._operator, self._equations = problem, operator, operator.equations
         self._comm, self._settings = problem.part.comm, problem.case.solver
         self._options, self._stopwatch = options, stopwatch
-        self._matrix = matrix = CondensedMatrix(problem.spaces, numbering, problem.supports)
-        self.condensation = Condensation(equations, matrix)
-        # In a linear case, only an electrode that starts or stops floating changes the matrix.
-        known_rank = 2 * numbering.floating_count if problem.materials.is_linear else 0
-        self.linear = LinearSolver(matrix.petsc, options, stopwatch, known_rank)
+        self._slots = problem.spaces.slots
         # Called on all ranks between iterations; it may raise to abandon the step.
         self.between_iterations: Callable[[], None] = lambda: None
         self._cells = problem.materials.ferroelectric
@@ -91,17 +80,15 @@ class Newton:
     def max_iterations(self) -> int:
         return self._snes.getTolerances()[3]
 
-    def hold(self, held: Mask, in_force: Mask) -> None:
-        """Choose the primal unknowns [cell, dof] that stay as they are, and the constraints."""
-        self.scaling = Scaling(
-            self._equations, self._numbering, self._problem.supports, held, in_force
-        )
-        self.condensation.rescale(self.scaling)
-        if self._x is None:
-            self._set_up_snes()
+    @property
+    def _scaling(self) -> Scaling:
+        return self._operator.scaling
 
-    def _set_up_snes(self) -> None:
-        snes, sizes = self._snes, (self.scaling.local_size, PETSc.DECIDE)
+    def set_up(self) -> None:
+        """Needs the operator's scaling. PETSc reads its options here."""
+        if self._x is not None:
+            return
+        snes, sizes = self._snes, (self._scaling.local_size, PETSc.DECIDE)
         # PETSc would keep this object, and with it the factors, alive for ever.
         this = weakref.proxy(self)
         jacobian = PETSc.Mat().createPython(
@@ -123,29 +110,32 @@ class Newton:
         snes.setConvergenceTest(partial(Newton._test, this))
 
     def _residual_vector(self, rows: State) -> Floats:
-        return self.scaling.residual_vector(replace(rows, primal=rows.primal - self._task.loads))
+        return self._scaling.residual_vector(replace(rows, primal=rows.primal - self._task.loads))
 
     def _drag(self, p: Floats) -> Floats:
         return self._task.viscosity * self._stiffness[:, None] * (p - self._anchor)[self._cells]
 
     def _with_drag(self, at: Evaluation) -> Evaluation:
         if self._task.viscosity:
-            dim, drag = self._equations.dim, self._task.viscosity * self._stiffness
-            at.residual.switching[self._cells, :dim] += self._drag(at.state.p)
-            at.switching_jacobian[self._cells, :dim, :dim] += drag[:, None, None] * np.eye(dim)
+            slots, drag = self._slots, self._task.viscosity * self._stiffness
+            identity = np.eye(self._equations.dim)
+            at.residual.switching[self._cells, slots.force] += self._drag(at.state.p)
+            at.switching_jacobian[self._cells, slots.force, slots.p] += (
+                drag[:, None, None] * identity
+            )
         return at
 
     def _evaluate_projected(self, state: State) -> Evaluation:
         """Replace the switching unknowns of `state` by ones that fulfil the KKT conditions."""
-        equations, cells, dim = self._equations, self._cells, self._equations.dim
+        equations, cells = self._equations, self._cells
         p_old = self._task.p_old
         with self._stopwatch.phase("residual"):
             samples = equations.sample(state)
         with self._stopwatch.phase("cell equations"), np.errstate(all="ignore"):
             # With lambda_S = 0, the first equation is Ehat less the force -dh/dp.
-            state.switching[:, -1] = 0
-            defect = equations.switching(state.switching, p_old, samples)[0][:, :dim]
-            force = (state.switching[:, dim : 2 * dim] - defect)[cells] - self._drag(state.p)
+            state.lambda_s[:] = 0
+            defect = equations.switching(state.switching, p_old, samples)[0][:, self._slots.force]
+            force = (state.driving - defect)[cells] - self._drag(state.p)
             stiffness = (1 + self._task.viscosity) * self._stiffness
             state.switching[cells] = project(force, state.p[cells], stiffness, p_old[cells])
         with self._stopwatch.phase("residual"):
@@ -154,7 +144,7 @@ class Newton:
     def _evaluate_at(self, x: Floats) -> Evaluation:
         if anywhere(self._comm, not np.array_equal(x, self._evaluated_x)):
             with self._stopwatch.phase("residual"):
-                state = self._start.plus(1.0, self.scaling.change(x))
+                state = self._start.plus(1.0, self._scaling.change(x))
                 self._current = self._with_drag(self._equations.evaluate(state, self._task.p_old))
             self._evaluated_x = x.copy()
         return self._current
@@ -162,14 +152,8 @@ class Newton:
     def _function(self, _: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
         residual.array[:] = self._residual_vector(self._evaluate_at(x.array_r).residual)
 
-    def _linearise(self, at: Evaluation, frozen: bool) -> None:
-        self._linearised = at
-        with self._stopwatch.phase("condensation"):
-            if self.condensation.linearise(at, frozen):
-                self.linear.matrix_changed()
-
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
-        self._linearise(self._evaluate_at(x.array_r), frozen=False)
+        self._operator.linearise(self._evaluate_at(x.array_r), frozen=False)
         if self._monitor.ill_conditioned:
             self._iterate_on_whole_system()
 
@@ -178,8 +162,7 @@ class Newton:
 
         The condensed factors are then wrong in a few bending modes, and GMRES corrects those.
         """
-        if self._matrix.stiffen():
-            self.linear.matrix_changed()
+        self._operator.stiffen()
         ksp = self._snes.getKSP()
         if ksp.getType() != "gmres":
             ksp.setType("gmres")
@@ -188,25 +171,19 @@ class Newton:
             ksp.setTolerances(rtol=1e-4, max_it=_LONGEST_CORRECTION)
 
     def _mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        rows = self._equations.derivative(self._linearised, self.scaling.change(x.array_r))
-        y.array[:] = self.scaling.residual_vector(rows)
-
-    def _step(self, residual: Floats, tolerance: float) -> Floats:
-        with self._stopwatch.phase("condensation"):
-            right = self.condensation.eliminate(residual)
-            return self.condensation.recover(self.linear.solve(right, tolerance))
+        y.array[:] = self._operator.times(x.array_r)
 
     def _apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         exact = self._snes.getKSP().getType() == "gmres"
         tolerance = 0.0 if exact else self._monitor.linear_tolerance
-        step.array[:] = self._step(residual.array_r, tolerance)
+        step.array[:] = self._operator.solve(residual.array_r, tolerance)
 
     def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """SNES goes on to x - step. Alter the step so that it lands on the projected point."""
-        state = self._start.plus(1.0, self.scaling.change(x.array_r - step.array_r))
+        state = self._start.plus(1.0, self._scaling.change(x.array_r - step.array_r))
         self._current = self._evaluate_projected(state)
-        landing = self.scaling.switching_part(state.switching - self._start.switching)
-        self.scaling.split(step.array)[3][:] = self.scaling.split(x.array_r)[3] - landing
+        landing = self._scaling.switching_part(state.switching - self._start.switching)
+        self._scaling.split(step.array)[3][:] = self._scaling.split(x.array_r)[3] - landing
         self._evaluated_x = x.array_r - step.array_r
         return True
 
@@ -219,14 +196,16 @@ class Newton:
         self._task = task
         with self._stopwatch.phase("residual"):
             at = self._equations.evaluate(guess, task.p_old)
-        self._linearise(at, frozen=True)
+        self._operator.linearise(at, frozen=True)
         residual = self._residual_vector(replace(at.residual, switching=0 * guess.switching))
         size = float(np.sqrt(total(self._comm, residual @ residual)))
         accuracy = 1e-3 * self._settings.tolerance if self._problem.materials.is_linear else 1e-4
-        return guess.plus(-1.0, self.scaling.change(self._step(residual, accuracy * size)))
+        return guess.plus(
+            -1.0, self._scaling.change(self._operator.solve(residual, accuracy * size))
+        )
 
     def solve(self, guess: State, task: Task) -> Outcome:
-        assert self._x is not None, "hold() comes first"
+        assert self._x is not None, "set_up() comes first"
         self._task, self._anchor = task, guess.p.copy()
         self._monitor = Monitor(
             self._equations, task.before, self._settings.tolerance, task.viscosity > 0

@@ -7,7 +7,7 @@ of dragged solves follows the snap. Only a solve without drag is accepted as the
 
 from dataclasses import replace
 
-from ferrofenics.fem.spaces import State
+from ferrofenics.fem.unknowns import State
 from ferrofenics.solver.newton import Newton, Outcome, Task
 
 _FIRST_VISCOSITY = 0.1

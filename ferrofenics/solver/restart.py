@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.arrays import Floats
-from ferrofenics.fem.spaces import State
+from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere
-from ferrofenics.solver.loading import Key, Loads
+from ferrofenics.problem.loads import Key, Loads
 from ferrofenics.solver.stepping import Moment, Stepper, Trend
 from ferrofenics.storage.checkpoint import Checkpoint
 

@@ -1,6 +1,7 @@
 """Load stepping: the initial state, a predictor for each step, and bisection."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 
 from mpi4py import MPI
 
@@ -9,17 +10,16 @@ import numpy as np
 from ferrofenics.arrays import Floats, dot, length
 from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.errors import ConvergenceError
-from ferrofenics.fem.spaces import State
+from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.electrodes import floating_after
+from ferrofenics.problem.loads import Key, Loads
 from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.rigid import Gauge
-from ferrofenics.solver.equations import Equations, Evaluation
-from ferrofenics.solver.loading import Conditions, Key, Loads
 from ferrofenics.solver.newton import Newton, Outcome, Task
-from ferrofenics.solver.numbering import Numbering
-from ferrofenics.solver.options import PetscOptions
 from ferrofenics.solver.relaxation import relax
+from ferrofenics.system.equations import Evaluation
+from ferrofenics.system.operator import Operator
+from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
 # An uncompensated initial polarization is raised in this many steps.
@@ -70,35 +70,29 @@ class Effort:
 class Stepper:
     def __init__(self, problem: Problem, options: PetscOptions, stopwatch: Stopwatch) -> None:
         self._problem, self._comm, self._spaces = problem, problem.part.comm, problem.spaces
-        self.equations, self.conditions = Equations(problem), Conditions(problem)
         may_float = frozenset[str]().union(
             *(floating_after(ramp, frozenset()) for ramp in problem.case.ramps)
         )
-        self.numbering = Numbering(
-            problem.spaces,
-            self.conditions.held(may_float, frozenset()),
-            [self.conditions.electrode(name) for name in sorted(may_float)],
-            problem.supports.multiplier_count,
-        )
-        self.newton = Newton(problem, self.equations, self.numbering, options, stopwatch)
+        self.operator = operator = Operator(problem, may_float, options, stopwatch)
+        self.equations, self._conditions = operator.equations, operator.conditions
+        self.newton = Newton(problem, operator, options, stopwatch)
         self.effort = Effort()
-        self._held_for: tuple[frozenset[str], frozenset[str]] | None = None
         # The state at step 0, from which displacement, strain and charge count.
         self.origin = self._spaces.zero(problem.supports.multiplier_count)
         self._initial_charges = dict.fromkeys(problem.electrodes.dofs, 0.0)
 
     def _hold(self, loads: Loads) -> None:
-        if self._held_for != (loads.floating, loads.moved):
-            self._held_for = (loads.floating, loads.moved)
-            held, mechanical = self.conditions.held(*self._held_for), self._spaces.mechanical
-            supports = self._problem.supports
-            free = [] if supports.constrains_free_motions else supports.free_motions(loads.moved)
-            self._gauge = Gauge(self._problem.motions, free)
-            candidates = ~held
-            candidates[:, self._spaces.interior] = False
-            stiffness = self.equations.blocks.primal_diagonal[:, mechanical]
-            held[:, mechanical] |= self._gauge.pins(stiffness, candidates[:, mechanical])
-            self.newton.hold(held, supports.multipliers_in_force(loads.moved))
+        self.operator.hold(loads.floating, loads.moved)
+        self.newton.set_up()
+
+    def call_between_iterations(self, callback: Callable[[], None]) -> None:
+        self.newton.between_iterations = callback
+
+    def spent(self) -> dict[str, float]:
+        """The effort so far, by the keys of summary.json."""
+        figures = asdict(self.operator.effort) | asdict(self.effort)
+        del figures["iterations"]
+        return figures
 
     def check_options(self) -> None:
         """Have PETSc read its options, so that a wrong one is refused before any output."""
@@ -109,7 +103,7 @@ class Stepper:
     def _charges(self, at: Evaluation) -> dict[str, float]:
         reactions = at.residual.primal[:, self._spaces.potential.columns]
         charges = self._problem.electrodes.charges(reactions)
-        return {name: charge * self.conditions.charge_unit for name, charge in charges.items()}
+        return {name: charge * self._conditions.charge_unit for name, charge in charges.items()}
 
     def _measured(self, at: Evaluation, loads: Loads) -> Loads:
         potential = at.state.primal[:, self._spaces.potential.columns] * self._problem.part.unit
@@ -161,21 +155,20 @@ class Stepper:
         self, moment: Moment, guess: State, p_old: Floats, loads: Loads, linear_start: bool
     ) -> Outcome:
         self._hold(loads)
-        self.conditions.prescribe(guess.primal, loads)
-        guess.multipliers[self.newton.scaling.multipliers == 0] = 0
-        newton, solves = self.newton, self.newton.linear.solves
-        task = Task(moment.evaluation, p_old, self.conditions.vector(loads, self._initial_charges))
+        self._conditions.prescribe(guess.primal, loads)
+        guess.multipliers[self.operator.scaling.multipliers == 0] = 0
+        newton, solves = self.newton, self.operator.effort.solves
+        task = Task(moment.evaluation, p_old, self._conditions.vector(loads, self._initial_charges))
         start = newton.respond_linearly(guess, task) if linear_start else guess
         outcome = newton.solve(start, task)
         if outcome.failure is not None and not self._problem.materials.is_linear:
             self.effort.relaxations += 1
             guess.p[:] = p_old
             outcome = relax(newton, newton.respond_linearly(guess, task), task)
-        self.effort.iterations += newton.linear.solves - solves
+        self.effort.iterations += self.operator.effort.solves - solves
         if outcome.failure is None:
             at = outcome.evaluation
-            self._gauge.remove_from(at.state.primal)
-            at.state.primal[:] = self._spaces.conforming(at.state.primal)
+            self.operator.settle(at.state.primal)
             defect = self._comm.allreduce(np.abs(at.residual.switching).max(initial=0), MPI.MAX)
             self.effort.largest_kkt_defect = max(self.effort.largest_kkt_defect, float(defect))
         return outcome
@@ -213,18 +206,20 @@ class Stepper:
         )
         multiple = trend.multiple(changes) if trend else None
         guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
-        self.conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)
+        self._conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)
         outcome = self._solve(moment, guess, now.p, loads, linear_start=multiple is None)
         if outcome.failure is not None:
             self._require_room_to_bisect(depth, outcome, where)
             half = self._advance(moment, targets, fraction / 2, where, depth + 1)
             return self._advance(half, targets, fraction / (2 - fraction), where, depth + 1)
 
-        at, part = outcome.evaluation, self._problem.part
-        driving = at.state.switching[:, part.dim : 2 * part.dim]
+        at, unit = outcome.evaluation, self._problem.part.unit
         # Ehat . (p - p_old), by the flow rule; in this form round-off cannot make it negative.
-        work = np.maximum(at.state.switching[:, -2], 0) * dot(driving, driving)
-        dissipated = total(self._comm, self.equations.switching_energy @ work) * part.unit**part.dim
+        work = np.maximum(at.state.lambda_p, 0) * dot(at.state.driving, at.state.driving)
+        dissipated = (
+            total(self._comm, self.equations.switching_energy @ work)
+            * unit**self._spaces.section.measure_dim
+        )
         return Moment(
             at,
             self._measured(at, loads),

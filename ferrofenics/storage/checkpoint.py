@@ -1,7 +1,7 @@
 """Checkpoints: one file of cell records per rank, and a manifest that makes them valid.
 
 Records are keyed by the cell's number in the mesh file, so any number of ranks can read them.
-docs/formats.md describes the format.
+docs/results.md describes the format.
 """
 
 import io
@@ -17,6 +17,7 @@ import numpy as np
 
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import InputError
+from ferrofenics.fem.unknowns import SwitchingSlots
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import on_root, together
 from ferrofenics.storage.files import write_atomically, writing
@@ -132,4 +133,4 @@ def final_polarization(run: Path, part: Part) -> Floats:
         raise InputError(f"the run in {run} has another mesh. Use the same file and parameters.")
     if not manifest["finished"]:
         raise InputError(f"the run in {run} is unfinished. Finish it with --resume.")
-    return read_arrays(folder, manifest, part)["switching"][:, : part.dim]
+    return read_arrays(folder, manifest, part)["switching"][:, SwitchingSlots(part.dim).p]

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from ferrofenics.arrays import Floats, Ints
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.problem.supports import Supports
-from ferrofenics.solver.numbering import Numbering, Scaling
+from ferrofenics.system.numbering import Numbering, Scaling
 
 _ADD = PETSc.InsertMode.ADD
 _ABOVE_ROUND_OFF = 3e-14  # the diagonal is scaled to about 1

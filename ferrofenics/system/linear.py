@@ -1,13 +1,14 @@
 """Solves the condensed system, with an old factorisation as long as that is cheaper."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import FerrofenicsError
-from ferrofenics.solver.options import PetscOptions
+from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
 _Reason = PETSc.KSP.ConvergedReason
@@ -43,6 +44,15 @@ def _impatient_test(
     return test
 
 
+@dataclass
+class LinearEffort:
+    solves: int = 0
+    factorisations: int = 0
+    krylov_iterations: int = 0
+    factor_memory_bytes: int = 0
+    factor_flops: float = 0.0
+
+
 class LinearSolver:
     def __init__(
         self, matrix: PETSc.Mat, options: PetscOptions, stopwatch: Stopwatch, known_rank: int = 0
@@ -56,8 +66,7 @@ class LinearSolver:
         self._has_factors, self._is_current = False, False
         self._factorisation_cost = 10.0  # in solves
         self._spent = 0.0
-        self.factor_bytes, self.factor_flops = 0, 0.0
-        self.factorisations = self.solves = self.krylov_iterations = 0
+        self.effort = LinearEffort()
 
     def _create_ksp(self) -> None:
         self._ksp = ksp = PETSc.KSP().create(self._matrix.comm)
@@ -115,16 +124,20 @@ class LinearSolver:
                 'coarser mesh, or keep the factors on disk with --petsc "-mat_mumps_icntl_22 1".'
             )
         pc.setReusePreconditioner(True)
-        self.factorisations += 1
+        self.effort.factorisations += 1
         self._has_factors = self._is_current = status >= 0
         self._spent = 0.0
         if self._is_mumps and status >= 0:
             factors = pc.getFactorMatrix()
-            self.factor_bytes = max(self.factor_bytes, 10**6 * factors.getMumpsInfog(22))
-            self.factor_flops = factors.getMumpsRinfog(3)
+            self.effort.factor_memory_bytes = max(
+                self.effort.factor_memory_bytes, 10**6 * factors.getMumpsInfog(22)
+            )
+            self.effort.factor_flops = factors.getMumpsRinfog(3)
             entries = factors.getMumpsInfog(29)  # negative if counted in millions
             entries = -1e6 * entries if entries < 0 else max(entries, 1)
-            self._factorisation_cost = _FIXED_COST + self.factor_flops / entries / _FLOPS_PER_ENTRY
+            self._factorisation_cost = (
+                _FIXED_COST + self.effort.factor_flops / entries / _FLOPS_PER_ENTRY
+            )
         return status >= 0
 
     def _iterate(self, tolerance: float, limit: int) -> bool:
@@ -137,12 +150,12 @@ class LinearSolver:
                         _impatient_test(tolerance, self._usual_iterations - 1, limit)
                     )
             ksp.solve(self._right, self._solution)
-        self.krylov_iterations += ksp.getIterationNumber()
+        self.effort.krylov_iterations += ksp.getIterationNumber()
         return bool(ksp.getConvergedReason() > 0)
 
     def solve(self, right: Floats, tolerance: float) -> Floats:
         """Reach a residual of `tolerance`; 0 asks for a direct solve. NaN if it is singular."""
-        self.solves += 1
+        self.effort.solves += 1
         self._right.array[:] = right
         done = False
         is_old = self._may_reuse and self._has_factors and not self._is_current

@@ -1,39 +1,12 @@
-"""The loads at one moment, and what they prescribe."""
-
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+"""What the loads prescribe."""
 
 import numpy as np
 
 from ferrofenics.arrays import Floats, Mask
-from ferrofenics.case.schedule import Ramp, Target
+from ferrofenics.case.schedule import Target
 from ferrofenics.parallel import total
-from ferrofenics.problem.electrodes import floating_after
+from ferrofenics.problem.loads import Key, Loads
 from ferrofenics.problem.problem import Problem
-
-type Key = tuple[str, str]  # kind of load, and group
-
-
-@dataclass(frozen=True)
-class Loads:
-    """Values in SI. Every electrode has both a voltage and a charge, one of them measured."""
-
-    values: dict[Key, Any] = field(default_factory=dict)
-    floating: frozenset[str] = frozenset()
-    moved: frozenset[str] = frozenset()  # groups with a prescribed displacement
-
-    def entering(self, ramp: Ramp) -> Self:
-        moved = self.moved | ramp.groups("displacement")
-        return replace(self, floating=floating_after(ramp, self.floating), moved=moved)
-
-    def changes(self, targets: dict[Key, Target], fraction: float) -> dict[Key, Floats]:
-        return {k: fraction * (np.array(v) - self.values.get(k, 0.0)) for k, v in targets.items()}
-
-    def towards(self, targets: dict[Key, Target], fraction: float) -> Self:
-        """Go a fraction of the way that is left."""
-        changes = self.changes(targets, fraction)
-        reached = {k: self.values.get(k, 0.0) + change for k, change in changes.items()}
-        return replace(self, values=self.values | (targets if fraction == 1 else reached))
 
 
 class Conditions:
@@ -41,7 +14,7 @@ class Conditions:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._spaces, self._unit = problem, problem.spaces, problem.part.unit
-        self.charge_unit = self._unit ** (problem.part.dim - 1)
+        self.charge_unit = self._unit ** (problem.spaces.section.measure_dim - 1)
 
     def electrode(self, name: str) -> Mask:
         mechanical = self._spaces.mechanical.stop

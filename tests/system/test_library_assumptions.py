@@ -11,8 +11,8 @@ import pytest
 from petsc4py import PETSc
 
 from ferrofenics import ConvergenceError, Part, Simulation
-from ferrofenics.solver import linear
-from ferrofenics.solver.options import PetscOptions
+from ferrofenics.system import linear
+from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
 from helpers import CERAMIC, block, case_for, columns_of, python, simulate, solve
@@ -54,7 +54,7 @@ def test_a_linear_solver_that_fails_gives_no_result():
 def test_a_finished_simulation_frees_its_factors():
     simulation = simulate(block("triangle", 2), CERAMIC, POLING, **PLATES)
     columns_of(simulation)
-    solver = weakref.ref(simulation.stepper.newton.linear)
+    solver = weakref.ref(simulation.stepper.operator._linear)
     del simulation
     gc.collect()
     assert solver() is None

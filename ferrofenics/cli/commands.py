@@ -10,6 +10,9 @@ from typing import Any
 from mpi4py import MPI
 
 from ferrofenics.case.load import parse_override
+from ferrofenics.cli.progress import progress, say, warn
+from ferrofenics.driver.runner import Runner
+from ferrofenics.driver.simulation import Simulation
 from ferrofenics.errors import InputError
 from ferrofenics.fem.jit import cache_folder
 from ferrofenics.fem.kernels import compile_kernels
@@ -20,9 +23,6 @@ from ferrofenics.mesh.xdmf import write_xdmf
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import memory_estimate, sizes
-from ferrofenics.progress import progress, say, warn
-from ferrofenics.runner import Runner
-from ferrofenics.simulation import Simulation
 
 _WORLD = MPI.COMM_WORLD
 

@@ -6,10 +6,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats, Ints, Mask
-from ferrofenics.fem.spaces import Spaces, State
+from ferrofenics.fem.spaces import Spaces
+from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import total
 from ferrofenics.problem.supports import Supports
-from ferrofenics.solver.equations import Equations
+from ferrofenics.system.equations import Equations
 
 
 def _number(spaces: Spaces, unknown: Mask, extras: int) -> tuple[Ints, int, int]:
@@ -126,7 +127,7 @@ class Scaling:
         self.owned_held: Mask = assembled == 0
         if numbering.comm.rank == numbering.comm.size - 1:
             self.owned_held[numbering.local_multipliers] = self.multipliers == 0
-        self._widths = (len(spaces.interior), spaces.stress_size, 2 * equations.dim + 2)
+        self._widths = (len(spaces.interior), spaces.stress_size, spaces.slots.size)
         self.local_size = numbering.owned + spaces.part.cell_count * sum(self._widths)
 
     def split(self, vector: Floats) -> list[Floats]:

@@ -13,10 +13,10 @@ import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, batches, flatten, times
 from ferrofenics.parallel import anywhere
-from ferrofenics.solver.blocks import transposed, weighted_product
-from ferrofenics.solver.equations import Equations, Evaluation
-from ferrofenics.solver.matrix import CondensedMatrix
-from ferrofenics.solver.numbering import Scaling
+from ferrofenics.system.blocks import transposed, weighted_product
+from ferrofenics.system.equations import Equations, Evaluation
+from ferrofenics.system.matrix import CondensedMatrix
+from ferrofenics.system.numbering import Scaling
 
 # A cell keeps its matrix while p and dp/dEhat stay within this. Only the Jacobian lags.
 _LAG = 1e-5
@@ -44,16 +44,16 @@ class Condensation:
 
     def linearise(self, at: Evaluation, frozen: bool) -> bool:
         """Prepare for steps from `at`; `frozen` holds p. Returns whether the matrix changed."""
-        equations, blocks, dim = self._equations, self._blocks, self._equations.dim
+        equations, blocks, slots = self._equations, self._blocks, self._spaces.slots
         self._stress_rate, potential_rate = equations.rates(at)
         self._stress_per_p = blocks.inverse_compliance.times(self._stress_rate)
         jacobian = at.switching_jacobian.copy()
-        jacobian[:, :dim, :dim] += equations.force_of(
+        jacobian[:, slots.force, slots.p] += equations.force_of(
             self._stress_rate @ transposed(self._stress_per_p)
         )
         self._switching_inverse = np.zeros_like(jacobian) if frozen else _inverse(jacobian)
         self._switching_inverse[~equations.materials.ferroelectric] = 0
-        response = self._switching_inverse[:, :dim, :dim]
+        response = self._switching_inverse[:, slots.p, slots.force]
 
         switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
         moved = np.abs(at.state.p - self._assembled_p).max(axis=1) > _LAG
@@ -115,7 +115,7 @@ class Condensation:
 
     def _switching_step(self, rows: Floats, work: Floats) -> Floats:
         rows = rows.copy()
-        rows[:, : self._equations.dim] -= self._equations.force_of(work)
+        rows[:, self._spaces.slots.force] -= self._equations.force_of(work)
         return times(self._switching_inverse, rows)
 
     def eliminate(self, residual: Floats) -> Floats:
@@ -132,7 +132,7 @@ class Condensation:
                 times(transposed(self._stress_per_potential), stress_rows),
             ]
         )
-        rows -= times(transposed(self._primal_rate), self._own_switching[:, : self._equations.dim])
+        rows -= times(transposed(self._primal_rate), self._own_switching[:, spaces.slots.p])
         rows *= scaling.primal
         self._interior_rows = interior + rows[:, spaces.interior]
         on_skeleton = rows[:, spaces.skeleton] - times(
@@ -159,7 +159,7 @@ class Condensation:
                 blocks.strain_work.times(primal[:, spaces.mechanical])
             )
             + times(self._stress_per_potential, primal[:, spaces.potential.columns])
-            + times(transposed(self._stress_per_p), switching[:, : self._equations.dim])
+            + times(transposed(self._stress_per_p), switching[:, spaces.slots.p])
         )
         parts = (solution, interior, stress / scaling.stress, scaling.switching_part(switching))
         return np.concatenate([part.ravel() for part in parts])

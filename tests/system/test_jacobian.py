@@ -46,7 +46,7 @@ class Point:
         self.equations, self.newton, self.scaling = (
             stepper.equations,
             stepper.newton,
-            stepper.newton.scaling,
+            stepper.operator.scaling,
         )
         self.state, self.p_old = start.state.plus(1, self.change(self.vector())), start.state.p
         self.at = self.equations.evaluate(self.state, self.p_old)
@@ -107,9 +107,9 @@ def test_condensed_step_is_the_uncondensed_one(shape, order, plane):
     )
     free, residual = jacobian.any(axis=0), point.residual(point.state)
     expected = np.linalg.solve(jacobian[free][:, free], residual[free])
-    condensation = point.newton.condensation
-    condensation.linearise(point.at, frozen=False)
-    step = condensation.recover(point.newton.linear.solve(condensation.eliminate(residual), 0))
+    operator = point.simulation.stepper.operator
+    operator.linearise(point.at, frozen=False)
+    step = operator.solve(residual, 0)
     assert relative_distance(step[free], expected) < 1e-9
     assert not step[~free].any()
 

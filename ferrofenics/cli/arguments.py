@@ -1,19 +1,12 @@
-"""The command line."""
+"""The commands and their flags."""
 
 import argparse
-import gc
-import importlib
-import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 import ferrofenics
-from ferrofenics import environment
 from ferrofenics.errors import InputError
-from ferrofenics.failure import report_failure
-from ferrofenics.progress import say, warn
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,46 +72,5 @@ def _protect_dashes(words: Sequence[str]) -> list[str]:
     return protected
 
 
-def _run_serial(arguments: argparse.Namespace) -> None:
-    """These need neither DOLFINx nor MPI. Under a launcher, the first process does the work."""
-    if environment.launched_rank():
-        return
-    if arguments.command == "new":
-        from ferrofenics.starter import write_starter
-
-        say(write_starter(arguments.name))
-        return
-    from ferrofenics.report.lines import parse_point
-    from ferrofenics.report.page import write_report
-
-    lines = {
-        f"line {number}": (parse_point(start), parse_point(end))
-        for number, (start, end) in enumerate(arguments.line, start=1)
-    }
-    options = {"output": arguments.output, "animate": arguments.animate, "step": arguments.step}
-    say(f"the report is {write_report(*arguments.runs, lines=lines, **options)}")
-
-
-def main(words: Sequence[str] | None = None) -> int:
-    environment.use_one_thread()
-    warnings.showwarning = lambda message, *_, **__: warn(str(message))
-    failures = None
-    try:
-        arguments = _parser().parse_args(_protect_dashes(sys.argv[1:] if words is None else words))
-        if arguments.command in ("new", "report"):
-            _run_serial(arguments)
-            return 0
-        gc.disable()  # imports make many objects and no garbage
-        environment.require_dolfinx()
-        mpi = importlib.import_module("mpi4py.MPI")
-        environment.require_matching_launcher(mpi.COMM_WORLD.size, mpi.get_vendor()[0])
-        failures = mpi.COMM_WORLD.Dup()
-        commands = importlib.import_module("ferrofenics.commands")
-        importlib.import_module("ferrofenics.interruption").take_signals_from_petsc()
-        gc.freeze()
-        gc.enable()
-        getattr(commands, arguments.command)(arguments)
-    except (Exception, KeyboardInterrupt) as error:
-        gc.enable()
-        return report_failure(error, failures)
-    return 0
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    return _parser().parse_args(_protect_dashes(words))

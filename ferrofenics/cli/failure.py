@@ -6,9 +6,9 @@ import time
 import traceback
 from typing import Any
 
+from ferrofenics.cli.progress import warn
 from ferrofenics.environment import launched_rank
 from ferrofenics.errors import FerrofenicsError, Terminated
-from ferrofenics.progress import warn
 
 # How long a failed rank waits to see whether the others have failed too.
 _PATIENCE = 5.0

@@ -1,6 +1,6 @@
 """A simulation that is stepped through from Python."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,17 +11,17 @@ from petsc4py import PETSc
 
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
+from ferrofenics.driver.preparation import prepare
 from ferrofenics.errors import FerrofenicsError
 from ferrofenics.mesh.part import Part
-from ferrofenics.preparation import prepare
 from ferrofenics.results.fields import FieldGrid
 from ferrofenics.results.sampling import Snapshot
-from ferrofenics.results.verification import FormCheck
 from ferrofenics.results.vtk_files import Arrays
 from ferrofenics.solver import restart
-from ferrofenics.solver.options import PetscOptions
 from ferrofenics.solver.stepping import Moment, Stepper
 from ferrofenics.storage.checkpoint import Checkpoint
+from ferrofenics.system.options import PetscOptions
+from ferrofenics.system.verification import FormCheck
 from ferrofenics.timing import Stopwatch
 
 type Row = dict[str, Any]
@@ -45,7 +45,7 @@ class Simulation:
         petsc: str = "",
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
-        self.stopwatch, self.options = Stopwatch(), PetscOptions(petsc)
+        self.stopwatch, self._options = Stopwatch(), PetscOptions(petsc)
         with self.stopwatch.phase("mesh and checks"):
             prepared = prepare(case, overrides, part, part.comm if part else comm)
         self.problem, self._probes = prepared.problem, prepared.probes
@@ -60,7 +60,7 @@ class Simulation:
         with self.stopwatch.phase("set-up"):
             # In parallel, petsc4py frees the objects of earlier simulations only when asked to.
             PETSc.garbage_cleanup(self.problem.part.comm)
-            return Stepper(self.problem, self.options, self.stopwatch)
+            return Stepper(self.problem, self._options, self.stopwatch)
 
     @property
     def moment(self) -> Moment:
@@ -76,6 +76,18 @@ class Simulation:
     def at_end_of_stage(self) -> bool:
         ramps = self.problem.case.ramps
         return not self.step or (not self._steps_left and ramps[self.ramps_begun - 1].ends_stage)
+
+    def check_options(self) -> None:
+        self.stepper.check_options()
+
+    def call_between_iterations(self, callback: Callable[[], None]) -> None:
+        self.stepper.call_between_iterations(callback)
+
+    def spent(self) -> dict[str, float]:
+        return self.stepper.spent()
+
+    def unused_options(self) -> list[str]:
+        return self._options.unused() if self.spent()["solves"] else []
 
     def steps(self) -> Iterator[Row]:
         """Solve the remaining steps one by one, and yield the row of history.csv for each."""
@@ -100,7 +112,7 @@ class Simulation:
 
     def _verify(self, before: Moment, where: str) -> None:
         with self.stopwatch.phase("verification"):
-            scaling = self.stepper.newton.scaling
+            scaling = self.stepper.operator.scaling
             mismatch = self.form_check.mismatch(self.moment.evaluation, before.state.p, scaling)
         self.form_mismatch = max(self.form_mismatch or 0.0, mismatch)
         if not mismatch < _LARGEST_MISMATCH:

@@ -124,8 +124,8 @@ SABOTAGE = """
 import errno, os, sys
 from mpi4py import MPI
 from ferrofenics.cli import main
-from ferrofenics.simulation import Simulation
-from ferrofenics.solver.condensation import Condensation
+from ferrofenics.driver.simulation import Simulation
+from ferrofenics.system.condensation import Condensation
 
 def fail(*_):
     raise {error}

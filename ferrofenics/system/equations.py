@@ -11,10 +11,10 @@ from ferrofenics.fem.kernels import (
     stress_count,
     switching_kernel,
 )
-from ferrofenics.fem.spaces import State
+from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
-from ferrofenics.solver.blocks import ConstantBlocks, transposed
+from ferrofenics.system.blocks import ConstantBlocks, transposed
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class Equations:
         on_stress, on_potential = self.rates(at)
         potential = self.spaces.potential.columns
         switching = times(at.switching_jacobian, change.switching)
-        switching[:, : self.dim] += self.force_of(
+        switching[:, self.spaces.slots.force] += self.force_of(
             times(on_stress, change.stress) + times(on_potential, change.primal[:, potential])
         )
         rows = self._field_rows(change, self._at_points(change) @ at.hessian, switching)

@@ -4,10 +4,10 @@ import numpy as np
 
 from ferrofenics.arrays import Floats
 from ferrofenics.fem.form import VariationalForm
-from ferrofenics.fem.spaces import State
+from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import together, total
-from ferrofenics.solver.equations import Equations, Evaluation
-from ferrofenics.solver.numbering import Scaling
+from ferrofenics.system.equations import Equations, Evaluation
+from ferrofenics.system.numbering import Scaling
 
 
 class FormCheck:

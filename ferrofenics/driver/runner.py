@@ -12,8 +12,9 @@ from mpi4py import MPI
 
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
+from ferrofenics.driver.interruption import Interruption
+from ferrofenics.driver.simulation import Row, Simulation
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError, Stopped
-from ferrofenics.interruption import Interruption
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, on_root
 from ferrofenics.results import summary
@@ -21,7 +22,6 @@ from ferrofenics.results.fields import FieldSeries
 from ferrofenics.results.folder import RunFolder
 from ferrofenics.results.history import csv_line, read_history
 from ferrofenics.results.identity import StageLog, require_same, setup_identity
-from ferrofenics.simulation import Row, Simulation
 from ferrofenics.storage import checkpoint
 from ferrofenics.storage.checkpoint import Checkpoint, DamagedCheckpoint
 from ferrofenics.storage.files import write_atomically
@@ -98,12 +98,12 @@ class Runner:
                 f"{self._output} holds earlier results. Continue them with --resume, replace them "
                 "with --overwrite, or choose another --output."
             )
-        self._simulation.stepper.check_options()
+        self._simulation.check_options()
         on_root(self._comm, self._folder.start_afresh)
         self._fields.keep_until(-1)
 
     def _effort(self) -> dict[str, Any]:
-        return summary.describe_effort(self._simulation.stepper, self._earlier_effort)
+        return summary.total_effort(self._simulation.spent(), self._earlier_effort)
 
     def _keep(self, row: Row) -> None:
         """The checkpoint comes last: a step counts as finished once its manifest exists."""
@@ -139,7 +139,7 @@ class Runner:
 
     def _solve(self, on_step: Callable[[Row], None], interruption: Interruption) -> None:
         simulation = self._simulation
-        simulation.stepper.newton.between_iterations = interruption.check
+        simulation.call_between_iterations(interruption.check)
         self._summarise("running")
         for row in simulation.steps():
             with simulation.stopwatch.phase("output"):
@@ -147,7 +147,7 @@ class Runner:
             on_step(row)
             if not simulation.finished:
                 interruption.check()
-        if simulation.stepper.newton.linear.solves and (unused := simulation.options.unused()):
+        if unused := simulation.unused_options():
             self._note(f"PETSc did not use {' '.join(unused)}; check the spelling")
 
     def run(self, resume: bool, overwrite: bool, on_step: Callable[[Row], None]) -> None:

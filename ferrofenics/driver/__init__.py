@@ -1,0 +1,1 @@
+"""Driving a run: preparing it, stepping through it and keeping its results."""

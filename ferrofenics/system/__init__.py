@@ -1,0 +1,1 @@
+"""The discrete operator: its equations, their elimination, and the linear solvers."""
