@@ -101,3 +101,16 @@ def pressurised_ring(
     """Lamé's radial displacement and hoop stress at the bore, in plane stress."""
     hoop = pressure * (outer**2 + inner**2) / (outer**2 - inner**2)
     return inner * (hoop + poissons_ratio * pressure) / youngs_modulus, hoop
+
+
+def pressurised_sphere(
+    inner: float, outer: float, pressure: float, youngs_modulus: float, poissons_ratio: float
+) -> tuple[float, float]:
+    """Lamé's radial displacement and hoop stress at the bore of a hollow sphere."""
+    hoop = pressure * (outer**3 / 2 + inner**3) / (outer**3 - inner**3)
+    strain = ((1 - poissons_ratio) * hoop + poissons_ratio * pressure) / youngs_modulus
+    return inner * strain, hoop
+
+
+# cases/buzzer.toml by conforming elements of order 4 in NGSolve, graded towards every corner.
+BUZZER_CHARGE, BUZZER_DEFLECTION = 2.193056e-6, -2.433749e-5

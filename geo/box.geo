@@ -1,5 +1,6 @@
 // A box [0, lx] x [0, ly] x [0, lz] of nx x ny x nz hexahedra; hexes = 0 splits them into
-// tetrahedra. With graded = 1 the layers in y get thin towards y = 0 and y = ly.
+// tetrahedra, and 2 into prisms.
+// With graded = 1 the layers in y get thin towards y = 0 and y = ly.
 DefineConstant[ lx = 1, ly = 1, lz = 1, nx = 2, ny = 2, nz = 2, hexes = 1, graded = 0 ];
 For i In {1:ny}
   ones[i - 1] = 1;
@@ -7,8 +8,11 @@ For i In {1:ny}
 EndFor
 Point(1) = {0, 0, 0};
 edge[] = Extrude{lx, 0, 0}{ Point{1}; Layers{nx}; };
-If (hexes)
+If (hexes == 1)
   base[] = Extrude{0, ly, 0}{ Curve{edge[1]}; Layers{ones[], heights[]}; Recombine; };
+  box[] = Extrude{0, 0, lz}{ Surface{base[1]}; Layers{nz}; Recombine; };
+ElseIf (hexes == 2)
+  base[] = Extrude{0, ly, 0}{ Curve{edge[1]}; Layers{ones[], heights[]}; };
   box[] = Extrude{0, 0, lz}{ Surface{base[1]}; Layers{nz}; Recombine; };
 Else
   base[] = Extrude{0, ly, 0}{ Curve{edge[1]}; Layers{ones[], heights[]}; };

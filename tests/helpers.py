@@ -16,10 +16,11 @@ import numpy as np
 import ufl
 
 from ferrofenics import Part, Simulation
+from ferrofenics.mesh.raw import Group
 
 ROOT = Path(__file__).parent.parent
 GEO, CASES = ROOT / "geo", ROOT / "cases"
-SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
+SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron", "prism")
 FACES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 
 # Table 1 of the paper, in SI.
@@ -58,6 +59,9 @@ def dimension(shape):
 def _symmetries(shape):
     """Every vertex order that describes the same cell, mirrored ones too."""
     vertices = basix.geometry(basix.CellType[shape])
+    if shape == "prism":
+        turns = [np.array(each) for each in itertools.permutations(range(3))]
+        return [np.r_[each + low, each + 3 - low] for each in turns for low in (0, 3)]
     if len(vertices) == dimension(shape) + 1:
         return list(itertools.permutations(range(len(vertices))))
     return [
@@ -67,8 +71,22 @@ def _symmetries(shape):
     ]
 
 
-def block(shape, counts, size=None, *, distort=0.0, shuffle=False, turn=None, unit="mm"):
-    """A box with named faces (y runs from bottom to top), and regions body, lower and upper."""
+def block(
+    shape,
+    counts,
+    size=None,
+    *,
+    distort=0.0,
+    shuffle=False,
+    turn=None,
+    unit="mm",
+    extruded=False,
+    warp=None,
+):
+    """A box with named faces (y runs from bottom to top), and regions body, lower and upper.
+
+    `extruded` distorts all layers in z alike. `warp` maps the points, and gives curved cells.
+    """
     dim, random = dimension(shape), np.random.default_rng(7)
     counts = np.broadcast_to(counts, dim)
     size = np.ones(dim) if size is None else np.array(size, dtype=float)
@@ -76,7 +94,11 @@ def block(shape, counts, size=None, *, distort=0.0, shuffle=False, turn=None, un
     whole = create(MPI.COMM_SELF, *map(int, counts), dolfinx.mesh.CellType[shape])
     unit_points, cells = whole.geometry.x[:, :dim].copy(), whole.geometry.dofmaps[0].copy()
     inside = (unit_points > 1e-9) & (unit_points < 1 - 1e-9)
-    moved = unit_points + inside * distort * random.uniform(-1, 1, inside.shape) / counts
+    shifts = random.uniform(-1, 1, inside.shape)
+    if extruded:
+        columns = np.unique(unit_points[:, :2].round(9), axis=0, return_inverse=True)[1]
+        shifts = shifts[columns.ravel()] * [1, 1, 0]
+    moved = unit_points + inside * distort * shifts / counts
     points = moved * size if turn is None else (moved * size) @ turn.T
     if shuffle:
         numbers, orders = random.permutation(len(points)), _symmetries(shape)
@@ -84,31 +106,32 @@ def block(shape, counts, size=None, *, distort=0.0, shuffle=False, turn=None, un
             [numbers[cell[list(orders[random.integers(len(orders))])]] for cell in cells]
         )
         points, unit_points = points[np.argsort(numbers)], unit_points[np.argsort(numbers)]
+    if warp:
+        linear, curved = (
+            basix.create_element(basix.ElementFamily.P, basix.CellType[shape], n) for n in (1, 2)
+        )
+        weights = linear.tabulate(0, curved.points)[0, :, :, 0]
+        nodes, unit_nodes = ((weights @ x[cells]).reshape(-1, dim) for x in (points, unit_points))
+        _, first, numbers = np.unique(unit_nodes.round(9) + 0.0, True, True, axis=0)
+        points, unit_points = warp(nodes[first]), unit_nodes[first]
+        cells = numbers.reshape(len(cells), -1)
     share = slice(None) if MPI.COMM_WORLD.rank == 0 else slice(0)
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, 2 if warp else 1, shape=(dim,)))
     mesh = dolfinx.mesh.create_mesh(MPI.COMM_WORLD, cells[share], domain, points[share])
-
-    def where(entity_dim, test):
-        original = unit_points[mesh.geometry.input_global_indices]
-        mesh.topology.create_connectivity(entity_dim, dim)
-        mesh.topology.create_connectivity(dim, entity_dim)
-        entities = np.arange(mesh.topology.index_map(entity_dim).size_local, dtype=np.int32)
-        corners = original[dolfinx.mesh.entities_to_geometry(mesh, entity_dim, entities)]
-        return entities[test(corners).all(axis=1)]
-
+    part = Part(mesh, unit=unit)
+    incidence = part.geometry.facet_incidence
+    x = unit_points[cells[part.cell_ids, : incidence.shape[1]]]
     facets = {
-        name: where(dim - 1, lambda x, axis=axis, side=side: np.isclose(x[..., axis], side))
+        name: np.isclose(x[..., axis], side)
         for axis, names in enumerate(FACES[:dim])
         for side, name in enumerate(names)
     }
-    facets["middle"] = where(dim - 1, lambda x: np.isclose(x[..., 1], 0.5))
-    facets["patch"] = where(dim - 1, lambda x: np.isclose(x[..., 1], 1) & (x[..., 0] < 0.51))
-    regions = {
-        "body": where(dim, lambda x: x[..., 0] > -1),
-        "lower": where(dim, lambda x: x[..., 1] < 0.51),
-        "upper": where(dim, lambda x: x[..., 1] > 0.49),
-    }
-    return Part(mesh, unit=unit, regions=regions, facets=facets)
+    facets["middle"] = np.isclose(x[..., 1], 0.5)
+    facets["patch"] = np.isclose(x[..., 1], 1) & (x[..., 0] < 0.51)
+    regions = {"body": x[..., 0] > -1, "lower": x[..., 1] < 0.51, "upper": x[..., 1] > 0.49}
+    part.groups += [Group(name, None, dim, on.all(axis=1)) for name, on in regions.items()]
+    part.groups += [Group(name, None, dim - 1, ~(~on @ incidence.T)) for name, on in facets.items()]
+    return part
 
 
 def case_for(part, material, stages, *, plane="stress", model=None, **sections):
@@ -135,7 +158,13 @@ def assert_same_history(found, expected, tolerance=1e-6):
     assert list(found) == list(expected)
 
     def quantity(name):
-        return name.rpartition(".")[2].replace("min_", "").replace("max_", "").split("_")[0]
+        return (
+            name.rpartition(".")[2]
+            .replace("min_", "")
+            .replace("max_", "")
+            .removeprefix("principal_")
+            .split("_")[0]
+        )
 
     for name, values in expected.items():
         if name in ("step", "stage"):

@@ -107,6 +107,7 @@ def table(words, text):
 
 CORNERS = [(0, 0), (1, 0), (1, 1), (0, 1)]
 IN_3D = "model={}"
+REVOLVED = "model.plane=axisymmetric"
 PZT = "materials.pzt"
 STEEL = 'type="elastic",youngs_modulus=2e11,poissons_ratio=0.3'
 REFUSALS = {
@@ -142,28 +143,40 @@ REFUSALS = {
         + SOLID,
         IN_3D,
     ),
-    "prisms": geo(
-        "Prism|Recombine",
-        SQUARE + GROUPS + "Extrude{0,0,1}{ Surface{1}; Layers{1}; Recombine; }",
+    "across the axis": geo(
+        "crosses the axis|x >= 0",
+        SQUARE + "Translate{-0.5, 0, 0}{ Surface{1}; }" + GROUPS,
+        REVOLVED,
+    ),
+    "twisting load": keys(
+        "stages.0.traction.top|twist|axisymmetric", REVOLVED, "stages.0.traction.top=[0,0,1]"
+    ),
+    "hoop polarization": keys("polarization|axisymmetric", REVOLVED, f"{PZT}.polarization=[0,0,1]"),
+    "sideways polarization": keys(
+        "polarization|radial_axis = [0, 1, 0]", REVOLVED, f"{PZT}.polarization=[1,0]"
+    ),
+    "another axis": keys(
+        "radial_axis|axisymmetric", REVOLVED, f"{PZT}.polarization={{radial_axis=[0,0,1]}}"
+    ),
+    "axis moved sideways": keys(
+        "displacement.top|sideways", REVOLVED, "stages.0.displacement.top=[1e-6,0]"
+    ),
+    "clamp on the axis": keys("supports.left|on the axis", REVOLVED, "supports.left=clamp"),
+    "plane that is not flat": geo(
+        "supports.two|flat face",
+        SQUARE + GROUPS + 'Physical Curve("two") = {2, 3};',
+        "supports.two=plane",
+    ),
+    "plane beside a clamp": keys(
+        "supports.top|conflicts with supports.left", "supports.top=plane", "supports.left=clamp"
+    ),
+    "verify on prisms": geo(
+        "solver.verify|prisms",
+        SQUARE + "e[] = Extrude{0,0,1}{ Surface{1}; Layers{1}; Recombine; };"
+        'Physical Volume("body") = {1};'
+        'Physical Surface("bottom") = {1}; Physical Surface("top") = {e[0]};',
         IN_3D,
-    ),
-    "pyramids": geo(
-        "Pyramid",
-        OCC
-        + "Box(1) = {0,0,0,1,1,1}; Transfinite Curve{:} = 3;"
-        + "Transfinite Surface{1}; Recombine Surface{1};"
-        + SOLID,
-        IN_3D,
-    ),
-    "mixed cells": geo(
-        "Triangle|Quadrilateral|SubdivisionAlgorithm",
-        SQUARE + GROUPS + SECOND_SQUARE + "Recombine Surface{1};",
-    ),
-    "serendipity": geo(
-        "SecondOrderIncomplete",
-        SQUARE
-        + GROUPS
-        + "Recombine Surface{1}; Mesh.ElementOrder = 2; Mesh.SecondOrderIncomplete = 1;",
+        "solver.verify=true",
     ),
     "tilted plane": geo(
         "z = const|Rotate", SQUARE + GROUPS + "Rotate{{1,0,0},{0,0,0},1}{ Surface{1}; }"

@@ -6,6 +6,8 @@ import pytest
 from ferrofenics import Simulation
 
 from closed_forms import (
+    BUZZER_CHARGE,
+    BUZZER_DEFLECTION,
     Layer,
     ScalarLaw,
     laminate_curvature,
@@ -90,7 +92,11 @@ def test_unimorph_disc():
 def test_electrode_tip():
     """Far from the tip the layer follows the scalar law, and the margin stays nearly unpoled."""
     history = run("electrode_tip", n=6)
-    exact = last(ScalarLaw(TABLE_1, True), [(2e6, 0), (0, 0)])
+    stress = history["layer.stress_yy"]
+    exact = last(
+        ScalarLaw(TABLE_1, True), zip(history["live.voltage"] / 60e-6, stress, strict=True)
+    )
+    assert stress[-1] < -1e6  # the margin holds the layer back, through the plane faces
     assert history["layer.D_y"][-1] == pytest.approx(exact["D"], rel=0.01)
     assert history["margin.abs_P"][-1] < 0.2 * 0.3
 
@@ -112,3 +118,18 @@ def test_radial_tube():
     radial, hoop = (1e6 * 16 / 9 * (1 + sign * (5e-3 / r) ** 2) for sign in (-1, 1))
     voltage = np.trapezoid(5.93e-10 * radial - 2.74e-10 * hoop, r) / 1.5e-8
     assert history["outer.voltage"][-1] == pytest.approx(voltage, rel=0.03)
+
+
+def test_buzzer():
+    history = run("buzzer")
+    assert history["top.charge"][-1] == pytest.approx(BUZZER_CHARGE, rel=2e-3)
+    deflection = history["rim.u_y"] - history["centre.u_y"]
+    assert deflection[-1] == pytest.approx(BUZZER_DEFLECTION, rel=5e-3)
+
+
+@pytest.mark.parametrize("cells", range(4))
+def test_buzzer_3d(cells):
+    history = run("buzzer_3d", cells=cells, size=1.5)
+    assert 4 * history["top.charge"][-1] == pytest.approx(BUZZER_CHARGE, rel=0.01)
+    deflection = history["rim.u_z"] - history["centre.u_z"]
+    assert deflection[-1] == pytest.approx(BUZZER_DEFLECTION, rel=0.02)

@@ -125,7 +125,7 @@ def inspect_case(
             _override(data, key, value)
     case = _validate(data, folder, faults)
     if case is not None:
-        case.ramps.extend(expand(case.stages, case.model.plane is not None, faults, warnings))
+        case.ramps.extend(expand(case.stages, case.model.is_per_depth, faults, warnings))
         case.warnings.extend(dict.fromkeys(warnings))
     return case, faults
 

@@ -44,9 +44,17 @@ class MeshSection(Section):
 
 
 class ModelSection(Section):
-    plane: Literal["strain", "stress"] | None = None
+    plane: Literal["strain", "stress", "axisymmetric"] | None = None
     order: Annotated[Count, Field(le=2)] = 1
     initial_charge: Literal["compensated", "uncompensated"] = "compensated"
+
+    @property
+    def names_order(self) -> bool:
+        return "order" in self.model_fields_set
+
+    @property
+    def is_per_depth(self) -> bool:
+        return self.plane in ("strain", "stress")
 
 
 class SolverSection(Section):
@@ -66,7 +74,7 @@ class Line(Section):
     points: Annotated[Count, Field(ge=2, le=100_000)] = 201
 
 
-type Support = Literal["clamp", "roller", "soft_clamp"]
+type Support = Literal["clamp", "roller", "soft_clamp", "plane"]
 Probe = Annotated[
     Annotated[Vector, Tag("<point>")] | Annotated[GroupName, Tag("<group>")],
     Discriminator(_probe_kind),
@@ -97,6 +105,9 @@ class Case(Section):
     @property
     def warnings(self) -> list[str]:
         return self._warnings
+
+    def at_order(self, order: int) -> "Case":
+        return self.model_copy(update={"model": self.model.model_copy(update={"order": order})})
 
     def resolved(self) -> dict[str, Any]:
         """The case as plain data, with defaults and presets filled in."""

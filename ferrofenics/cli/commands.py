@@ -17,8 +17,11 @@ from ferrofenics.errors import InputError
 from ferrofenics.fem.jit import cache_folder
 from ferrofenics.fem.kernels import compile_kernels
 from ferrofenics.fem.law import FERROELECTRIC, LINEAR
+from ferrofenics.mesh.cell_types import plural
 from ferrofenics.mesh.checks import check_mesh
+from ferrofenics.mesh.quality import bad_cell_warnings
 from ferrofenics.mesh.read import read_part
+from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.mesh.xdmf import write_xdmf
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.problem import Problem
@@ -42,8 +45,12 @@ def _describe(problem: Problem) -> dict[str, int]:
     counts, memory = sizes(problem), memory_estimate(problem)
     if problem.case.title:
         _say(problem.case.title)
+    for note in problem.part.notes:
+        _say(note)
+    order = f"order {problem.spaces.order}" + " (chosen by default)" * problem.chose_order
     _say(
-        f"{counts['cells']:,} {problem.part.shape} cells, {counts['unknowns']:,} unknowns "
+        f"{counts['cells']:,} {plural(problem.part.shape)} of {order}, "
+        f"{counts['unknowns']:,} unknowns "
         f"({counts['shared_unknowns']:,} shared), {counts['steps']:,} steps, "
         f"memory about {memory / 2**30:.1f} GiB on {_WORLD.size} rank{'s' * (_WORLD.size > 1)}"
     )
@@ -60,7 +67,12 @@ def _describe(problem: Problem) -> dict[str, int]:
 
 def run(arguments: Namespace) -> None:
     output = arguments.output or Path("results", arguments.case.stem)
-    simulation = Simulation(arguments.case, overrides=_overrides(arguments), petsc=arguments.petsc)
+    simulation = Simulation(
+        arguments.case,
+        overrides=_overrides(arguments),
+        petsc=arguments.petsc,
+        _resumed=output if arguments.resume else None,
+    )
     counts = _describe(simulation.problem)
     with progress(counts["steps"], shown=_WORLD.rank == 0) as on_step:
         Runner(simulation, output, _warn).run(arguments.resume, arguments.overwrite, on_step)
@@ -106,7 +118,11 @@ def convert(arguments: Namespace) -> None:
         raise InputError(
             f"cannot write to the folder {target.parent}. Create it, or choose another."
         )
-    part = read_part(arguments.source, 1.0, parameters, _WORLD)
+    part = read_part(MeshRequest(arguments.source, 1.0, parameters), _WORLD)
     check_mesh(part)
+    for note in part.notes:
+        _say(note)
+    for warning in bad_cell_warnings(part):
+        _warn(warning)
     write_xdmf(part, target)
     _say(f"wrote {part.total_cells:,} cells to {target} and {target.with_suffix('.h5')}")

@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from ferrofenics.case.load import CaseSource, inspect_case
+from ferrofenics.case.materials import FromRun
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.mesh.checks import check_mesh
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.read import read_part
+from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.problem import Problem
+from ferrofenics.problem.scheme import Scheme
 from ferrofenics.results.probes import Probe, make_probes
+from ferrofenics.storage.checkpoint import newest_manifest
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,23 @@ class Prepared:
     probes: dict[str, Probe]
 
 
-def _part_of(case: Case, comm: MPI.Comm) -> Part:
+def _scheme(case: Case, resumed: Path | None) -> Scheme:
+    """A run keeps its scheme, and one that takes another's polarization needs that run's mesh."""
+    if resumed and (manifest := newest_manifest(resumed)):
+        return Scheme.of_checkpoint(manifest)
+    for material in case.materials.values():
+        for _, source in material:
+            if isinstance(source, FromRun) and (manifest := newest_manifest(source.from_run)):
+                return Scheme(mend_mesh=Scheme.of_checkpoint(manifest).mend_mesh)
+    return Scheme()
+
+
+def _part_of(case: Case, scheme: Scheme, comm: MPI.Comm) -> Part:
     if case.mesh is None:
         raise InputError('mesh: is missing; add [mesh] with file = "part.geo" and unit = "mm"')
-    return read_part(case.mesh.file, case.mesh.unit, case.mesh.parameters, comm)
+    return read_part(
+        MeshRequest(case.mesh.file, case.mesh.unit, case.mesh.parameters, scheme.mend_mesh), comm
+    )
 
 
 def prepare(
@@ -34,6 +52,7 @@ def prepare(
     overrides: Mapping[str, Any] | None,
     part: Part | None,
     comm: MPI.Comm,
+    resumed: Path | None,
 ) -> Prepared:
     """Raises one InputError with all faults of the case and its mesh."""
     case: Case | None
@@ -46,9 +65,10 @@ def prepare(
     prepared = None
     with faults.collect():
         if case is not None:
-            part = part or _part_of(case, comm)
+            scheme = on_root(comm, lambda: _scheme(case, resumed))
+            part = part or _part_of(case, scheme, comm)
             check_mesh(part)
-            problem = Problem(case, part, faults)
+            problem = Problem(case, part, scheme, faults)
             prepared = Prepared(problem, make_probes(problem, faults))
     faults.raise_any()
     assert prepared is not None

@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ class Runner:
         self._setup = summary.describe_setup(self._problem)
         self._earlier_effort: dict[str, Any] = {}
         self._saved_step = -1
+        self._columns: list[str] = []  # a resumed run keeps those that it began with
 
     def _note(self, warning: str) -> None:
         self._simulation.warnings.append(warning)
@@ -88,6 +90,7 @@ class Runner:
             self._folder.restore_history(history)
 
         on_root(self._comm, on_disk)
+        self._columns = on_root(self._comm, lambda: list(read_history(self._output)))
         self._fields.keep_until(self._saved_step)
 
     def _open(self, resume: bool, overwrite: bool) -> None:
@@ -110,11 +113,14 @@ class Runner:
         simulation, every = self._simulation, self._problem.case.output.fields_every
         if simulation.at_end_of_stage or (every and simulation.step % every == 0):
             self._fields.write(simulation.step, simulation.field_sections())
-        lines = (b"" if simulation.step else csv_line(row)) + csv_line(row.values())
+        self._columns = self._columns or list(row)
+        lines = b"" if simulation.step else csv_line(self._columns)
+        lines += csv_line(row[column] for column in self._columns)
         state = simulation.checkpoint()
         info = state.info | {
             "history": on_root(self._comm, lambda: self._folder.add_history(lines)),
             "identity": self._identity,
+            "scheme": asdict(self._problem.scheme),
             "stages": self._stages.through(simulation.ramps_begun),
             "effort": self._effort(),
         }
@@ -193,7 +199,14 @@ def run(
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> dict[str, Any]:
     """Do what `ferrofenics run` does, and return the columns of the history. Collective."""
-    simulation = Simulation(case, overrides=overrides, part=part, petsc=petsc, comm=comm)
+    simulation = Simulation(
+        case,
+        overrides=overrides,
+        part=part,
+        petsc=petsc,
+        comm=comm,
+        _resumed=Path(output) if resume else None,
+    )
     comm = simulation.problem.part.comm
 
     def warn(message: str) -> None:

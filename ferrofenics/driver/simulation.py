@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -44,10 +45,11 @@ class Simulation:
         part: Part | None = None,
         petsc: str = "",
         comm: MPI.Comm = MPI.COMM_WORLD,
+        _resumed: Path | None = None,
     ) -> None:
         self.stopwatch, self._options = Stopwatch(), PetscOptions(petsc)
         with self.stopwatch.phase("mesh and checks"):
-            prepared = prepare(case, overrides, part, part.comm if part else comm)
+            prepared = prepare(case, overrides, part, part.comm if part else comm, _resumed)
         self.problem, self._probes = prepared.problem, prepared.probes
         self.warnings = self.problem.warnings
         self.step = -1  # the last finished one

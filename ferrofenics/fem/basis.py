@@ -67,6 +67,9 @@ class Basis:
     @cached_property
     def _double_contravariant(self) -> Floats:
         dim, scaled = self._spaces.part.dim, self._jacobians / self._determinants
+        if self._spaces.has_extruded_cells:
+            stretches = self._spaces.stress_stretches(self._determinants[..., 0, 0], self._cells)
+            scaled = scaled * stretches[:, :, None]
         maps = np.zeros((*scaled.shape[:2], stress_count(dim), dim * dim + 1))
         for row, (i, j) in enumerate(COMPONENTS[: stress_count(dim)]):
             if i < dim:

@@ -23,7 +23,7 @@ class Congruence:
             [
                 np.rint(flatten(geometry.offsets) / (_RESOLUTION * 2**exponent)),
                 exponent,
-                part.mesh.topology.get_cell_permutation_info()[: part.cell_count],
+                part.orientations,
                 traits,
             ]
         )

@@ -21,6 +21,7 @@ from ferrofenics.fem.jit import compiled
 from ferrofenics.fem.law import FERROELECTRIC, Expr, Law, part_of, switching_equations
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
+from ferrofenics.mesh.geometry import determinant
 
 
 class VariationalForm:
@@ -62,10 +63,27 @@ class VariationalForm:
             ufl.Measure("ds", self._mesh, subdomain_data=[(0, sides.ravel())]),
         )
 
+    def _stretched(self, sigma: Expr) -> Expr:
+        """As `Spaces.stress_stretches`."""
+        spaces, geometry = self._spaces, self._spaces.part.geometry
+        if not spaces.has_extruded_cells:
+            return sigma
+        axis, centre = self._cell_function(3), self._cell_function(2)
+        self._fill(axis, spaces.extrusion_axes.astype(float))
+        middles = geometry.jacobians(geometry.vertices.mean(axis=0)[None])
+        self._fill(centre, np.tile(determinant(middles), 2))
+        jacobian = ufl.Jacobian(self._mesh)
+        along = jacobian * ufl.outer(axis, axis) * ufl.inv(jacobian)
+        stretch = ufl.Identity(3) + (ufl.det(jacobian) / centre[0] - 1) * along
+        return stretch * sigma * stretch.T
+
     def _residual(self) -> Any:
         spaces, test = self._spaces, ufl.TestFunction(self.space)
         u, un, potential, switching, sigma, *sigma_zz = ufl.split(self.unknown)
         switching_test = ufl.split(test)[3]
+        sigma, x = self._stretched(sigma), ufl.SpatialCoordinate(self._mesh)
+        hoop_weight = spaces.section.hoop_weight()
+        weight = hoop_weight * x[0] if hoop_weight else 1
         stress, field, n = sigma, -grad(potential), ufl.FacetNormal(self._mesh)
         if spaces.part.dim == 2:
             stress = ufl.as_matrix([[*sigma[0, :], 0], [*sigma[1, :], 0], [0, 0, sum(sigma_zz)]])
@@ -78,7 +96,9 @@ class VariationalForm:
             enthalpy = partial(law.density, self._constants, stress, field)
             h = enthalpy(self._p_old)
             initial = self._initial_offset(law, stress, field)
-            lagrangian = (h - initial + inner(sigma, grad(u))) * cells
+            lagrangian = weight * (h - initial + inner(sigma, grad(u))) * cells
+            if hoop_weight:
+                lagrangian += hoop_weight * stress[2, 2] * u[0] * cells
             varied = ufl.derivative(lagrangian, self.unknown, test)
             if law is not FERROELECTRIC:
                 residual += varied
@@ -87,8 +107,8 @@ class VariationalForm:
             material = law.constants(*self._constants)
             equations = switching_equations(material, enthalpy, switching, self._p_old)
             residual += ufl.replace(varied, {self._p_old: current})
-            residual += inner(equations, switching_test) * cells
-        jump = dot(n, sigma * n) * dot(u - un, n) * dT(0, degree=degree)
+            residual += weight * inner(equations, switching_test) * cells
+        jump = weight * dot(n, sigma * n) * dot(u - un, n) * dT(0, degree=degree)
         return residual - ufl.derivative(jump, self.unknown, test)
 
     def _initial_offset(self, law: Law, stress: Expr, field: Expr) -> Expr:

@@ -2,7 +2,7 @@
 
 On a distorted quadrilateral the integrands are rational, and the patch test holds only if they
 are integrated to round-off. That takes many points, so they are compressed to a few virtual ones.
-Distorted hexahedra and curved cells cannot hold a constant stress anyway, and get the plain rule.
+Other cells get the plain rule, and `consistency.py` mends what that misses.
 """
 
 from mpi4py import MPI
@@ -11,15 +11,17 @@ import basix
 import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, length
+from ferrofenics.fem.section import Section
 from ferrofenics.mesh.geometry import Rule, cell_rule, determinant
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere
 
 
 class Quadrature:
-    def __init__(self, part: Part, order: int) -> None:
+    def __init__(self, part: Part, order: int, section: Section) -> None:
         self._geometry = geometry = part.geometry
-        self.plain_degree = plain = 2 * order + 2
+        self._section = section
+        self.plain_degree = plain = 2 * order + 2 + section.is_revolved
         is_bilinear = part.shape == "quadrilateral" and geometry.element.degree == 1
         self._compressed = is_bilinear and anywhere(part.comm, ~geometry.is_affine)
         # Stress and field are polynomials of this degree, over the squared Jacobian determinant.
@@ -42,14 +44,15 @@ class Quadrature:
 
         Virtual points keep the integrals of all products, and a constant has its value at each.
         """
-        weights = self._geometry.measures(rule, cells)
+        areas = self._geometry.measures(rule, cells)
+        weights = areas * self._section.weight(self._geometry.points(rule.points, cells))
         if not self._compressed:
             return weights, *tables
         legendre = basix.tabulate_polynomials(
             basix.PolynomialType.legendre, self._geometry.cell_type, self._numerator, rule.points
         )
         root, volumes = np.sqrt(weights)[..., None], weights.sum(axis=1, keepdims=True)
-        spanning = legendre.T * (rule.weights / weights)[..., None] ** 2
+        spanning = legendre.T * (rule.weights / areas)[..., None] ** 2
         to_coefficients = np.swapaxes(np.linalg.qr(root * spanning)[0] * root, 1, 2)
         # A reflection turns the coefficients of the constant into equal ones.
         mirror = to_coefficients.sum(axis=2) / np.sqrt(volumes) - self.points**-0.5

@@ -8,9 +8,11 @@ from ferrofenics.fem.elements import Element, tdnns_elements
 from ferrofenics.fem.quadrature import Quadrature
 from ferrofenics.fem.section import Section
 from ferrofenics.fem.unknowns import State, SwitchingSlots
-from ferrofenics.mesh.geometry import Cells, cell_rule
+from ferrofenics.mesh.geometry import Cells, cell_rule, determinant
 from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.prisms import unoriented_dofs
 from ferrofenics.mesh.sharing import Shared
+from ferrofenics.parallel import anywhere
 
 
 class Space:
@@ -19,18 +21,27 @@ class Space:
     def __init__(self, part: Part, element: Element, start: int) -> None:
         self.element = element.basix_element
         self.columns = slice(start, start + element.dim)
-        self._space = dolfinx.fem.functionspace(part.mesh, element)
-        dofmap = self._space.dofmap
-        self.dofs = Shared(part.comm, dofmap.index_map, np.array(dofmap.list[: part.cell_count]))
+        if part.has_mixed_facets:
+            self.dofs = unoriented_dofs(part.mesh, self.element.entity_dofs)
+            self._element = dolfinx.fem.finiteelement(part.mesh.topology.cell_type, element, float)
+            self._is_oriented = not self.element.dof_transformations_are_identity
+        else:
+            space = dolfinx.fem.functionspace(part.mesh, element)
+            of_cell = np.array(space.dofmap.list[: part.cell_count])
+            self.dofs, self._element = (
+                Shared(part.comm, space.dofmap.index_map, of_cell),
+                space.element,
+            )
+            self._is_oriented = space.element.needs_dof_transformations
         self.cells_at_dof = self.dofs.sum_over_cells(np.ones(1))
-        self._orientations = part.mesh.topology.get_cell_permutation_info()[: part.cell_count]
+        self._orientations = part.orientations
 
     def reorient(self, how: str, values: Floats, cells: Cells) -> Floats:
         """Apply one of DOLFINx's transformations, such as "T_apply", to [cell, dof, ...]."""
         result = np.array(values, order="C")
-        if self._space.element.needs_dof_transformations and result.size:
+        if self._is_oriented and result.size:
             orientations = np.ascontiguousarray(self._orientations[cells])
-            getattr(self._space.element, how)(result.reshape(-1), orientations, result[0, 0].size)
+            getattr(self._element, how)(result.reshape(-1), orientations, result[0, 0].size)
         return result
 
     def on_facets(self, sides: Mask) -> Mask:
@@ -45,11 +56,13 @@ class Space:
 
 
 class Spaces:
-    def __init__(self, part: Part, order: int, section: Section) -> None:
+    def __init__(self, part: Part, order: int, section: Section, exact_patches: bool) -> None:
         self.part, self.order, self.section = part, order, section
         self.slots = SwitchingSlots(part.dim)
         self.elements = elements = tdnns_elements(part.shape, order, section.has_third_stress)
-        part.mesh.topology.create_entity_permutations()
+        self.exact_patches = exact_patches
+        self.extrusion_axes: Mask = part.geometry.extrusion_axes & exact_patches
+        self.has_extruded_cells = anywhere(part.comm, self.extrusion_axes)
         self.displacement = Space(part, elements.displacement, 0)
         self.normal = Space(part, elements.normal, self.displacement.columns.stop)
         self.potential = Space(part, elements.potential, self.normal.columns.stop)
@@ -64,10 +77,19 @@ class Spaces:
         )
         self.skeleton: Ints = np.setdiff1d(np.arange(self.primal_size), self.interior)
 
-        self.quadrature = Quadrature(part, order)
+        self.quadrature = Quadrature(part, order, section)
         # For loads and probes.
         self.degree = self.quadrature.plain_degree
         self.rule = cell_rule(part.geometry.cell_type, self.degree)
+
+    def stress_stretches(self, determinants: Floats, cells: Cells) -> Floats:
+        """Factors [cell, point, a] on each index of the reference stress.
+
+        The Jacobian along the axis of an extruded cell puts every constant stress into the space.
+        """
+        geometry = self.part.geometry
+        centre = determinant(geometry.jacobians(geometry.vertices.mean(axis=0)[None], cells))
+        return np.where(self.extrusion_axes[cells, None], (determinants / centre)[..., None], 1.0)
 
     def measures(self, cells: Cells) -> Floats:
         """The weights [cell, point] of `rule`."""

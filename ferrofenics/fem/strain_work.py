@@ -30,9 +30,24 @@ class StrainWork:
         jacobians = self._geometry.jacobians(self._rule.points, cells)
         christoffel = inverse(jacobians) @ self._geometry.hessians(self._rule.points, cells)
         gradient = self._gradient - np.swapaxes(christoffel, -1, -2) @ self._inside.displacement
-        gradient *= (self._rule.weights / np.abs(determinant(jacobians)))[..., None, None]
-        stress = self._inside.stress[:, :-1].reshape(-1, self._spaces.stress_size)
-        return stress.T @ gradient.reshape(len(cells), len(stress), -1)
+        determinants, spaces = determinant(jacobians), self._spaces
+        weights = self._rule.weights * self._weight(self._rule.points, cells)
+        gradient *= (weights / np.abs(determinants))[..., None, None]
+        if spaces.has_extruded_cells:
+            stretches = spaces.stress_stretches(determinants, cells)
+            gradient *= (stretches[..., None] * stretches[:, :, None]).reshape(
+                *weights.shape, -1, 1
+            )
+        stress = self._inside.stress[:, :-1].reshape(-1, spaces.stress_size)
+        work = stress.T @ gradient.reshape(len(cells), len(stress), -1)
+        if hoop_weight := spaces.section.hoop_weight():
+            u_x = np.einsum("cqa,qan->cqn", inverse(jacobians)[..., 0], self._inside.displacement)
+            u_x *= (hoop_weight * self._rule.weights * np.abs(determinants))[..., None]
+            work += self._inside.stress[:, -1].T @ u_x
+        return work
+
+    def _weight(self, reference: Floats, cells: Ints) -> Floats:
+        return self._spaces.section.weight(self._geometry.points(reference, cells))
 
     def _facet_terms(self, facet: int, cells: Ints) -> tuple[Floats, Floats]:
         rule, tables = self._facet_rules[facet], self._on_facets[facet]
@@ -41,6 +56,11 @@ class StrainWork:
         inverses, determinants = inverse(jacobians), determinant(jacobians)
         normals = reference_normal @ inverses  # not of unit length
         weights = rule.weights / (np.abs(determinants) * dot(normals, normals))
+        weights *= self._weight(rule.points, cells)
+        if self._spaces.has_extruded_cells:
+            weights *= (
+                self._spaces.stress_stretches(determinants, cells) @ reference_normal**2
+            ) ** 2
         normal_stress = np.outer(reference_normal, reference_normal).ravel() @ tables.stress[:, :-1]
         weighted = normal_stress.T * weights[:, None]
         u_n = np.einsum(

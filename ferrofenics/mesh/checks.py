@@ -3,7 +3,7 @@
 import basix
 import numpy as np
 
-from ferrofenics.arrays import Floats, Mask, length
+from ferrofenics.arrays import Mask, length
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.geometry import determinant
 from ferrofenics.mesh.locate import Locator
@@ -14,7 +14,8 @@ from ferrofenics.parallel import anywhere, total
 def _refuse(part: Part, cells: Mask, problem: str, cure: str) -> None:
     if anywhere(part.comm, cells):
         count = int(total(part.comm, cells.sum()))
-        raise InputError(f"{count} cells {problem}, the first at {part.place(cells)}. {cure}")
+        number, place = part.first_cell(cells)
+        raise InputError(f"{count} cells {problem}; the first is cell {number} at {place}. {cure}")
 
 
 def _fragment_cure(part: Part) -> str:
@@ -22,11 +23,6 @@ def _fragment_cure(part: Part) -> str:
         f"Before the groups write BooleanFragments{{ {part.region_word}{{:}}; Delete; }}{{}} "
         "or, with the built-in kernel, Coherence;"
     )
-
-
-def _facet_centres(part: Part) -> Floats:
-    geometry = part.geometry
-    return np.array([geometry.vertices[each].mean(axis=0) for each in geometry.facet_vertices])
 
 
 def _require_valid_cells(part: Part) -> None:
@@ -48,7 +44,7 @@ def _require_valid_cells(part: Part) -> None:
     normals = np.stack(
         [
             geometry.normals(facet, centre[None])[:, 0]
-            for facet, centre in enumerate(_facet_centres(part))
+            for facet, centre in enumerate(geometry.facet_centres)
         ],
         axis=1,
     )
@@ -58,22 +54,11 @@ def _require_valid_cells(part: Part) -> None:
 
 def _require_no_cracks(part: Part) -> None:
     """A point just outside a boundary facet must not lie in a cell."""
-    geometry, centres = part.geometry, _facet_centres(part)
+    geometry, centres = part.geometry, part.geometry.facet_centres
     just_outside = centres + 1e-5 * (centres - geometry.vertices.mean(axis=0))
     points = geometry.points(just_outside)[part.on_boundary]
-    locator = Locator(part)
-    nodes = (geometry.origins + geometry.offsets).reshape(-1, part.dim)
-    low = nodes.min(axis=0, initial=np.inf) - locator.padding
-    high = nodes.max(axis=0, initial=-np.inf) + locator.padding
-    asked = [
-        np.flatnonzero(((points >= their_low) & (points <= their_high)).all(axis=1))
-        for their_low, their_high in part.comm.allgather((low, high))
-    ]
-    questions = part.comm.alltoall([points[indices] for indices in asked])
-    answers = part.comm.alltoall([locator.find(each, 1e-9)[0] for each in questions])
     touching = np.zeros(part.cell_count, dtype=bool)
-    for indices, inside in zip(asked, answers, strict=True):
-        touching[np.nonzero(part.on_boundary)[0][indices[inside]]] = True
+    touching[np.nonzero(part.on_boundary)[0][Locator(part).inside_anywhere(points)]] = True
     problem = "touch or overlap other cells without sharing nodes, which would act as a crack"
     _refuse(part, touching, problem, _fragment_cure(part))
 

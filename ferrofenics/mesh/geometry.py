@@ -10,6 +10,9 @@ from ferrofenics.arrays import Floats, Ints, Mask, flatten, length, times
 
 type Cells = Ints | slice
 
+# Edges that differ by less than this fraction count as those of an extrusion.
+_EXTRUDED = 1e-3
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -56,6 +59,11 @@ class Geometry:
         self.offsets = nodes - self.origins
         self.vertices = basix.geometry(self.cell_type)
         self.facet_vertices: list[list[int]] = basix.topology(self.cell_type)[-2]
+        self.facet_incidence: Mask = np.array(
+            [np.isin(np.arange(len(self.vertices)), each) for each in self.facet_vertices]
+        )
+        self.facet_centres = self.facet_incidence @ self.vertices
+        self.facet_centres /= self.facet_incidence.sum(axis=1, keepdims=True)
         self.reference_normals = basix.cell.facet_outward_normals(self.cell_type)
 
     def points(self, reference: Floats, cells: Cells = slice(None)) -> Floats:
@@ -116,6 +124,20 @@ class Geometry:
     @property
     def is_affine(self) -> Mask:
         return self.distortion < 1e-8
+
+    @cached_property
+    def extrusion_axes(self) -> Mask:
+        """[cell, a]: the reference axis along which a cell that is not affine was extruded."""
+        axes = np.zeros((len(self.offsets), self.dim), dtype=bool)
+        if self.cell_type in (basix.CellType.hexahedron, basix.CellType.prism):
+            edges = self.jacobians(self.element.points)
+            change = np.linalg.norm(edges - edges[:, :1], axis=2).max(axis=1)
+            change /= np.linalg.norm(edges[:, 0], axis=1)
+            if self.cell_type == basix.CellType.prism:
+                change[:, :2] = np.inf
+            cells = np.flatnonzero((change.min(axis=1) < _EXTRUDED) & ~self.is_affine)
+            axes[cells, change[cells].argmin(axis=1)] = True
+        return axes
 
     def pull_back(self, points: Floats, cells: Ints) -> Floats:
         """Reference coordinates of one point per cell; NaN where Newton's method finds none."""

@@ -5,37 +5,13 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
-from ferrofenics.arrays import Floats, Ints
 from ferrofenics.errors import FerrofenicsError, InputError
 from ferrofenics.limits import MAX_MESH_BYTES, require_file
-from ferrofenics.mesh.cell_types import CELL_TYPES
-
-# Shape and geometric order, by gmsh's number of the element type.
-GMSH_TYPES = {
-    number: (each.name, order)
-    for each in CELL_TYPES.values()
-    for order, number in enumerate(each.gmsh, start=1)
-}
-
-
-@dataclass(frozen=True)
-class RawGroup:
-    name: str
-    number: int
-    dim: int
-    members: Ints  # cell numbers, or the corner nodes of each facet padded to four with -1
-
-
-@dataclass(frozen=True)
-class RawMesh:
-    shape: str
-    order: int
-    points: Floats
-    cells: Ints  # in gmsh's order of nodes
-    groups: list[RawGroup]
+from ferrofenics.mesh.raw import RawMesh
+from ferrofenics.mesh.request import MeshRequest
 
 
 def _require_whole_msh(path: Path) -> None:
@@ -51,7 +27,8 @@ def _require_whole_msh(path: Path) -> None:
             raise InputError(f"the mesh file {path} is truncated. {cure}")
 
 
-def read_raw(path: Path, parameters: dict[str, float]) -> RawMesh:
+def read_raw(request: MeshRequest) -> RawMesh:
+    path = request.path
     require_file(path, MAX_MESH_BYTES, "mesh file")
     if path.suffix.lower() == ".msh":
         _require_whole_msh(path)
@@ -59,7 +36,7 @@ def read_raw(path: Path, parameters: dict[str, float]) -> RawMesh:
         answer = Path(scratch, "mesh.pickle")
         worker = subprocess.run(
             [sys.executable, "-P", "-m", "ferrofenics.mesh.gmsh_worker", str(answer)],
-            input=pickle.dumps((path.absolute(), parameters)),
+            input=pickle.dumps(replace(request, path=path.absolute())),
             capture_output=True,
             check=False,
         )

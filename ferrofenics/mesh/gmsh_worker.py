@@ -10,29 +10,19 @@ import pickle
 import re
 import resource
 import sys
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 import gmsh
 import numpy as np
 
-from ferrofenics.arrays import Ints
-from ferrofenics.case.text import decode
 from ferrofenics.errors import InputError
-from ferrofenics.limits import MAX_CELLS
 from ferrofenics.mesh.geo_script import readable_copy, require_defined
-from ferrofenics.mesh.gmsh_reader import GMSH_TYPES, RawGroup, RawMesh
-
-_SERENDIPITY = {16, 17}
-
-
-def _require_few_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise InputError(
-            f"the mesh would have about {count:,} cells, over the limit of {MAX_CELLS:,}. "
-            "Coarsen it, for example with Mesh.MeshSizeFactor = 4; or fewer Layers."
-        )
+from ferrofenics.mesh.gmsh_mending import mend
+from ferrofenics.mesh.gmsh_model import extract, require_few_cells
+from ferrofenics.mesh.raw import RawMesh
+from ferrofenics.mesh.request import MeshRequest
+from ferrofenics.mesh.uniform import make_uniform
 
 
 def _cells_in_blocks(dim: int) -> int:
@@ -61,7 +51,9 @@ def _cells_by_size(dim: int) -> int:
     return int(sum(gmsh.model.occ.getMass(*solid) for solid in solids) / size**dim)
 
 
-def _run_script(script: Path, parameters: dict[str, float], scratch: Path) -> None:
+def _run_script(request: MeshRequest, scratch: Path, notes: list[str]) -> bool:
+    """Returns whether the mesh was left to us."""
+    script, parameters = request.path, request.parameters
     require_defined(script, parameters)
     for name, value in parameters.items():
         gmsh.parser.setNumber(name, [value])
@@ -74,108 +66,26 @@ def _run_script(script: Path, parameters: dict[str, float], scratch: Path) -> No
             )
     dim = gmsh.model.getDimension()
     if dim >= 2 and not len(gmsh.model.mesh.getElementTypes(dim)):
+        if gmsh.option.getNumber("Mesh.ElementOrder") > 2:
+            gmsh.option.setNumber("Mesh.ElementOrder", 2)
+            notes.append("Mesh.ElementOrder was reduced to order 2")
         if not len(gmsh.model.mesh.getElementTypes(1)):
             gmsh.model.mesh.generate(1)
-            _require_few_cells(max(_cells_in_blocks(dim), _cells_by_size(dim)))
+            require_few_cells(max(_cells_in_blocks(dim), _cells_by_size(dim)))
         gmsh.model.mesh.generate(dim)
+        return True
+    return False
 
 
-def _cell_type(dim: int) -> int:
-    types = [int(kind) for kind in gmsh.model.mesh.getElementTypes(dim)]
-    if len(types) == 1 and types[0] in GMSH_TYPES:
-        return types[0]
-    names = " and ".join(gmsh.model.mesh.getElementProperties(kind)[0] for kind in types)
-    if _SERENDIPITY & set(types):
-        cure = "Write Mesh.SecondOrderIncomplete = 0;"
-    elif any(gmsh.model.mesh.getElementProperties(kind)[2] > 2 for kind in types):
-        cure = "Write Mesh.ElementOrder = 2;"
-    elif dim == 2:
-        cure = "Remove Recombine, or make all cells quadrilaterals: Mesh.SubdivisionAlgorithm = 1;"
-    else:
-        cure = (
-            "Remove Recombine for tetrahedra, or get hexahedra by extruding only quadrilaterals: "
-            "Recombine Surface{:}; Mesh.RecombinationAlgorithm = 3;"
-        )
-    raise InputError(
-        f"the mesh has cells of type {names}. It must have just one of triangles, "
-        f"quadrilaterals, tetrahedra and hexahedra, of order 1 or 2. {cure}"
-    )
-
-
-def _group_name(dim: int, number: int) -> str:
-    try:
-        name = gmsh.model.getPhysicalName(dim, number)
-    except UnicodeDecodeError as error:
-        name = decode(bytes(error.object))[0]
-    return unicodedata.normalize("NFC", name) or str(number)
-
-
-def _group_elements(dim: int, number: int) -> list[tuple[int, Ints, Ints]]:
-    """Type, tags and nodes of each block of elements."""
-    return [
-        (kind, tags, nodes.reshape(len(tags), -1))
-        for entity in gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True)
-        if len(tags)
-    ]
-
-
-def _positions(wanted: Ints, among: Ints) -> Ints:
-    """Where each wanted tag stands, or -1."""
-    order = np.argsort(among)
-    found = order[np.searchsorted(among, wanted, sorter=order).clip(max=len(among) - 1)]
-    return np.where(among[found] == wanted, found, -1)
-
-
-def _extract() -> RawMesh:
-    dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), 0)
-    physical = gmsh.model.getPhysicalGroups()
-    if not physical:
-        raise InputError(
-            'the mesh has no physical groups. Name its parts: Physical Volume("body") = {1}; '
-            'Physical Surface("top") = {6}; or, in 2D, Physical Surface and Physical Curve.'
-        )
-    if not dim:
-        raise InputError(
-            "the mesh has no cells in 2D or 3D. gmsh saves only cells of physical groups: add "
-            'Physical Surface("body") = {1}; or Physical Volume("body") = {1}; and mesh again.'
-        )
-    kind = _cell_type(dim)
-    tags, nodes = gmsh.model.mesh.getElementsByType(kind)
-    _require_few_cells(len(tags))
-    nodes = nodes.reshape(len(tags), -1)
-    # Format 2.2 repeats a cell for each group that it is in.
-    _, first, copies = np.unique(np.sort(nodes), axis=0, return_index=True, return_inverse=True)
-    kept = np.sort(first)
-    cell_of_element = np.searchsorted(kept, first[copies.ravel()])
-    used, cells = np.unique(nodes[kept], return_inverse=True)
-    node_tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-
-    groups = []
-    for group_dim, number in physical:
-        members = []
-        for element_type, element_tags, element_nodes in _group_elements(group_dim, number):
-            if group_dim == dim:
-                members.append(cell_of_element[_positions(element_tags, tags)])
-            elif group_dim == dim - 1:
-                corners = gmsh.model.mesh.getElementProperties(element_type)[5]
-                padded = np.full((len(element_tags), 4), -1)
-                padded[:, :corners] = _positions(element_nodes[:, :corners], used)
-                members.append(padded)
-        entries = np.concatenate(members) if members else np.zeros(0, dtype=int)
-        groups.append(RawGroup(_group_name(group_dim, number), int(number), group_dim, entries))
-    points = coordinates.reshape(-1, 3)[_positions(used, node_tags)]
-    return RawMesh(*GMSH_TYPES[kind], points, cells.reshape(len(kept), -1), groups)
-
-
-def _read(path: Path, parameters: dict[str, float], scratch: Path) -> RawMesh:
+def _read(request: MeshRequest, scratch: Path) -> RawMesh:
+    path, is_ours, notes = request.path, False, list[str]()
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.logger.start()
     failure = []
     try:
         if path.suffix.lower() == ".geo":
-            _run_script(path, parameters, scratch)
+            is_ours = _run_script(request, scratch, notes)
         else:
             gmsh.merge(str(path))
     except InputError:
@@ -191,7 +101,10 @@ def _read(path: Path, parameters: dict[str, float], scratch: Path) -> RawMesh:
     if messages := logged or failure:
         messages[0] = re.sub(rf"{re.escape(str(scratch))}/\w+/", "", messages[0])
         raise InputError(f"gmsh cannot read {path}: {messages[0]}. Open it in gmsh and correct it.")
-    return _extract()
+    notes += mend(gmsh.model.getDimension()) if is_ours and request.mend else []
+    raw = make_uniform(extract())
+    raw.notes[:0] = notes
+    return raw
 
 
 def _limit_memory() -> None:
@@ -203,11 +116,11 @@ def _limit_memory() -> None:
 
 
 def main(answer: Path) -> None:
-    path, parameters = pickle.load(sys.stdin.buffer)
+    request = pickle.load(sys.stdin.buffer)
     _limit_memory()
     result: Any
     try:
-        result = _read(path, parameters, answer.parent)
+        result = _read(request, answer.parent)
     except InputError as error:
         result = error
     answer.write_bytes(pickle.dumps(result))

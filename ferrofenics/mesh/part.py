@@ -1,11 +1,11 @@
 """A distributed mesh with its length unit and named groups."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
 
+import basix
 import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +15,12 @@ from ferrofenics.case.schema import length_unit
 from ferrofenics.errors import InputError, suggestion
 from ferrofenics.mesh.cell_types import CELL_TYPES
 from ferrofenics.mesh.geometry import Geometry
+from ferrofenics.mesh.prisms import facets_of_prisms, orientations
+from ferrofenics.mesh.raw import Group
 from ferrofenics.mesh.sharing import Shared
 from ferrofenics.parallel import anywhere, together, total
 
 _GMSH_WORDS = ("Point", "Curve", "Surface", "Volume")
-
-
-@dataclass(frozen=True)
-class Group:
-    name: str
-    number: int | None
-    dim: int
-    members: Mask  # by cell for a region; by cell and local facet for a group of facets
-    defect: str | None = None  # why the group cannot be used
 
 
 def _digest(comm: MPI.Comm, rows: Ints) -> str:
@@ -72,12 +65,13 @@ class Part:
         if self.shape not in CELL_TYPES or mesh.geometry.dim != self.dim:
             raise InputError(
                 f"a mesh of {self.shape} cells in {mesh.geometry.dim}D is not supported. Use "
-                "triangles or quadrilaterals in 2D, or tetrahedra or hexahedra in 3D."
+                "triangles or quadrilaterals in 2D, or tetrahedra, prisms or hexahedra in 3D."
             )
         if mesh.geometry.x.dtype != np.float64 or self.unit <= 0:
             raise InputError("the mesh needs float64 coordinates and a positive unit")
         self.cell_type = CELL_TYPES[self.shape]
         self.region_word = _GMSH_WORDS[self.dim]
+        self.notes: list[str] = []  # what was changed when the mesh was read
         self.height = 0.0  # z of a 2D mesh
         cell_map = mesh.topology.index_map(self.dim)
         self.cell_count: int = cell_map.size_local  # ghost cells are never used
@@ -93,15 +87,41 @@ class Part:
             for name, entities in (groups or {}).items():
                 self.add_group(str(name), None, dim, np.asarray(entities, dtype=int))
 
+    @property
+    def has_mixed_facets(self) -> bool:
+        """Much of DOLFINx needs facets of one shape; `prisms.py` stands in for it."""
+        return self.shape == "prism"
+
+    @cached_property
+    def orientations(self) -> Ints:
+        """How each cell's edges and faces are turned, in DOLFINx's code."""
+        if self.has_mixed_facets:
+            numbers = self.vertices.index_map.local_to_global(self.vertices.of_cell.ravel())
+            return orientations(self.shape, numbers.reshape(self.vertices.of_cell.shape))
+        self.mesh.topology.create_entity_permutations()
+        return self.mesh.topology.get_cell_permutation_info()[: self.cell_count]
+
+    def curve(self, nodes: Floats) -> None:
+        """Give each cell its nodes of order 2. XDMF has none for prisms, so theirs stay apart."""
+        element = basix.create_element(basix.ElementFamily.P, self.geometry.cell_type, 2)
+        self.geometry = Geometry(element, nodes)
+
     def entities(self, dim: int) -> Shared:
         topology = self.mesh.topology
         topology.create_entities(dim)
+        if dim == 2 and self.has_mixed_facets:
+            return facets_of_prisms(self.mesh)
         topology.create_connectivity(self.dim, dim)
         each = dolfinx.cpp.mesh.cell_num_entities(topology.cell_type, dim)
         of_cell = topology.connectivity(self.dim, dim).array.reshape(-1, each)[: self.cell_count]
         return Shared(self.comm, topology.index_map(dim), np.array(of_cell))
 
     def add_group(self, name: str, number: int | None, dim: int, entities: Ints) -> None:
+        if dim < self.dim and self.has_mixed_facets:
+            raise InputError(
+                f'the group "{name}": DOLFINx has no one numbering of the facets of prisms. '
+                "Pick them by position, under groups in the case."
+            )
         index_map = self.mesh.topology.index_map(dim)
         marks = np.zeros(index_map.size_local + index_map.num_ghosts)
         with together(self.comm):
@@ -144,11 +164,15 @@ class Part:
 
     def place(self, cells: Mask) -> str:
         """The centre of the first marked cell of the mesh file, for a message. Collective."""
+        return self.first_cell(cells)[1]
+
+    def first_cell(self, cells: Mask) -> tuple[int, str]:
+        """The number and the centre of the first marked cell of the mesh file. Collective."""
         marked = np.flatnonzero(cells)
         first = marked[np.argsort(self.cell_ids[marked])[:1]]
         found = self.comm.allgather([(self.cell_ids[i], *self.geometry.centres[i]) for i in first])
-        centre = min(entry for entries in found for entry in entries)[1:]
-        return "(" + ", ".join(f"{x:.4g}" for x in centre) + ")"
+        number, *centre = min(entry for entries in found for entry in entries)
+        return int(number), "(" + ", ".join(f"{x:.4g}" for x in centre) + ")"
 
     def point(self, coordinates: list[float], key: str) -> Floats:
         in_plane = len(coordinates) == 3 and np.isclose(coordinates[-1], self.height)

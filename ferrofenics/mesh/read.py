@@ -1,25 +1,25 @@
 """Reads a mesh file of any supported format."""
 
-from pathlib import Path
-
 from mpi4py import MPI
 
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.distribute import distribute
 from ferrofenics.mesh.gmsh_reader import read_raw
 from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.mesh.xdmf import read_xdmf
 from ferrofenics.parallel import together
 
 
-def read_part(path: Path, unit: float, parameters: dict[str, float], comm: MPI.Comm) -> Part:
+def read_part(request: MeshRequest, comm: MPI.Comm) -> Part:
+    path, unit = request.path, request.unit
     suffix = path.suffix.lower()
     if suffix not in (".geo", ".msh", ".xdmf"):
         raise InputError(
             f"mesh.file: {path.name} is not a .geo, .msh or .xdmf file. To use a CAD file, write "
             f'a .geo with Merge "{path.name}"; and its physical groups.'
         )
-    if parameters and suffix != ".geo":
+    if request.parameters and suffix != ".geo":
         raise InputError(
             f"mesh.parameters: {path.name} is meshed already, so they would change nothing. "
             "Remove them, or use the .geo file."
@@ -29,5 +29,5 @@ def read_part(path: Path, unit: float, parameters: dict[str, float], comm: MPI.C
     raw = None
     with together(comm):
         if comm.rank == 0:
-            raw = read_raw(path, parameters)
+            raw = read_raw(request)
     return distribute(raw, unit, comm)

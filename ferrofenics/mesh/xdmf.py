@@ -9,35 +9,73 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 from dolfinx.io import XDMFFile
+from numpy.typing import ArrayLike
 
-from ferrofenics.errors import InputError
+from ferrofenics.errors import InputError, OutputError
 from ferrofenics.limits import MAX_CASE_BYTES, MAX_CELLS, require_file
 from ferrofenics.mesh.part import Part
-from ferrofenics.parallel import on_root
+from ferrofenics.mesh.raw import Group
+from ferrofenics.parallel import on_root, together
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CURE = "Write it with: ferrofenics convert PART.msh PART.xdmf"
 
 
+def _write_nodes(part: Part, path: Path) -> str:
+    """The nodes of curved prisms, in the order in which DOLFINx writes the cells."""
+    by_rank = part.comm.gather(part.geometry.origins + part.geometry.offsets)
+    with together(part.comm):
+        try:
+            if by_rank:
+                np.save(path, np.concatenate(by_rank))
+        except OSError as error:
+            raise OutputError(f"cannot write {path}: {error.strerror}") from error
+    return path.name
+
+
+def _read_nodes(part: Part, path: Path) -> None:
+    with together(part.comm):
+        try:
+            nodes = np.load(path, mmap_mode="r")
+            if nodes.shape != (part.total_cells, 18, 3):
+                raise ValueError("it is of another mesh")
+            part.curve(np.array(nodes[part.cell_ids]))
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"{path} is missing or damaged ({error}). {_CURE}") from error
+
+
 def write_xdmf(part: Part, path: Path) -> None:
-    """One grid of tags per group, since a facet or cell may be in several."""
-    names = {}
-    part.mesh.topology.create_connectivity(part.dim - 1, part.dim)
+    """One grid of tags per group, since a facet or cell may be in several.
+
+    DOLFINx cannot tag the facets of prisms, so their cells are tagged with a bit for each facet.
+    """
+    names, on_cells = {}, {}
+    if not part.has_mixed_facets:
+        part.mesh.topology.create_connectivity(part.dim - 1, part.dim)
     with XDMFFile(part.comm, path, "w") as file:
         file.write_mesh(part.mesh)
         for index, group in enumerate(part.groups):
             if group.dim < part.dim - 1 or group.defect or not part.size_of(group):
                 continue
-            is_region = group.dim == part.dim
-            members = (
-                np.flatnonzero(group.members) if is_region else part.facets.of_cell[group.members]
-            )
-            entities = np.unique(members).astype(np.int32)
-            tags = dolfinx.mesh.meshtags(part.mesh, group.dim, entities, int(group.number or 0))
+            dim = group.dim
+            values: ArrayLike = group.number or 0
+            if dim == part.dim:
+                entities = np.flatnonzero(group.members)
+            elif part.has_mixed_facets:
+                bits = group.members @ (1 << np.arange(group.members.shape[1]))
+                dim, entities, values = part.dim, np.flatnonzero(bits), bits[bits > 0]
+                on_cells[f"group_{index}"] = group.number
+            else:
+                entities = np.unique(part.facets.of_cell[group.members])
+            values = np.full(len(entities), values, dtype=np.int32)
+            tags = dolfinx.mesh.meshtags(part.mesh, dim, entities.astype(np.int32), values)
             tags.name = f"group_{index}"
             file.write_meshtags(tags, part.mesh.geometry)
             names[tags.name] = group.name
         contents = {"format": FORMAT_VERSION, "names": names, "height": part.height}
+        contents |= {"facets_on_cells": on_cells, "notes": part.notes}
+        if part.has_mixed_facets and part.geometry.element.degree > 1:
+            contents["nodes"] = _write_nodes(part, path.with_suffix(".nodes.npy"))
         file.write_information("ferrofenics", json.dumps(contents))
 
 
@@ -84,12 +122,20 @@ def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part:
         with XDMFFile(comm, path, "r") as file:
             mesh = file.read_mesh(ghost_mode=dolfinx.mesh.GhostMode.none, name=mesh_grid)
             part = Part(mesh, unit=unit)
-            mesh.topology.create_connectivity(part.dim - 1, part.dim)
+            if not part.has_mixed_facets:
+                mesh.topology.create_connectivity(part.dim - 1, part.dim)
             all_tags = {grid: file.read_meshtags(mesh, grid) for grid in tag_grids}
     except RuntimeError as error:
         raise InputError(f"DOLFINx cannot read {path}: {error}. {_CURE}") from error
-    part.height = own.get("height", 0.0)
+    if "nodes" in own:
+        _read_nodes(part, path.with_name(own["nodes"]))
+    part.height, part.notes = own.get("height", 0.0), own.get("notes", [])
     for grid, tags in all_tags.items():
+        if grid in own.get("facets_on_cells", {}):
+            members = np.zeros_like(part.on_boundary)
+            members[tags.indices] = tags.values[:, None] >> np.arange(members.shape[1]) & 1
+            part.groups.append(Group(own["names"][grid], own["facets_on_cells"][grid], 2, members))
+            continue
         numbers = np.unique(np.concatenate(comm.allgather(np.unique(tags.values))))
         for number in numbers.tolist() if tags.dim >= part.dim - 1 else []:
             name = own.get("names", {}).get(grid, str(number))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -10,7 +11,7 @@ from ferrofenics.arrays import Floats, Mask
 from ferrofenics.case.schedule import Ramp
 from ferrofenics.errors import Faults, InputError, suggestion
 from ferrofenics.fem.spaces import Spaces
-from ferrofenics.mesh.part import Group
+from ferrofenics.mesh.raw import Group
 from ferrofenics.parallel import anywhere, total
 
 
@@ -24,6 +25,7 @@ class Electrodes:
         self, spaces: Spaces, names: Sequence[str], electric: Mask, faults: Faults
     ) -> None:
         self._part, self._space, self._electric = spaces.part, spaces.potential, electric
+        self._section = spaces.section
         self._declared = list(names)
         self.in_field = self._space.in_cells(electric)
         self.groups: dict[str, Group] = {}
@@ -43,6 +45,10 @@ class Electrodes:
         )
         group = part.group(name, "electrodes", part.dim - 1, *([] if is_facets else [part.dim]))
         is_region = group.dim == part.dim
+        if not is_region:
+            group = replace(
+                group, members=self._section.faces(part, group.members, f"electrodes.{name}")
+            )
         dofs = (self._space.in_cells if is_region else self._space.on_facets)(group.members)
         if not anywhere(part.comm, dofs & self.in_field):
             raise InputError(

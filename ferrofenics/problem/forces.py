@@ -10,9 +10,10 @@ from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.errors import Faults
 from ferrofenics.fem.basis import sides_of, volume_work
 from ferrofenics.fem.section import translations
-from ferrofenics.parallel import total
+from ferrofenics.parallel import anywhere, total
+from ferrofenics.problem.restraints import named_sides
 from ferrofenics.problem.rigid import RigidMotions
-from ferrofenics.problem.supports import Supports, outer_sides
+from ferrofenics.problem.supports import Supports
 
 FORCE_KINDS = ("traction", "pressure", "body_force")
 # The share of a load that may be out of balance on a free body.
@@ -31,6 +32,8 @@ class _UnitLoad:
 class Forces:
     def __init__(self, motions: RigidMotions, ramps: Iterable[Ramp], faults: Faults) -> None:
         self._motions, self._part = motions, motions.part
+        self._section = motions.spaces.section
+        self.warnings: list[str] = []
         self._loads: dict[tuple[str, str], _UnitLoad] = {}
         for ramp in ramps:
             for (kind, name), target in ramp.targets.items():
@@ -40,10 +43,22 @@ class Forces:
 
     def _add(self, kind: str, name: str, target: Target, key: str) -> None:
         if kind != "pressure":
-            self._part.vector(target, key)
+            self._section.vector(self._part, target, key)
         if (kind, name) not in self._loads:
             make = self._body_force if kind == "body_force" else self._surface_force
             self._loads[kind, name] = make(kind, name, key)
+        if kind != "pressure" and np.atleast_1d(target)[0] and self._section.is_revolved:
+            self._warn_if_on_axis(self._loads[kind, name], key)
+
+    def _warn_if_on_axis(self, load: _UnitLoad, key: str) -> None:
+        on_axis = self._section.on_axis(self._part)
+        message = (
+            f"{key}: its x component points away from the axis all around, also next to it. "
+            "A force to one side breaks the axisymmetric model, and needs a 3D mesh."
+        )
+        touches = [on_axis[cells].any() for cells, _ in load.pieces]
+        if anywhere(self._part.comm, touches) and message not in self.warnings:
+            self.warnings.append(message)
 
     def _body_force(self, _: str, name: str, key: str) -> _UnitLoad:
         part, motions = self._part, self._motions
@@ -58,11 +73,7 @@ class Forces:
 
     def _surface_force(self, kind: str, name: str, key: str) -> _UnitLoad:
         part, motions, is_pressure = self._part, self._motions, kind == "pressure"
-        sides = (
-            outer_sides(part, name, key)
-            if is_pressure
-            else part.group(name, key, part.dim - 1).members
-        )
+        sides = named_sides(motions.spaces, name, key, outer=is_pressure)
         resultants = np.zeros((motions.body_count, 1 if is_pressure else part.dim, motions.count))
         pieces, extent = [], np.zeros(motions.body_count)
         for each in sides_of(motions.spaces, sides):

@@ -16,14 +16,20 @@ from ferrofenics.case.materials import (
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.kernels import moduli_kernel, stress_count
 from ferrofenics.fem.law import FERROELECTRIC, LINEAR, FerroelectricConstants, Law
+from ferrofenics.fem.section import Section
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere
 from ferrofenics.storage.checkpoint import final_polarization
 
 
-def _radial(part: Part, radial: Radial, cells: Mask, key: str) -> Floats:
+def _radial(part: Part, section: Section, radial: Radial, cells: Mask, key: str) -> Floats:
     axis = np.array(radial.radial_axis) / np.linalg.norm(radial.radial_axis)
-    if part.dim == 2 and axis[:2].any():
+    if section.is_revolved and (axis[::2].any() or any(radial.origin[::2])):
+        raise InputError(
+            f"{key}.radial_axis: any but the part's own axis breaks the axisymmetric model. "
+            "Write radial_axis = [0, 1, 0], with the origin on it."
+        )
+    if part.dim == 2 and not section.is_revolved and axis[:2].any():
         raise InputError(f"{key}.radial_axis: in 2D the axis must be [0, 0, 1]")
     origin = part.vector(radial.origin[: part.dim], f"{key}.origin")
     offsets, axis = part.geometry.centres - origin, axis[: part.dim]
@@ -47,18 +53,23 @@ def _from_run(part: Part, source: FromRun, cells: Mask, key: str) -> Floats:
     return p
 
 
-def _initial_p(part: Part, material: Material, cells: Mask, key: str) -> Floats:
+def _initial_p(part: Part, section: Section, material: Material, cells: Mask, key: str) -> Floats:
     """P / P_sat of a ferroelectric, or the direction times the degree of a fixed poling."""
     if not isinstance(material, Ferroelectric | Piezoelectric):
         return np.zeros((part.cell_count, part.dim))
     name = "polarization" if isinstance(material, Ferroelectric) else "poling_direction"
     source, key = getattr(material, name), f"{key}.{name}"
     if isinstance(source, Radial):
-        p = _radial(part, source, cells, key)
+        p = _radial(part, section, source, cells, key)
     elif isinstance(source, FromRun):
         p = _from_run(part, source, cells, key)
     else:
-        p = np.tile(part.vector(source, key), (part.cell_count, 1))
+        p = np.tile(section.vector(part, source, key), (part.cell_count, 1))
+        if source[0] and anywhere(part.comm, section.on_axis(part)[cells]):
+            raise InputError(
+                f"{key}: has an x component on the axis, which breaks the axisymmetric model. "
+                "Write [0, 1] for axial poling, or { radial_axis = [0, 1, 0] } for radial poling."
+            )
         if isinstance(material, Piezoelectric):
             p /= np.linalg.norm(source)
     return p / np.maximum(length(p), 1)[:, None]
@@ -71,7 +82,9 @@ def _constants(material: Material) -> list[float]:
 
 
 class CellMaterials:
-    def __init__(self, part: Part, materials: Mapping[str, Material], faults: Faults) -> None:
+    def __init__(
+        self, part: Part, section: Section, materials: Mapping[str, Material], faults: Faults
+    ) -> None:
         self._dim = part.dim
         self.index = np.full(part.cell_count, -1)
         self.initial_p = np.zeros((part.cell_count, part.dim))
@@ -81,9 +94,9 @@ class CellMaterials:
             self._require_unclaimed(part, cells, [*materials][: index + 1], faults)
             self.index[cells] = index
             with faults.collect():
-                self.initial_p[cells] = _initial_p(part, material, cells, f"materials.{name}")[
-                    cells
-                ]
+                self.initial_p[cells] = _initial_p(
+                    part, section, material, cells, f"materials.{name}"
+                )[cells]
         if self.complete:
             self._require_all_claimed(part, faults)
 

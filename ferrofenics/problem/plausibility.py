@@ -9,6 +9,7 @@ import numpy as np
 
 from ferrofenics.arrays import Floats
 from ferrofenics.case.schedule import Ramp
+from ferrofenics.mesh.cell_types import plural
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere
 from ferrofenics.problem.electrodes import Electrodes
@@ -23,7 +24,7 @@ def _sample_points(part: Part, electrodes: Electrodes, name: str) -> Floats:
     cells = np.flatnonzero(members if members.ndim == 1 else members.any(axis=1))
     points = geometry.points(geometry.vertices, cells)
     if members.ndim == 2:
-        points = points[:, geometry.facet_vertices][members[cells]]
+        points = points[members[cells] @ geometry.facet_incidence]
     points = np.unique(points.reshape(-1, part.dim), axis=0)
     stride = 1 + len(points) * part.comm.size // _SAMPLE
     return np.concatenate(part.comm.allgather(points[::stride]))
@@ -61,13 +62,14 @@ def field_warnings(
 
 
 def distortion_warnings(part: Part) -> list[str]:
-    if part.shape != "hexahedron":
+    if part.shape not in ("hexahedron", "prism"):
         return []
-    distorted = part.geometry.distortion > _LARGE_DISTORTION
+    geometry = part.geometry
+    distorted = (geometry.distortion > _LARGE_DISTORTION) & ~geometry.extrusion_axes.any(axis=1)
     if not anywhere(part.comm, distorted):
         return []
     return [
-        f"{part.comm.allreduce(int(distorted.sum()))} hexahedra are far from parallelepipeds, the "
-        f"first at {part.place(distorted)}. Stress there can be off by several percent. Prefer an "
-        "extruded or transfinite mesh, or tetrahedra."
+        f"{part.comm.allreduce(int(distorted.sum()))} {plural(part.shape)} are far from "
+        f"parallelepipeds or straight extrusions, the first at {part.place(distorted)}. Stress "
+        "there can be off by several percent. Use tetrahedra, or model.order = 2, to check it."
     ]

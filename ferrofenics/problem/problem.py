@@ -1,39 +1,54 @@
 """Binds a case to a part, and refuses what does not fit."""
 
+from dataclasses import replace
+
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults
 from ferrofenics.fem.section import section_for
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.quality import bad_cell_warnings
 from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials
+from ferrofenics.problem.order import choose_order, locking_warnings
 from ferrofenics.problem.plausibility import distortion_warnings, field_warnings
 from ferrofenics.problem.rigid import RigidMotions
+from ferrofenics.problem.scheme import Scheme
 from ferrofenics.problem.supports import Supports
 
 
 def _check_plane(case: Case, part: Part, faults: Faults) -> None:
     if part.dim == 2 and case.model.plane is None:
         faults.add(
-            'model.plane: the mesh is 2D, so say plane = "strain" or "stress" under [model]. '
+            'model.plane: the mesh is 2D, so say plane = "strain", "stress" or "axisymmetric". '
             'If the part is 3D, its mesh lacks a Physical Volume("body") = {...};'
         )
     if part.dim == 3 and case.model.plane is not None:
         faults.add("model.plane: the mesh is 3D, so remove it")
+    if case.solver.verify and part.has_mixed_facets:
+        faults.add(
+            "solver.verify: DOLFINx cannot assemble the form on the facets of prisms. Remove it, "
+            "or verify on a mesh of other cells."
+        )
 
 
 class Problem:
     """Adds every fault that it finds to `faults`; it can be used only if there are none."""
 
-    def __init__(self, case: Case, part: Part, faults: Faults) -> None:
-        self.case, self.part = case, part
+    def __init__(self, case: Case, part: Part, scheme: Scheme, faults: Faults) -> None:
+        named = case.model.names_order
+        order = case.model.order if named else scheme.order or choose_order(part)
+        self.case, self.part = case.at_order(order), part
+        self.scheme, self.chose_order = replace(scheme, order=order), not named
         ramps = case.ramps
         # A check that spans several entries is skipped if one of them was dropped as faulty.
         lost_supports = faults.mention("supports", ".displacement", ".traction", ".pressure")
         _check_plane(case, part, faults)
-        self.spaces = Spaces(part, case.model.order, section_for(part.dim, case.model.plane))
-        self.materials = CellMaterials(part, case.materials, faults)
+        section = section_for(part.dim, case.model.plane)
+        section.check_mesh(part)
+        self.spaces = Spaces(part, order, section, scheme.exact_patches)
+        self.materials = CellMaterials(part, section, case.materials, faults)
         distinct = list({id(ramp): ramp for ramp in ramps}.values())
 
         self.electrodes = Electrodes(self.spaces, case.electrodes, self.materials.electric, faults)
@@ -51,7 +66,8 @@ class Problem:
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + field_warnings(part, self.materials, self.electrodes, ramps)
-        self.warnings += distortion_warnings(part) + self.supports.warnings()
+        self.warnings += bad_cell_warnings(part) + locking_warnings(part, order)
+        self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
         for group in self.electrodes.groups.values():

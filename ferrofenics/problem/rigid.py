@@ -60,6 +60,10 @@ class RigidMotions:
         arms = (points - self._centres[body, None]) / self._radii[body, None, None]
         return self.spaces.section.rigid_motions(arms)
 
+    def translation(self, direction: Floats) -> Floats:
+        """The combination of the motions that is nearest to a translation."""
+        return self.spaces.section.rigid_motions(np.zeros(self.part.dim)) @ direction
+
     @cached_property
     def dofs(self) -> Floats:
         """[cell, motion, dof of u and normal u]"""

@@ -6,62 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, Mask, dot
+from ferrofenics.arrays import Floats, Ints, Mask
 from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.case.schema import Support
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.basis import sides_of
-from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere
+from ferrofenics.problem.restraints import PlaneFace, Restraint, named_sides
 from ferrofenics.problem.rigid import RigidMotions
-
-
-def outer_sides(part: Part, name: str, key: str) -> Mask:
-    sides = part.group(name, key, part.dim - 1).members
-    if anywhere(part.comm, sides & ~part.on_boundary):
-        raise InputError(
-            f'{key}: "{name}" has facets inside the body, where no direction is outward. '
-            "Give a vector instead (a traction, or all components of the displacement)."
-        )
-    return sides
-
-
-class Restraint:
-    """Facets on which the whole displacement, or its normal component, is prescribed."""
-
-    def __init__(self, motions: RigidMotions, sides: Mask, whole: bool, key: str) -> None:
-        spaces = motions.spaces
-        self._motions, self.sides, self.whole, self.key = motions, sides, whole, key
-        tangential = spaces.displacement.on_facets(sides) & whole
-        self.dofs = np.hstack([tangential, spaces.normal.on_facets(sides)])
-        sliding = motions.sliding(sides)
-        self.allowed = {body: s[:, :0] if whole else s for body, s in sliding.items()}
-        self.normals = np.zeros((*sides.shape, spaces.part.dim))  # the mean on each side
-        for each in sides_of(spaces, sides):
-            weighted = (each.normals * each.weights[..., None]).sum(axis=1)
-            self.normals[each.cells, each.facet] = weighted / each.weights.sum(axis=1)[:, None]
-
-    def values(self, target: Target) -> Floats:
-        """The unknowns [cell, dof] for a displacement in the mesh's unit; valid at `dofs`."""
-        spaces = self._motions.spaces
-        translations = self._motions.dofs[:, : spaces.part.dim]
-        if self.whole:
-            return np.array(target)[: spaces.part.dim] @ translations
-        values = np.zeros(self.dofs.shape)
-        for facet, dofs in enumerate(spaces.normal.element.entity_dofs[-2]):
-            normals, columns = self.normals[:, facet], spaces.normal.columns.start + np.array(dofs)
-            # On a curved facet the mean normal is shorter than 1; this keeps the mean right.
-            vectors = normals / np.maximum(dot(normals, normals), 1e-300)[:, None]
-            values[:, columns] = np.einsum("ci,cin->cn", vectors, translations[:, :, columns])
-        return np.array(target) * values
-
-    def sides_touching(self, other: "Restraint") -> Mask:
-        """Our sides that have a vertex on the other's."""
-        part = self._motions.part
-        corners = np.array(part.geometry.facet_vertices)
-        incidence = np.eye(len(part.geometry.vertices))[corners].sum(axis=1)
-        theirs = part.vertices.sum_over_cells(other.sides @ incidence) > 0
-        return self.sides & theirs[:, corners].any(axis=2)
 
 
 @dataclass(frozen=True)
@@ -84,16 +36,14 @@ class Supports:
         self._motions, self._part = motions, motions.part
         self._kinds = {f"supports.{name}": kind for name, kind in supports.items()}
         self.fixed: dict[str, Restraint] = {}
+        self.planes: list[PlaneFace] = []
         self.moved: dict[str, Restraint] = {}  # held from the first stage that names them
         self.constraints: list[MeanConstraint] = []
         # By multiplier: the set of moved groups with which it applies, or None for always.
         self._during: list[frozenset[str] | None] = []
         for name, kind in supports.items():
             with faults.collect():
-                sides = self._part.group(name, f"supports.{name}", self._part.dim - 1).members
-                self.fixed[name] = Restraint(motions, sides, kind == "clamp", f"supports.{name}")
-                if kind == "soft_clamp":
-                    self._soften(self.fixed[name])
+                self._add_support(name, kind)
         for ramp in ramps:
             for (load, name), target in ramp.targets.items():
                 if load == "displacement":
@@ -102,6 +52,19 @@ class Supports:
 
         if self.constrains_free_motions:
             self._constrain_free_motions(ramps)
+
+    def _add_support(self, name: str, kind: Support) -> None:
+        part, spaces, key = self._part, self._motions.spaces, f"supports.{name}"
+        members = part.group(name, key, part.dim - 1).members
+        if kind == "roller" and not anywhere(part.comm, members & ~spaces.section.axis_sides(part)):
+            return  # which is what the axis is
+        sides = named_sides(spaces, name, key, outer=kind == "plane")
+        if kind == "plane":
+            self.planes.append(PlaneFace(self._motions, sides, key))
+            return
+        self.fixed[name] = Restraint(self._motions, sides, kind == "clamp", key)
+        if kind == "soft_clamp":
+            self._soften(self.fixed[name])
 
     @property
     def constrains_free_motions(self) -> bool:
@@ -142,30 +105,32 @@ class Supports:
 
     def _add_moved(self, name: str, target: Target, key: str) -> None:
         part, whole = self._part, isinstance(target, tuple)
-        if whole:
-            part.vector(target, key)
+        spaces = self._motions.spaces
+        sideways = whole and spaces.section.vector(part, target, key)[0]
         if name not in self.moved:
-            sides = (
-                part.group(name, key, part.dim - 1).members
-                if whole
-                else outer_sides(part, name, key)
-            )
+            sides = named_sides(spaces, name, key, outer=not whole)
             self.moved[name] = Restraint(self._motions, sides, whole, key)
         elif self.moved[name].whole != whole:
             raise InputError(
                 f"{key}: is a vector in one stage and a number in another. Use one form."
+            )
+        vertices = self.moved[name].sides @ part.geometry.facet_incidence
+        if sideways and anywhere(part.comm, vertices & spaces.section.on_axis(part)):
+            raise InputError(
+                f"{key}: moves the axis sideways, which breaks the axisymmetric model. "
+                "Make its x component 0."
             )
 
     def active(self, moved: Iterable[str]) -> list[Restraint]:
         return [*self.fixed.values(), *(self.moved[name] for name in sorted(moved))]
 
     def free_motions(self, moved: Iterable[str]) -> list[Floats]:
-        return self._motions.free([each.allowed for each in self.active(moved)])
+        return self._motions.free([each.allowed for each in [*self.active(moved), *self.planes]])
 
     def warnings(self) -> list[str]:
         """Rollers that hold a body by accident of the mesh."""
-        everything = self.active(self.moved)
-        motions, rollers = self._motions, [each for each in everything if not each.whole]
+        motions, everything = self._motions, [*self.active(self.moved), *self.planes]
+        rollers = [each for each in self.active(self.moved) if not each.whole]
         smoothed = {
             roller: motions.sliding(roller.sides, smoothed=True)
             for roller in rollers
@@ -198,7 +163,27 @@ class Supports:
             return np.eye(part.dim)
         return np.concatenate(part.comm.allgather(np.unique(b.normals[touching].round(9), axis=0)))
 
+    def _check_plane(self, plane: PlaneFace, faults: Faults) -> None:
+        for other in [*self.active(self.moved), *self.planes]:
+            touching = other.sides_touching(plane)
+            holds = other.whole | (np.abs(other.normals[touching] @ plane.normal) > 0.99)
+            if other is not plane and anywhere(self._part.comm, holds):
+                faults.add(
+                    f"{plane.key}: conflicts with {other.key}, which holds the face where the two "
+                    'touch. Keep one, or make a face beside it a "roller".'
+                )
+        free = self.free_motions(())
+        if len(plane.allowed) > 1 and any(
+            np.abs(plane.lift @ free[body]).max(initial=0) > 1e-6 for body in plane.allowed
+        ):
+            faults.add(
+                f"{plane.key}: spans separate bodies, and nothing else holds one of them in that "
+                'direction. Give each a support, such as a "roller" on its opposite face.'
+            )
+
     def check_conflicts(self, ramps: Sequence[Ramp], faults: Faults) -> None:
+        for plane in self.planes:
+            self._check_plane(plane, faults)
         contacts = []
         for first, second in itertools.combinations(self.active(self.moved), 2):
             a, b = sorted((first, second), key=lambda each: not each.whole)

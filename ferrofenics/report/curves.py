@@ -35,7 +35,7 @@ def _is_loaded(stages: list[dict]) -> bool:
 
 
 def electrode_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
-    charge = Axis("charge", "charge" if runs[0].dim == 3 else "charge per depth")
+    charge = Axis("charge", "charge per depth" if runs[0].is_per_depth else "charge")
     names = _names(runs, "charge")
     driven = max((f"{name}.voltage" for name in names), key=lambda v: _range(runs, v), default="")
     for name in names:

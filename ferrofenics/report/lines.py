@@ -11,6 +11,7 @@ from ferrofenics.report.curves import symbol
 from ferrofenics.report.plotting import Axis, Curve, Panel
 from ferrofenics.results.columns import component_names
 from ferrofenics.results.history import csv_line
+from ferrofenics.results.principal import largest_principal
 
 _QUANTITIES = {"u": "length", "potential": "voltage", "E": "field", "D": "flux", "P": "flux"}
 _QUANTITIES |= {"abs_P": "flux", "strain": "strain", "stress": "stress"}
@@ -55,6 +56,8 @@ def sample_line(
     for name in _QUANTITIES:
         values = np.where(inside[:, None], np.reshape(found[name], (count, -1)), np.nan)
         columns |= dict(zip(component_names(name), values.T, strict=True))
+    stress = np.column_stack([columns[name] for name in component_names("stress")])
+    columns["principal_stress"] = largest_principal(stress)
     return columns
 
 

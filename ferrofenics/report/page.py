@@ -32,7 +32,7 @@ def _overview(document: Document, runs: list[RunData]) -> None:
             "cells": f"{summary['sizes']['cells']:,} ({summary['mesh']['cell_type']})",
             "unknowns": f"{summary['sizes']['unknowns']:,}",
             "Newton iterations": history["iterations"].sum(),
-            "dissipation": f"{history['dissipation'][-1]:.4g} J" + "/m" * (run.dim == 2),
+            "dissipation": f"{history['dissipation'][-1]:.4g} J" + "/m" * run.is_per_depth,
             "ferrofenics": summary["versions"]["ferrofenics"],
         }
 
@@ -100,8 +100,8 @@ def write_report(
     `lines` maps names to two points in the mesh's unit. `step` picks the fields that are shown.
     """
     runs = open_runs([Path(folder) for folder in folders])
-    if len({run.dim for run in runs}) != 1:
-        raise InputError("give one or more runs, all 2D or all 3D: their charges differ in unit")
+    if len({run.is_per_depth for run in runs}) != 1:
+        raise InputError("give one or more runs, all plane or none: their charges differ in unit")
     document = Document(runs[0].case["title"] or runs[0].label)
     _overview(document, runs)
     with_fields = [run for run in runs if run.field_files]

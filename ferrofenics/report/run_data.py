@@ -29,6 +29,7 @@ class RunData:
             raise InputError(f"{folder} was written by a newer ferrofenics. Upgrade to read it.")
         self.case: dict[str, Any] = self.summary["case"]
         self.dim: int = self.summary["mesh"]["dimension"]
+        self.is_per_depth = self.case["model"].get("plane") in ("strain", "stress")
         self.unit: float = self.summary["mesh"]["unit"]
         files = sorted(folder.glob("fields/step-*.pvtu"))
         by_step = {int(re.findall(r"\d+", file.name)[0]): file for file in files}

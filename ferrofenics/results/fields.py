@@ -6,24 +6,22 @@ Each cell has its own nodes, since stress, field and the normal displacement jum
 import re
 from pathlib import Path
 
-import basix
-import dolfinx
 import numpy as np
 
 from ferrofenics.arrays import length
 from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results import vtk_files
-from ferrofenics.results.sampling import Sampler, Snapshot, padded
+from ferrofenics.results.principal import largest_principal
+from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded
 from ferrofenics.storage.files import write_atomically, writing
 
 
 class FieldGrid:
     def __init__(self, problem: Problem) -> None:
         part, geometry = problem.part, problem.part.geometry
-        degree = max(problem.spaces.order, min(geometry.element.degree, 2))
-        nodes = basix.create_element(basix.ElementFamily.P, geometry.cell_type, degree).points
-        nodes = nodes[np.argsort(dolfinx.cpp.io.perm_vtk(part.mesh.topology.cell_type, len(nodes)))]
+        nodes = field_nodes(problem)
+        is_curved = len(nodes) > len(geometry.vertices)
         cells = np.arange(part.cell_count)
         self._sampler = Sampler(problem, nodes, cells)
         points = padded(geometry.points(nodes).reshape(-1, part.dim), 3)
@@ -32,12 +30,13 @@ class FieldGrid:
         self._cells: vtk_files.Arrays = {
             "connectivity": np.arange(len(points)),
             "offsets": (cells + 1) * len(nodes),
-            "types": np.full(len(cells), part.cell_type.vtk[degree - 1], dtype=np.uint8),
+            "types": np.full(len(cells), part.cell_type.vtk[is_curved], dtype=np.uint8),
         }
 
     def sections(self, snapshot: Snapshot) -> dict[str, vtk_files.Arrays]:
         materials, state = self._problem.materials, snapshot.state
         at_nodes = self._sampler(snapshot)
+        at_nodes["principal_stress"] = largest_principal(at_nodes["stress"])[..., None]
         return {
             "Points": {"points": self._points},
             "Cells": self._cells,

@@ -15,7 +15,8 @@ from ferrofenics.mesh.locate import Locator
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results.columns import component_names
-from ferrofenics.results.sampling import Sampler, Snapshot, padded
+from ferrofenics.results.principal import largest_principal
+from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded
 
 _ORDER = ("u", "potential", "E", "D", "P", "abs_P", "strain", "stress")
 # A point this close to a cell, as a fraction of its size, touches it.
@@ -64,11 +65,21 @@ class RegionProbe(_CellMean):
         weights = problem.spaces.measures(self._cells)
         super().__init__(problem, [(rule.points, self._cells, weights)])
 
+    @cached_property
+    def _at_nodes(self) -> Basis:
+        return Basis(ReferenceTables(self._problem.spaces, field_nodes(self._problem)), self._cells)
+
+    def _largest_stress(self, snapshot: Snapshot) -> Floats:
+        """At the nodes of the field files, which include the surface, where cracks start."""
+        stress = padded(self._at_nodes.stress(snapshot.state.stress[self._cells]), 6)
+        return total(self._comm, largest_principal(stress).max(initial=-np.inf), MPI.MAX)
+
     def measure(self, snapshot: Snapshot) -> dict[str, float]:
         sizes = length(snapshot.polarization[self._cells])
         extremes = {
             "min_abs_P": total(self._comm, sizes.min(initial=np.inf), MPI.MIN),
             "max_abs_P": total(self._comm, sizes.max(initial=0), MPI.MAX),
+            "max_principal_stress": self._largest_stress(snapshot),
         }
         return _columns(self.means(snapshot) | extremes)
 
@@ -99,7 +110,7 @@ class PointProbe(_CellMean):
         # Facets within about 25 degrees of each other count as one smooth face.
         inverse = np.linalg.pinv(total(self._comm, gram), rcond=0.05)
         means["u"][:dim] += inverse @ total(self._comm, gaps)
-        return _columns(means)
+        return _columns(means | {"principal_stress": largest_principal(means["stress"])})
 
 
 class FacetProbe:
@@ -149,8 +160,11 @@ def make_probes(problem: Problem, faults: Faults) -> dict[str, Probe]:
                 probes[name] = _point_probe(problem, locator, where, f"probes.{name}")
             else:
                 group = part.group(where, f"probes.{name}", part.dim, part.dim - 1)
-                kind = RegionProbe if group.dim == part.dim else FacetProbe
-                probes[name] = kind(problem, group.members)
+                if group.dim == part.dim:
+                    probes[name] = RegionProbe(problem, group.members)
+                else:
+                    sides = problem.spaces.section.faces(part, group.members, f"probes.{name}")
+                    probes[name] = FacetProbe(problem, sides)
     for name, line in problem.case.lines.items():
         for end in ("start", "end"):
             with faults.collect():

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import basix
+import dolfinx
 import numpy as np
 
 from ferrofenics.arrays import Floats, Ints
@@ -17,6 +19,14 @@ def padded(values: Floats, size: int) -> Floats:
     result = np.zeros((*values.shape[:-1], size))
     result[..., : values.shape[-1]] = values
     return result
+
+
+def field_nodes(problem: Problem) -> Floats:
+    """The reference points at which the field files hold values, in VTK's order."""
+    part, geometry = problem.part, problem.part.geometry
+    degree = max(problem.spaces.order, min(geometry.element.degree, 2))
+    nodes = basix.create_element(basix.ElementFamily.P, geometry.cell_type, degree).points
+    return nodes[np.argsort(dolfinx.cpp.io.perm_vtk(part.mesh.topology.cell_type, len(nodes)))]
 
 
 @dataclass(frozen=True)

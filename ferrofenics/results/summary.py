@@ -40,7 +40,12 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
         },
         "ranks": part.comm.size,
         "case": problem.case.resolved(),
-        "mesh": {"dimension": part.dim, "cell_type": part.shape, "unit": part.unit},
+        "mesh": {
+            "dimension": part.dim,
+            "cell_type": part.shape,
+            "unit": part.unit,
+            "notes": part.notes,
+        },
         "sizes": sizes(problem),
     }
 

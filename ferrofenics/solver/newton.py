@@ -3,13 +3,14 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
 from ferrofenics.fem.unknowns import State
+from ferrofenics.mesh.quality import why_ill_conditioned
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.solver.convergence import Monitor
@@ -219,15 +220,16 @@ class Newton:
             self._snes.solve(None, self._x)
         return Outcome(self._current, self._snes.getIterationNumber(), self._failure())
 
+    @cached_property
+    def _why_ill_conditioned(self) -> str:
+        return why_ill_conditioned(self._problem.part)
+
     def _failure(self) -> str | None:
         reason, residuals = self._snes.getConvergedReason(), self._monitor.residuals
         if reason > 0:
             return None
         if self._monitor.ill_conditioned:
-            return (
-                "the part is too slender for double precision, so refining the solution does not "
-                "settle it; use fewer cells along its length or through its thickness"
-            )
+            return self._why_ill_conditioned
         if reason == _Reason.DIVERGED_MAX_IT:
             return f"Newton's method reached its limit of {self.max_iterations} iterations"
         if reason == _Reason.DIVERGED_DTOL:

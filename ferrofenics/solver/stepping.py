@@ -11,6 +11,7 @@ from ferrofenics.arrays import Floats, dot, length
 from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.errors import ConvergenceError
 from ferrofenics.fem.unknowns import State
+from ferrofenics.mesh.quality import bad_cell_warnings
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.electrodes import floating_after
 from ferrofenics.problem.loads import Key, Loads
@@ -187,6 +188,7 @@ class Stepper:
         )
         raise ConvergenceError(
             f"no convergence {where}, after {depth} bisections: {outcome.failure}{place}."
+            + "".join(f" Note that {each}" for each in bad_cell_warnings(self._problem.part))
         )
 
     def advance(self, moment: Moment, ramp: Ramp, steps_left: int, where: str) -> Moment:

@@ -9,6 +9,7 @@ import json
 import shutil
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import on_root, together
 from ferrofenics.storage.files import write_atomically, writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEPT = 2  # the older one stands in if the newer is damaged
 _MANIFEST = "manifest.json"
 
@@ -89,6 +90,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if newer:
         raise InputError(f"{folder} was written by a newer ferrofenics. Upgrade to read it.")
     return manifest
+
+
+def newest_manifest(run: Path) -> dict[str, Any] | None:
+    """Whoever goes on to read the run reports what is wrong with it."""
+    for folder in saved_steps(run):
+        with suppress(InputError):
+            return read_manifest(folder)
+    return None
 
 
 def _verify(file: Path, expected: int) -> None:

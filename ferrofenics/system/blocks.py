@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, batches
+from ferrofenics.arrays import Floats, Ints, batches, transposed
 from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.congruence import CellMatrices, Congruence
+from ferrofenics.fem.consistency import Consistency
 from ferrofenics.fem.kernels import stress_count
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.strain_work import StrainWork
 from ferrofenics.mesh.geometry import cell_rule
 from ferrofenics.problem.materials import CellMaterials
-
-
-def transposed(matrices: Floats) -> Floats:
-    return np.swapaxes(matrices, -1, -2)
 
 
 def weighted_product(left: Floats, weights: Floats, moduli: Floats, right: Floats) -> Floats:
@@ -40,7 +37,10 @@ class ConstantBlocks:
         part, points = spaces.part, spaces.quadrature.points
         count, dim = stress_count(part.dim), part.dim
         fixed_axis = materials.initial_p * ~materials.ferroelectric[:, None]
-        families = Congruence(part, np.column_stack([materials.index, fixed_axis]))
+        # Cells at different radii weigh differently.
+        weight = np.log(spaces.section.weight(part.geometry.centres)).round(10)
+        families = Congruence(part, np.column_stack([materials.index, fixed_axis, weight]))
+        self._spaces, self._families, self._consistency = spaces, families, Consistency(spaces)
         stresses, motions = spaces.stress_size, spaces.mechanical.stop
         potentials = spaces.primal_size - motions
         self.stress_at_points = CellMatrices(families, points * count, stresses)
@@ -74,11 +74,23 @@ class ConstantBlocks:
             [self.stiffness.diagonal(), -self.dielectric.diagonal()]
         )
 
+    def consistency_terms(self) -> CellMatrices:
+        """What `fem/consistency.py` added to B."""
+        terms = CellMatrices(self._families, *self.strain_work.stored.shape[1:])
+        plain, cells = StrainWork(self._spaces, self._spaces.degree), self._families.representatives
+        slots = np.flatnonzero(self._consistency.needed[cells])
+        for batch in batches(len(slots), 20 * terms.stored[:1].size or 1):
+            some = slots[batch]
+            terms.stored[some] = self.strain_work.stored[some] - plain(cells[some])
+        return terms
+
     def _fill(self, slots: Ints, sampled: tuple[Floats, ...], moduli: Floats, work: Floats) -> None:
         weights, stress, field = sampled
         count = stress.shape[2]
         compliance = weighted_product(stress, weights, -moduli[:, :count, :count], stress)
         inverse = _inverse_of_definite(compliance)
+        cells = self._families.representatives[slots]
+        work = self._consistency.mended(cells, work, weights, stress, inverse)
         self._weights[slots] = weights
         self._compliance_diagonal[slots] = np.diagonal(compliance, axis1=1, axis2=2)
         self.stress_at_points.stored[slots] = stress.reshape(len(slots), -1, stress.shape[3])

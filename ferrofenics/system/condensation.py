@@ -11,9 +11,9 @@ Stress goes first, since A is constant; then y; then the interior part of v.
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, batches, flatten, times
+from ferrofenics.arrays import Floats, Ints, batches, flatten, times, transposed
 from ferrofenics.parallel import anywhere
-from ferrofenics.system.blocks import transposed, weighted_product
+from ferrofenics.system.blocks import weighted_product
 from ferrofenics.system.equations import Equations, Evaluation
 from ferrofenics.system.matrix import CondensedMatrix
 from ferrofenics.system.numbering import Scaling

@@ -15,6 +15,14 @@ class Conditions:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._spaces, self._unit = problem, problem.spaces, problem.part.unit
         self.charge_unit = self._unit ** (problem.spaces.section.measure_dim - 1)
+        axis = self._spaces.section.axis_sides(problem.part)
+        self._on_axis = self._spaces.normal.on_facets(axis)  # where u_n has no weight
+
+    def tied(self, may_float: frozenset[str]) -> list[Mask]:
+        """The sets of primal unknowns [cell, dof] that are each one unknown."""
+        potentials = ((0, 0), (0, self._spaces.potential.element.dim))
+        planes = [np.pad(plane.dofs, potentials) for plane in self._problem.supports.planes]
+        return [*(self.electrode(name) for name in sorted(may_float)), *planes]
 
     def electrode(self, name: str) -> Mask:
         mechanical = self._spaces.mechanical.stop
@@ -26,6 +34,7 @@ class Conditions:
         held[:, spaces.potential.columns] = ~problem.electrodes.in_field
         for name, dofs in problem.electrodes.dofs.items():
             held[:, spaces.potential.columns][dofs] = name not in floating
+        held[:, spaces.normal.columns] = self._on_axis
         for restraint in problem.supports.active(moved):
             held[:, spaces.mechanical] |= restraint.dofs
         return held

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, times
+from ferrofenics.arrays import Floats, times, transposed
 from ferrofenics.fem.kernels import (
     compile_kernels,
     moduli_rate_kernel,
@@ -14,7 +14,7 @@ from ferrofenics.fem.kernels import (
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
-from ferrofenics.system.blocks import ConstantBlocks, transposed
+from ferrofenics.system.blocks import ConstantBlocks
 
 
 @dataclass(frozen=True)

@@ -34,23 +34,20 @@ def _number(spaces: Spaces, unknown: Mask, extras: int) -> tuple[Ints, int, int]
 class Numbering:
     """Numbers the shared unknowns that are ever free.
 
-    Each electrode that may float is one unknown. Those and the multipliers of mean constraints come
-    last, on the last rank.
+    Each set of `tied` ones, an electrode that may float or a plane face, is one unknown. Those and
+    the multipliers of mean constraints come last, on the last rank.
     """
 
-    def __init__(
-        self, spaces: Spaces, fixed: Mask, floating: Sequence[Mask], multipliers: int
-    ) -> None:
+    def __init__(self, spaces: Spaces, fixed: Mask, tied: Sequence[Mask], multipliers: int) -> None:
         self.comm = comm = spaces.part.comm
-        self.floating_count = len(floating)
         unknown = ~fixed
         unknown[:, spaces.interior] = False
-        for dofs in floating:
+        for dofs in tied:
             unknown &= ~dofs
-        numbers, self.owned, first_extra = _number(spaces, unknown, len(floating) + multipliers)
-        for number, dofs in enumerate(floating, start=first_extra):
+        numbers, self.owned, first_extra = _number(spaces, unknown, len(tied) + multipliers)
+        for number, dofs in enumerate(tied, start=first_extra):
             numbers[dofs] = number
-        self.size = first_extra + len(floating) + multipliers
+        self.size = first_extra + len(tied) + multipliers
         self.of_cell: Ints = np.ascontiguousarray(numbers[:, spaces.skeleton])
         self.multipliers: Ints = np.arange(self.size - multipliers, self.size, dtype=PETSc.IntType)
         self.start: int = comm.exscan(self.owned) or 0
@@ -112,10 +109,13 @@ class Scaling:
     ) -> None:
         spaces, blocks = equations.spaces, equations.blocks
         self._spaces, self.numbering = spaces, numbering
-        diagonal = blocks.primal_diagonal * ~held
+        shapes = 1.0 * ~held  # how far each unknown follows the one that it is tied to
+        for plane in supports.planes:
+            shapes[:, spaces.mechanical][plane.dofs] = plane.shape[plane.dofs]
+        diagonal = blocks.primal_diagonal * shapes**2
         assembled = numbering.assemble(diagonal[:, spaces.skeleton])
         diagonal[:, spaces.skeleton] = numbering.distribute(assembled)[0]
-        self.primal = _inverse_root(diagonal)
+        self.primal = shapes * _inverse_root(diagonal)
         self.stress = _inverse_root(blocks.compliance_diagonal)
         self.switching = _inverse_root(equations.switching_energy)[:, None]
         self._switching_rows = np.sqrt(equations.switching_energy)[:, None]

@@ -32,7 +32,7 @@ class Operator:
         self._numbering = Numbering(
             problem.spaces,
             self.conditions.held(may_float, frozenset()),
-            [self.conditions.electrode(name) for name in sorted(may_float)],
+            self.conditions.tied(may_float),
             problem.supports.multiplier_count,
         )
         self._matrix = CondensedMatrix(problem.spaces, self._numbering, problem.supports)
@@ -54,6 +54,8 @@ class Operator:
         self._gauge = Gauge(self._problem.motions, free)
         candidates = ~held
         candidates[:, self._spaces.interior] = False
+        for plane in supports.planes:
+            candidates[:, mechanical] &= ~plane.dofs
         stiffness = self.equations.blocks.primal_diagonal[:, mechanical]
         held[:, mechanical] |= self._gauge.pins(stiffness, candidates[:, mechanical])
         in_force = supports.multipliers_in_force(moved)

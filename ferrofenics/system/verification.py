@@ -14,6 +14,7 @@ class FormCheck:
     def __init__(self, equations: Equations, screened: bool) -> None:
         self._equations, self._screened, materials = equations, screened, equations.materials
         self.form = VariationalForm(equations.spaces, materials.laws, materials.constants)
+        self._consistency = equations.blocks.consistency_terms()
         with together(equations.spaces.part.comm):
             self._residual = self.form.compile(self.form.residual)
 
@@ -23,14 +24,19 @@ class FormCheck:
         self.form.set_history(p_old, self._equations.reference_p, self._screened)
         self.form.set_state(self.form.unknown, state)
 
-    def rows(self, compiled_form: object, multipliers: Floats) -> State:
-        """In the solver's convention, where the switching rows are cell means."""
-        rows = self.form.assemble(compiled_form)
+    def rows(self, compiled_form: object, argument: State) -> State:
+        """In the solver's convention, where the switching rows are cell means.
+
+        The consistency terms are linear in `argument`, and stand outside the form.
+        """
+        rows, mechanical = self.form.assemble(compiled_form), self._equations.spaces.mechanical
+        rows.stress += self._consistency.times(argument.primal[:, mechanical])
+        rows.primal[:, mechanical] += self._consistency.transposed_times(argument.stress)
         return State(
             rows.primal,
             rows.stress,
             rows.switching / self._equations.volumes[:, None],
-            0 * multipliers,
+            0 * argument.multipliers,
         )
 
     def mismatch(self, at: Evaluation, p_old: Floats, scaling: Scaling) -> float:
@@ -41,9 +47,7 @@ class FormCheck:
         unconstrained = State(state.primal, state.stress, state.switching, 0 * state.multipliers)
         fast = equations.evaluate(unconstrained, p_old).residual
         fast.multipliers[:] = 0
-        difference = scaling.residual_vector(
-            fast.plus(-1.0, self.rows(self._residual, state.multipliers))
-        )
+        difference = scaling.residual_vector(fast.plus(-1.0, self.rows(self._residual, state)))
         size = float((state.primal**2 * equations.blocks.primal_diagonal).sum())
         size += float(equations.switching_energy @ (state.switching**2).sum(axis=1))
         squares = total(equations.spaces.part.comm, [float(difference @ difference), size])

@@ -45,9 +45,14 @@ def test_a_wrong_length_unit_is_noticed(unit, warns):
     assert any("unit is probably wrong" in each for each in warnings) == warns
 
 
-@pytest.mark.parametrize(("distort", "warns"), [(0.05, False), (0.3, True)])
-def test_strongly_distorted_hexahedra_are_noticed(distort, warns):
+@pytest.mark.parametrize(
+    ("distort", "extruded", "warns"), [(0.05, False, False), (0.3, False, True), (0.3, True, False)]
+)
+def test_strongly_distorted_hexahedra_are_noticed(distort, extruded, warns):
     simulation = simulate(
-        block("hexahedron", 3, distort=distort), CERAMIC, [{"steps": 1}], electrodes=["top"]
+        block("hexahedron", 3, distort=distort, extruded=extruded),
+        CERAMIC,
+        [{"steps": 1}],
+        electrodes=["top"],
     )
     assert any("parallelepipeds" in each for each in simulation.warnings) == warns

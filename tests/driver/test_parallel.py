@@ -45,6 +45,14 @@ STRIPS = {
         "supports": '{ left = "clamp" }',
         "load": 'displacement = { right = ["5 um", 0, "1 um"] }',
     },
+    "prisms under a plane face": SOLID
+    | {
+        "mesh": GEO / "box.geo",
+        "parameters": "{ lx = 6, nx = 6, nz = 1, hexes = 2 }",
+        "model": "{ order = 2 }",
+        "supports": '{ left = "roller", right = "plane" }',
+        "load": "body_force = { body = [1e9, 0, 0] }",
+    },
     "ranks without cells": PLANAR
     | {
         "mesh": GEO / "rectangle.geo",

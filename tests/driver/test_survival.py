@@ -312,9 +312,31 @@ def test_cold_cache_after_a_kill_and_with_a_crowd(case, unbroken, tmp_path, monk
 def test_runs_stored_in_format_1_still_continue(tmp_path, name):
     """The stored runs stop after the first stage. Never regenerate them."""
     folder = shutil.copytree(STORED / name, tmp_path / "stored")
-    stored = read_history(folder)
+    stored, order = read_history(folder), summary_of(folder)["case"]["model"]["order"]
     ferrofenics.write_report(folder)
     resumed = ferrofenics.run(folder / "case.toml", folder, resume=True)
     assert len(resumed["step"]) > len(stored["step"])
     assert list(resumed["top.charge"][: len(stored["step"])]) == list(stored["top.charge"])
-    assert_same_history(resumed, ferrofenics.run(folder / "case.toml", tmp_path / "fresh"))
+    fresh = ferrofenics.run(
+        folder / "case.toml", tmp_path / "fresh", overrides={"model.order": order}
+    )
+    assert_same_history(resumed, {name: fresh[name] for name in stored})
+
+
+def test_a_released_run_keeps_its_bad_cells_and_its_elements(tmp_path):
+    """unbroken.csv is the whole run, as that release made it."""
+    folder = shutil.copytree(STORED / "disc", tmp_path / "stored")
+    shutil.copy(folder / "unbroken.csv", tmp_path / "history.csv")
+    case = folder / "case.toml"
+    assert "mended" in ferrofenics.Simulation(case).problem.part.notes[0]
+    ferrofenics.Simulation(case, overrides={"materials.pzt.polarization": {"from_run": folder}})
+    for _ in range(2):  # the second time, the newest checkpoint has today's format
+        with pytest.warns(UserWarning, match="degenerate corner"):
+            assert_same_history(ferrofenics.run(case, folder, resume=True), read_history(tmp_path))
+
+
+def test_a_mesh_converted_in_format_1_still_opens(tmp_path):
+    case, converted = STORED / "tetrahedron/case.toml", STORED / "converted/part.xdmf"
+    history = ferrofenics.run(case, tmp_path, overrides={"mesh.file": converted, "model.order": 1})
+    stored = read_history(case.parent)
+    assert_same_history({name: history[name][:3] for name in stored}, stored)

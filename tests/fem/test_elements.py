@@ -7,14 +7,17 @@ from ferrofenics import ConvergenceError
 from ferrofenics.fem.basis import Basis, ReferenceTables, volume_work
 from ferrofenics.fem.kernels import COMPONENTS
 from ferrofenics.mesh.geometry import cell_rule
+from ferrofenics.mesh.prisms import orientations
 from ferrofenics.solver.newton import Task
 
 from helpers import (
+    CERAMIC,
     DATA_SHEET,
     FACES,
     SHAPES,
     STEEL,
     block,
+    columns_of,
     dimension,
     full_tensors,
     python,
@@ -27,10 +30,20 @@ every_element = pytest.mark.parametrize(
 )
 
 
+def bend(x):
+    """Curves the planes x, y = const, and leaves them extruded in z."""
+    bent = x.copy()
+    bent[:, :2] += 0.15 * np.sin(2 * x[:, 1::-1])
+    return bent
+
+
 @every_element
-@pytest.mark.parametrize("distort", [0, 0.25])
-def test_only_rigid_motions_have_no_energy(shape, order, distort):
-    part = block(shape, 2, distort=distort)
+@pytest.mark.parametrize(
+    ("distort", "extruded", "warp"),
+    [(0, False, None), (0.25, False, None), (0.25, True, None), (0, False, bend)],
+)
+def test_only_rigid_motions_have_no_energy(shape, order, distort, extruded, warp):
+    part = block(shape, 2, distort=distort, extruded=extruded and dimension(shape) == 3, warp=warp)
     stepper = simulate(part, STEEL, [{"steps": 1}], model={"order": order}).stepper
     energies = np.linalg.eigvalsh(stepper.equations.blocks.stiffness.stored)
     relative, rigid = energies / energies[:, -1:], 3 * (part.dim - 1)
@@ -38,9 +51,9 @@ def test_only_rigid_motions_have_no_energy(shape, order, distort):
     assert relative[:, rigid].min() > 1e-8
 
 
-def patch_errors(shape, order, distort):
+def patch_errors(shape, order, distort, extruded=False):
     """The largest errors of stress and displacement under a constant stress, as fractions."""
-    part, dim = block(shape, 2, distort=distort, shuffle=True), dimension(shape)
+    part, dim = block(shape, 2, distort=distort, shuffle=True, extruded=extruded), dimension(shape)
     stress = np.zeros((3, 3))
     stress[:dim, :dim] = 1e6 * np.array([[3, 1, -2], [1, -4, 0.5], [-2, 0.5, 2]])[:dim, :dim]
     tractions = {
@@ -63,8 +76,7 @@ def patch_errors(shape, order, distort):
 
 @every_element
 def test_patch(shape, order):
-    distort = 0 if shape == "hexahedron" else 0.3
-    error = max(patch_errors(shape, order, distort))
+    error = max(patch_errors(shape, order, 0.3, extruded=shape in ("hexahedron", "prism")))
     print("patch", shape, order, error)
     assert error < 1e-9
 
@@ -75,6 +87,34 @@ def test_constant_stress_nearly_holds_on_distorted_hexahedra():
     print("patch on distorted hexahedra", coarse, fine)
     assert coarse < 0.05
     assert fine < 0.6 * coarse
+
+
+@every_element
+def test_free_curved_cells_pole_without_stress(shape, order):
+    """Their outer walls are parallel to the field, so it is uniform."""
+
+    def swell(x):
+        return x + 0.1 * np.prod(np.sin(np.pi * x), axis=1)[:, None]
+
+    warp = bend if shape in ("hexahedron", "prism") else swell
+    electrodes = FACES[dimension(shape) - 1]
+    history = solve(
+        block(shape, 2, shuffle=True, warp=warp),
+        CERAMIC,
+        [{"steps": 1, "voltage": {electrodes[1]: 2000}}],
+        model={"order": order},
+        electrodes=list(electrodes),
+        probes={"all": "body"},
+    )
+    assert history["all.min_abs_P"][-1] == pytest.approx(0.3, rel=1e-5)
+    assert abs(history["all.max_principal_stress"][-1]) < 1e-5 * 1e10 * 0.002
+
+
+@pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
+def test_the_orientations_of_prisms_are_coded_as_dolfinx_codes_others(shape):
+    part = block(shape, 2, shuffle=True)
+    numbers = part.vertices.index_map.local_to_global(part.vertices.of_cell.ravel())
+    assert (orientations(shape, numbers.reshape(part.cell_count, -1)) == part.orientations).all()
 
 
 def test_elements_on_two_ranks():
@@ -101,7 +141,7 @@ def sines(x):
 
 def manufactured_errors(shape, order, cells):
     """L2 errors of u, potential and stress for u = a sines and potential = b sines."""
-    part, dim = block(shape, cells, unit="m"), dimension(shape)
+    part, dim = block(shape, cells, unit="m", shuffle=shape == "prism"), dimension(shape)
     axis, a, b = [1.0, 2.0, -1.5][:dim], np.array([1e-6, -2e-6, 1.5e-6])[:dim], 2e3
     compliance, d, permittivity = full_tensors(DATA_SHEET, axis)
     stiffness = np.linalg.pinv(compliance.reshape(9, 9), 1e-9).reshape(3, 3, 3, 3)
@@ -180,6 +220,40 @@ def test_one_layer_of_cells_does_not_lock(shape, aspect):
     error = cantilever_error(shape, aspect)
     print("error", shape, aspect, error)
     assert error < 0.02
+
+
+@pytest.mark.parametrize("aspect", [1, 10, 100])
+@pytest.mark.parametrize(("shape", "order"), [("prism", None), ("prism", 2), ("tetrahedron", None)])
+def test_a_plate_of_one_layer_bends_as_a_beam(shape, order, aspect):
+    part = block(shape, [10, 4, 1], [10 * aspect, 4 * aspect, 1], distort=0.2, extruded=True)
+    simulation = simulate(
+        part,
+        STEEL | {"poissons_ratio": 0},
+        [{"steps": 1, "traction": {"right": [0, 0, 1.0]}}],
+        model={"order": order} if order else {},
+        supports={"left": "clamp"},
+        probes={"tip": "right"},
+    )
+    assert simulation.problem.spaces.order == (order or 1 + (shape != "prism"))
+    timoshenko = 1e-3 * (4e3 * aspect**3 + 24 * aspect) / 2e11
+    error = abs(columns_of(simulation)["tip.u_z"][-1] / timoshenko - 1)
+    print("error", shape, order, aspect, error)
+    assert error < 0.02
+    assert not simulation.warnings
+
+
+@pytest.mark.parametrize("shape", ["triangle", "tetrahedron", "prism"])
+def test_cells_that_would_lock_get_order_2_or_a_warning(shape):
+    assert cantilever_error(shape, 10) < 0.01
+    part = block(shape, [10, 1, 1][: dimension(shape)], [100, 1, 10][: dimension(shape)])
+    (warning,) = simulate(part, STEEL, [{"steps": 1}], model={"order": 1}).warnings
+    assert "lock" in warning
+    assert "model.order" in warning
+
+
+def test_fine_tetrahedra_keep_order_1():
+    simulation = simulate(block("tetrahedron", 10), STEEL, [{"steps": 1}])
+    assert (simulation.problem.spaces.order, simulation.warnings) == (1, [])
 
 
 def test_a_slender_beam_returns_when_it_is_unloaded():

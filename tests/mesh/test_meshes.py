@@ -3,51 +3,11 @@
 import numpy as np
 import pytest
 
-from ferrofenics import InputError, Simulation
+from ferrofenics import InputError
 
-from helpers import GEO, STEEL, cli, columns_of, python
+from capacitors import BOX, BOX_GROUPS, assert_unit_capacitor, capacitor, saved_by_gmsh, written
+from helpers import GEO, cli, columns_of
 from refusals import GROUPS, OCC, SECOND_SQUARE, SQUARE, msh
-
-GLASS = STEEL | {"type": "dielectric", "permittivity": 1e-9}
-BOX = OCC + "Box(1) = {0, 0, 0, 1, 1, 1};\n"
-BOX_GROUPS = """
-e = 1e-3;
-Physical Volume("body") = Volume{:};
-Physical Surface("bottom") = Surface In BoundingBox{-9, -9, -e, 9, 9, e};
-Physical Surface("top") = Surface In BoundingBox{-9, -9, 1 - e, 9, 9, 1 + e};
-"""
-
-
-def capacitor(path, dim=2, names=("body", "top", "bottom"), parameters=None, **sections):
-    body, top, bottom = names
-    case = {
-        "electrodes": [top, bottom],
-        "mesh": {"file": path, "unit": "mm", "parameters": parameters or {}},
-        "model": {"plane": "stress"} if dim == 2 else {},
-        "materials": {"glass": GLASS | {"regions": [body]}},
-        "stages": [{"steps": 1, "voltage": {str(top): 1}}],
-    }
-    return Simulation(case | sections)
-
-
-def assert_unit_capacitor(path, dim=2, copies=1, **options):
-    simulation = capacitor(path, dim, **options)
-    history = columns_of(simulation)
-    charge = next(values[1] for name, values in history.items() if name.endswith(".charge"))
-    assert charge == pytest.approx(copies * 1e-9 * 1e-3 ** (dim - 2), rel=1e-9, abs=0)
-    return simulation
-
-
-def written(folder, text, name="part.geo", encoding="utf-8"):
-    (folder / name).write_bytes(text.encode(encoding))
-    return folder / name
-
-
-def saved_by_gmsh(folder, text, name):
-    script = written(folder, f'{text}\nMesh 3; Save "{name}";\n', "saving.geo")
-    result = python("-c", "import gmsh, sys; gmsh.initialize(); gmsh.open(sys.argv[1])", script)
-    assert result.returncode == 0, result.stderr
-    return folder / name
 
 
 @pytest.mark.parametrize("version", [2.2, 4.1])
@@ -136,7 +96,7 @@ def test_each_separate_body_has_its_own_rigid_motions(tmp_path):
     np.testing.assert_allclose(fields["u"][:, :2], expected, atol=1e-15)
 
 
-@pytest.mark.parametrize("hexes", [0, 1])
+@pytest.mark.parametrize("hexes", [0, 1, 2])
 def test_second_order_solids(tmp_path, hexes):
     text = f'Include "{GEO / "box.geo"}"; Mesh.ElementOrder = 2;'
     fields = assert_unit_capacitor(written(tmp_path, text), 3, parameters={"hexes": hexes}).fields()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import ferrofenics
 from ferrofenics import InputError, Simulation
@@ -308,3 +309,44 @@ def test_tables_and_repeats_set_the_steps(tmp_path):
     pressures = [0, 0.5, 1, 1.5, 2, 2, 1.5, 1, 1.5, 2, 2]
     np.testing.assert_allclose(history["bulk.stress_xx"], -1e6 * np.array(pressures), atol=1e-3)
     assert list(history["stage"]) == ["initial"] + (["wave"] * 4 + ["off"]) * 2
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("other_end", ["roller", "plane"])
+def test_a_plane_face_shares_a_load_by_stiffness(shape, other_end):
+    materials = {
+        "hard": NO_CONTRACTION | {"regions": ["lower"]},
+        "soft": NO_CONTRACTION | {"regions": ["upper"], "youngs_modulus": 1e10},
+    }
+    turn = Rotation.from_rotvec([0, 0, 0.6]).as_matrix()[: dimension(shape), : dimension(shape)]
+    history = solve(
+        block(shape, 2, shuffle=True, turn=turn),
+        materials,
+        [{"steps": 1, "pressure": {"right": 1.05e8, "left": 1.05e8}}],
+        supports={"left": other_end, "right": "plane"},
+        probes={"hard": "lower", "soft": "upper"},
+    )
+    for name, modulus in (("hard", 2e11), ("soft", 1e10)):
+        trace = history[f"{name}.stress_xx"][1] + history[f"{name}.stress_yy"][1]
+        assert trace == pytest.approx(-1e-3 * modulus, rel=1e-8)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_principal_stress_of_a_pulled_bar_and_of_shear(shape):
+    dim = dimension(shape)
+    shear = {"top": [1, 0], "bottom": [-1, 0], "left": [0, -1], "right": [0, 1]}
+    stages = [
+        {"steps": 1, "body_force": {"body": [0, 4e9, 0][:dim]}},
+        {
+            "steps": 1,
+            "body_force": {"body": [0] * dim},
+            "traction": {k: [1e6 * v[0], 1e6 * v[1], 0][:dim] for k, v in shear.items()},
+        },
+    ]
+    probes = {"all": "body", "spot": [0.3, 0.25, 0.4][:dim]}
+    sections = {"supports": {"bottom": "roller"}, "probes": probes, "model": {"order": 2}}
+    simulation = simulate(block(shape, 2), NO_CONTRACTION, stages, **sections)
+    history = columns_of(simulation)
+    np.testing.assert_allclose(history["all.max_principal_stress"][1:], [4e6, 1e6], rtol=1e-6)
+    np.testing.assert_allclose(history["spot.principal_stress"][1:], [3e6, 1e6], rtol=1e-6)
+    np.testing.assert_allclose(simulation.fields()["principal_stress"], 1e6, rtol=1e-6)

@@ -15,7 +15,10 @@ SETTINGS = [
     ("quadrilateral", 1, "strain"),
     ("tetrahedron", 1, None),
     ("hexahedron", 1, None),
+    ("quadrilateral", 1, "axisymmetric"),
 ]
+# DOLFINx cannot assemble the form on these.
+PRISMS = [("prism", 1, None), ("prism", 2, None)]
 
 
 class Point:
@@ -24,8 +27,15 @@ class Point:
     def __init__(self, shape, order, plane, supports):
         dim, self.random = dimension(shape), np.random.default_rng(3)
         part = block(
-            shape, 2 if dim == 2 else [1, 2, 1 + (shape == "hexahedron")], distort=0.2, shuffle=True
+            shape,
+            2 if dim == 2 else [1, 2, 1 + (shape == "hexahedron")],
+            distort=0.2,
+            shuffle=True,
+            extruded=shape == "hexahedron",
         )
+        if plane == "axisymmetric":
+            part.mesh.geometry.x[:, 0] += 0.5
+            part.geometry.origins[..., 0] += 0.5
         piezo = {"type": "piezoelectric", "poling_direction": [2, -1, 1][:dim], **DATA_SHEET}
         materials = {
             "ceramic": CERAMIC | {"regions": ["upper"], "polarization": [0.3, 0.4, 0.2][:dim]},
@@ -79,7 +89,7 @@ def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane):
     direction = dolfinx.fem.Function(form.space)
     form.set_state(direction, point.change(vector))
     derivative = form.compile(ufl.derivative(form.residual, form.unknown, direction))
-    expected = point.scaling.residual_vector(check.rows(derivative, point.state.multipliers))
+    expected = point.scaling.residual_vector(check.rows(derivative, point.change(vector)))
     found, expected = (point.scaling.split(x) for x in (point.derivative(vector), expected))
     for field_rows in (0, 2):
         assert relative_distance(found[field_rows], expected[field_rows]) < 1e-12
@@ -87,7 +97,7 @@ def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane):
     assert relative_distance(found[3], expected[3]) < LOOK_AHEAD
 
 
-@pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS)
+@pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS + PRISMS)
 def test_taylor_remainder_is_quadratic(shape, order, plane):
     point = Point(shape, order, plane, {"left": "soft_clamp"})
     vector = point.vector()
@@ -99,7 +109,7 @@ def test_taylor_remainder_is_quadratic(shape, order, plane):
     np.testing.assert_allclose(-np.diff(np.log10(remainders)), 2, atol=0.05)
 
 
-@pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS)
+@pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS + PRISMS)
 def test_condensed_step_is_the_uncondensed_one(shape, order, plane):
     point = Point(shape, order, plane, {"left": "soft_clamp"})
     jacobian = np.column_stack(

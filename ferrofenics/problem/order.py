@@ -1,0 +1,37 @@
+"""The order of the elements: chosen so that they do not lock, or checked for that."""
+
+from ferrofenics.mesh.cell_types import plural
+from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.quality import fullness, slenderness, thin_share
+from ferrofenics.parallel import total
+
+# With fewer cells of order 1 across a part than this, it bends over 5% too little. Order 2 does
+# not lock, even on cells 100 times as wide as the part is thick.
+_LOCKING = 3
+# With this many, tetrahedra of order 1 are within about 1%, and order 2 is dear.
+_WELL_RESOLVED = 8
+_FLAT = 0.03  # fullness
+_COMPACT = 6  # slenderness; that of a cube is 3
+
+
+def choose_order(part: Part) -> int:
+    if part.cell_type.family == "box":
+        return 1
+    if part.shape == "prism":
+        return 2 if thin_share(part, _LOCKING)[0] > 0.25 else 1
+    if part.shape == "triangle":
+        return 2
+    flat = total(part.comm, (fullness(part) < _FLAT).sum()) / part.total_cells
+    return 1 if flat < 0.01 and thin_share(part, _WELL_RESOLVED)[0] < 0.05 else 2
+
+
+def locking_warnings(part: Part, order: int) -> list[str]:
+    if order > 1 or part.cell_type.family == "box" or slenderness(part) < _COMPACT:
+        return []
+    share, cells = thin_share(part, _LOCKING)
+    if share <= 0.25:
+        return []
+    return [
+        f"{plural(part.shape)} of order 1 lock where the part is thin for their size, as "
+        f"at {part.place(cells)}: it will bend too little. Leave model.order out, or set it to 2."
+    ]
