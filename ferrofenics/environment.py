@@ -2,14 +2,18 @@
 
 import importlib.util
 import os
+from contextlib import suppress
+from pathlib import Path
 
 from ferrofenics.errors import FerrofenicsError, InputError
 
 _INSTALL = (
     'On Linux x86-64, install ferrofenics with its binary extra: pip install ".[binary]" in a '
-    "clone. Elsewhere get it from conda (conda install -c conda-forge fenics-dolfinx=0.11 mpich) "
+    "clone. Elsewhere get it from conda (conda install -c conda-forge fenics-dolfinx=0.11 "
+    "petsc4py slepc4py mpich) "
     "or Spack, and install ferrofenics on top, without the extra."
 )
+_OLDEST_PETSC = (3, 25)
 # How launchers tell a process the number of ranks and its own.
 _LAUNCHERS = {
     "OMPI_COMM_WORLD_SIZE": ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK"),
@@ -34,6 +38,11 @@ def require_dolfinx() -> None:
         raise FerrofenicsError(f"DOLFINx 0.11 is needed, not {dolfinx.__version__}. {_INSTALL}")
     if dolfinx.default_scalar_type.__name__ != "float64":
         raise FerrofenicsError(f"DOLFINx must be built for real double precision. {_INSTALL}")
+    petsc = importlib.import_module("petsc4py.PETSc").Sys.getVersion()
+    if petsc < _OLDEST_PETSC:
+        raise FerrofenicsError(
+            f"PETSc 3.25 or newer is needed, not {petsc[0]}.{petsc[1]}. {_INSTALL}"
+        )
 
 
 def launched_rank() -> int:
@@ -55,3 +64,29 @@ def require_matching_launcher(world_size: int, library: str) -> None:
                     f"independent runs, start each with: env -u {size} ferrofenics ..."
                 )
             return
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    """In bytes: the machine's, or the tightest limit of a container or batch job."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, own = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            top = root / "sys/fs/cgroup" / ("memory" if controllers else "")
+            name, group = "memory.limit_in_bytes" if controllers else "memory.max", Path(own[1:])
+            for folder in (group, *group.parents):
+                with suppress(OSError, ValueError):  # "max" is no limit
+                    limits.append(int((top / folder / name).read_text()))
+    return min(limits)
+
+
+def has_local_locks(folder: Path, mounts: Path = Path("/proc/mounts")) -> bool:
+    """Whether the folder is on a shared file system whose locks hold only within one node."""
+    with suppress(OSError):
+        entries = [line.split() for line in mounts.read_text().splitlines()]
+        above = [each for each in entries if folder.resolve().is_relative_to(each[1])]
+        options = max(above, key=lambda each: len(each[1]))[3].split(",") if above else []
+        return bool({"localflock", "local_lock=flock", "local_lock=all"} & set(options))
+    return False

@@ -1,5 +1,6 @@
 """Small meshes and cases, and ways to run them."""
 
+import codecs
 import itertools
 import json
 import os
@@ -228,3 +229,14 @@ def full_tensors(c, axis):
         np.einsum("ka,ib,jc,abc->kij", r, r, r, d[:, index] * half),
         r @ permittivity @ r.T,
     )
+
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+}

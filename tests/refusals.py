@@ -111,7 +111,7 @@ REVOLVED = "model.plane=axisymmetric"
 PZT = "materials.pzt"
 STEEL = 'type="elastic",youngs_modulus=2e11,poissons_ratio=0.3'
 REFUSALS = {
-    "no groups": geo("no physical groups|Physical Volume", SQUARE),
+    "no groups": geo("no physical groups|Physical Surface|groups.body", SQUARE),
     "unknown group": keys(
         'no group "tpo"|bottom, right, top|mean "top"|Physical Curve', 'supports.tpo="clamp"'
     ),
@@ -126,10 +126,10 @@ REFUSALS = {
         "no material|Add more", SQUARE + GROUPS + SECOND_SQUARE + 'Physical Surface("more") = s[];'
     ),
     "two materials": keys(
-        "two materials|Physical Surface", f'materials.steel={{{STEEL},regions=["body"]}}'
+        "two materials|overlapping", f'materials.steel={{{STEEL},regions=["body"]}}'
     ),
     "not fragmented": geo(
-        "crack|BooleanFragments",
+        "crack|mesh.join = true",
         OCC + "Box(1) = {0,0,0,1,1,1}; Box(2) = {1,0,0,1,1,1};" + SOLID,
         IN_3D,
     ),
@@ -182,7 +182,7 @@ REFUSALS = {
         "z = const|Rotate", SQUARE + GROUPS + "Rotate{{1,0,0},{0,0,0},1}{ Surface{1}; }"
     ),
     "flat cell": mesh(
-        "inverted or flat|Mesh.Smoothing",
+        "inverted or flat|program that made it",
         msh([(0, 0), (1, 0), (2, 0), (1, 1)], [(1, 2, 3), (1, 3, 4)]),
     ),
     "bow tie": mesh("inverted or flat", msh(CORNERS, [(1, 2, 4, 3)], kind=3)),
@@ -192,6 +192,24 @@ REFUSALS = {
     "not a mesh": mesh("not a gmsh mesh", "Point(1) = {0, 0, 0};"),
     "geo error": geo("line 2|syntax error", "\nPoint(1) = {0, 0;\n"),
     "missing include": geo("gone.geo", 'Include "gone.geo";' + SQUARE + GROUPS),
+    "stale number": geo(
+        '"top" names curve 12|BoundingBox', SQUARE + GROUPS + 'Physical Curve("top") += {12};'
+    ),
+    "stale after a Boolean": geo(
+        "does not exist",
+        OCC + "Box(1) = {0,0,0,1,1,1};" + SOLID + "Box(2) = {0.5,0.5,0.5,1,1,1};"
+        "BooleanDifference(3) = { Volume{1}; Delete; }{ Volume{2}; Delete; };",
+        IN_3D,
+    ),
+    "size of a finished mesh": keys("mesh.size|meshed already", "mesh.file=a.msh", "mesh.size=1"),
+    "unknown format": keys(".step|Export", "mesh.file=part.sldprt"),
+    "nothing at a position": keys("groups.g|no facet|spans", "groups.g={y=7}"),
+    "two levels": keys("groups.g|range", "groups.g={x=0,y=0}"),
+    "group twice": keys("groups.top|another", "groups.top={y=1}"),
+    "local coordinates": keys(
+        "local coordinate system|line 1", "mesh.file=a.bdf", a_bdf="GRID,1,5,0.,0.,0.\n"
+    ),
+    "damaged inp": keys("line 1|truncated", "mesh.file=a.inp", a_inp="*Node\n1, 0, x\n"),
     "geo exits": geo("Exit;", SQUARE + GROUPS + "Exit;"),
     "unknown parameter": keys("mesh.parameters.m|DefineConstant", "mesh.parameters.m=3"),
     "overwritten parameter": geo(

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ferrofenics.case.messages import KeyPath, describe, key_path
-from ferrofenics.case.schedule import expand
+from ferrofenics.case.schedule import Reading, expand
 from ferrofenics.case.schema import Case
 from ferrofenics.case.text import read_text
 from ferrofenics.errors import Faults, InputError
@@ -86,7 +86,7 @@ def _remove(data: dict[str, Any], path: KeyPath, unknown: bool) -> None:
         data["materials"][path[1]] = _stand_in(data["materials"][path[1]])
     elif path[0] == "stages" and len(path) > 1 and not unknown and len(path) < 4:
         data["stages"][path[1]] = {"steps": 1}
-    elif unknown or path[0] not in ("mesh", "model", "electrodes"):
+    elif unknown or path[0] not in ("mesh", "model", "electrodes", "groups"):
         *parents, last = path if unknown else path[: 4 if path[0] == "stages" else 2]
         node: Any = data
         for parent in parents:
@@ -125,7 +125,8 @@ def inspect_case(
             _override(data, key, value)
     case = _validate(data, folder, faults)
     if case is not None:
-        case.ramps.extend(expand(case.stages, case.model.is_per_depth, faults, warnings))
+        reading = Reading(warnings, case.notes)
+        case.ramps.extend(expand(case.stages, case.model.is_per_depth, faults, reading))
         case.warnings.extend(dict.fromkeys(warnings))
     return case, faults
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ferrofenics.case import materials, schema, stages
+from ferrofenics.case import materials, places, schema, stages
 from ferrofenics.case.fields import Section
 from ferrofenics.errors import suggestion
 
@@ -11,6 +11,7 @@ type KeyPath = tuple[str | int, ...]
 
 _SECTIONS: dict[str, type[Section]] = {
     "mesh": schema.MeshSection,
+    "groups": places.Place,
     "model": schema.ModelSection,
     "solver": schema.SolverSection,
     "output": schema.OutputSection,

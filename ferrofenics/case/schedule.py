@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ferrofenics.case.stages import SI_UNITS, Column, Stage
-from ferrofenics.case.table import Table
+from ferrofenics.case.stages import SI_UNITS, Column, Stage, TableFile
+from ferrofenics.case.tables import Table
 from ferrofenics.case.units import to_si
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.limits import MAX_STEPS
@@ -36,7 +36,36 @@ def _require_few_steps(count: int, key: str) -> None:
         )
 
 
-def _series(value: Any, unit: str, table: Table | None) -> Target | list[Any]:
+@dataclass(frozen=True)
+class Reading:
+    """What reading a case has to tell."""
+
+    warnings: list[str]
+    notes: list[str]
+
+
+class _StageTable:
+    """The one block of a table that has all the columns which a stage names."""
+
+    def __init__(self, stage: Stage, source: TableFile, reading: Reading) -> None:
+        self._table, self._notes = (
+            Table(source.file, reading.warnings, source.decimal),
+            reading.notes,
+        )
+        targets = [target for kind in SI_UNITS for target in getattr(stage, kind).values()]
+        scalars = [each for t in targets for each in (t if isinstance(t, list) else [t])]
+        if columns := [each.column for each in scalars if isinstance(each, Column)]:
+            self._block, indices = self._table.find(columns, source.block)
+            self._indices = dict(zip(columns, indices, strict=True))
+
+    def values(self, source: Column, si_unit: str) -> list[float]:
+        series = self._table.series(self._block, self._indices[source.column], si_unit, source.unit)
+        if series.description not in self._notes:
+            self._notes.append(series.description)
+        return series.values
+
+
+def _series(value: Any, unit: str, table: _StageTable | None) -> Target | list[Any]:
     """A fixed target, or a list with one target per row of the table."""
     if isinstance(value, Column):
         if table is None:
@@ -53,10 +82,10 @@ def _series(value: Any, unit: str, table: Table | None) -> Target | list[Any]:
     )
 
 
-def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, notes: list[str]) -> list[Ramp]:
+def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, reading: Reading) -> list[Ramp]:
     faults, series = Faults(), {}
     try:
-        table = Table(stage.table, notes) if stage.table else None
+        table = _StageTable(stage, stage.table, reading) if stage.table else None
     except InputError as error:
         raise InputError(f"{key}.table: {error}") from error
     for kind, unit in SI_UNITS.items():
@@ -73,8 +102,6 @@ def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, notes: list[st
             f"{key}.table: no target follows the table. Name a column, as in "
             'voltage = { top = { column = "U", unit = "V" } }.'
         )
-    if len(lengths) > 1:
-        raise InputError(f"{key}.table: its columns differ in length. Fill in the empty cells.")
     rows = max(lengths, default=1)
     _require_few_steps(rows * (stage.steps or 1), key)
     return [
@@ -91,7 +118,7 @@ def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, notes: list[st
 
 
 def expand(
-    stages: Sequence[Stage], planar: bool, faults: Faults, notes: list[str], parent: str = "stages"
+    stages: Sequence[Stage], planar: bool, faults: Faults, reading: Reading, parent: str = "stages"
 ) -> list[Ramp]:
     """Write out tables and repeats. A faulty stage adds its faults and is left out."""
     ramps: list[Ramp] = []
@@ -100,10 +127,10 @@ def expand(
         key = f"{parent}.{index}"
         with faults.collect():
             if stage.stages:
-                once = expand(stage.stages, planar, faults, notes, f"{key}.stages")
+                once = expand(stage.stages, planar, faults, reading, f"{key}.stages")
             else:
                 name = stage.name or "stage " + key.replace("stages.", "")
-                once = _stage_ramps(stage, name, key, planar, notes)
+                once = _stage_ramps(stage, name, key, planar, reading)
             added = stage.repeat * sum(ramp.steps for ramp in once)
             _require_few_steps(steps + added, key)
             steps += added

@@ -1,9 +1,9 @@
 """The schema of a case file. All values are in SI once validated."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag
+from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
 
 from ferrofenics.case.fields import (
     CasePath,
@@ -16,6 +16,7 @@ from ferrofenics.case.fields import (
     within,
 )
 from ferrofenics.case.materials import Material
+from ferrofenics.case.places import PlacedGroup
 from ferrofenics.case.stages import Stage
 from ferrofenics.case.units import to_si
 
@@ -39,8 +40,16 @@ def _probe_kind(value: object) -> str:
 
 class MeshSection(Section):
     file: CasePath
-    unit: Annotated[float, BeforeValidator(length_unit), within(1e-12, 1e3, "m")]
+    unit: Annotated[float, BeforeValidator(length_unit), within(1e-12, 1e3, "m")] | None = None
     parameters: dict[str, Annotated[Number, BeforeValidator(_parameter)]] = Field(default={})
+    size: Annotated[Number, Field(gt=0)] | None = None
+    join: Annotated[bool, Field(strict=True)] = False
+
+    @model_validator(mode="after")
+    def _has_unit(self) -> Self:
+        if self.unit is None and self.file.suffix.lower() not in (".step", ".stp"):
+            raise ValueError('unit is missing; add it, such as unit = "mm"')
+        return self
 
 
 class ModelSection(Section):
@@ -85,6 +94,7 @@ class Case(Section):
     title: str = ""
     electrodes: GroupNames = Field(default=[])
     mesh: MeshSection | None = None
+    groups: dict[str, PlacedGroup] = Field(default={})
     model: ModelSection = ModelSection()
     materials: Annotated[dict[str, Material], Field(min_length=1)]
     supports: dict[str, Support] = Field(default={})
@@ -96,6 +106,13 @@ class Case(Section):
 
     _ramps: list["Ramp"] = PrivateAttr(default=[])
     _warnings: list[str] = PrivateAttr(default=[])
+
+    _notes: list[str] = PrivateAttr(default=[])
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read from other files."""
+        return self._notes
 
     @property
     def ramps(self) -> list["Ramp"]:

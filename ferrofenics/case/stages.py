@@ -26,6 +26,7 @@ class Column(Section):
 class TableFile(Section):
     file: CasePath
     decimal: Literal[".", ","] | None = None
+    block: Count | None = None
 
 
 def _value_kind(value: object) -> str:

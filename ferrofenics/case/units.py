@@ -14,6 +14,15 @@ _UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/]\s*|\s+){_FACTOR})*")
 # Spellings that data sheets use and pint does not know.
 _SPELLINGS = {"Vm": "(V*m)", "KV": "kV", "Kv": "kV", "kv": "kV", "v": "V", "Gpa": "GPa"}
 _SPELLINGS |= {"Mpa": "MPa", "ε0": "eps0", "e0": "eps0"}
+_SPELLINGS |= {
+    "mil": "thou",
+    "mils": "thou",
+    "Khz": "kHz",
+    "KHz": "kHz",
+    "Ohm": "ohm",
+    "Ohms": "ohm",
+}
+_FRACTIONS = ("percent", "permille", "ppm")
 
 
 @cache
@@ -36,8 +45,6 @@ def unit_factor(unit: str, si_unit: str) -> float:
     text = re.sub("[·⋅]", "*", text)
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
     text = re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
-    if re.fullmatch(r"pm\*\*2/N", text):  # data sheets mean 1e-12 m^2/N, but it is 1e-24
-        raise ValueError(f'the unit "{unit}" is ambiguous; write, say, "16.5e-12 m^2/N"')
     wanted = f"a unit like {si_unit}" if si_unit else "a pure number"
     unknown = ValueError(f'the unit "{unit}" is not known; it needs {wanted}')
     if len(text) > 60 or not _UNIT.fullmatch(text):
@@ -47,6 +54,15 @@ def unit_factor(unit: str, si_unit: str) -> float:
         parsed = registry.parse_units(text)
     except Exception as error:  # pint raises many unrelated types for malformed text
         raise unknown from error
+    factors = dict(registry.Quantity(1.0, parsed).unit_items())
+    if factors.get("picometer") == 2:  # data sheets mean 1e-12 m^2/N, but it is 1e-24
+        raise ValueError(f'the unit "{unit}" is ambiguous; write, say, "16.5e-12 m^2/N"')
+    for name in factors:
+        # To pint an angle, a count or a constant such as pi is a pure number, which fits anywhere.
+        roots = dict(registry.Quantity(1.0, name).to_root_units().unit_items())
+        is_number = registry.Unit(name).dimensionless and (si_unit or name not in _FRACTIONS)
+        if is_number or {"radian", "count", "bit"} & roots.keys():
+            raise ValueError(f'the unit "{unit}" holds {name}, which has no place in {wanted}')
     if not parsed.is_compatible_with(si_unit or "dimensionless"):
         raise ValueError(f'the unit "{unit}" has the wrong dimension; it needs {wanted}')
     return float(registry.Quantity(1.0, parsed).m_as(si_unit or "dimensionless"))

@@ -53,10 +53,10 @@ def _parser() -> argparse.ArgumentParser:
     new.add_argument("name", type=Path, metavar="NAME", help="the folder to create")
 
     convert = commands.add_parser("convert", help="convert a mesh to XDMF, for parallel reading")
-    convert.add_argument("source", type=Path, metavar="MESH.geo|MESH.msh")
+    convert.add_argument("source", type=Path, metavar="MESH")
     convert.add_argument("target", type=Path, metavar="MESH.xdmf")
     convert.add_argument("--overwrite", action="store_true", help="replace an existing file")
-    _add_set(convert, "set a parameter of the .geo file, as in n=32")
+    _add_set(convert, "set a parameter of the .geo file, as in n=32, or mesh.size or mesh.join")
 
     commands.add_parser("compile", help="compile all forms now, instead of at their first use")
     return parser

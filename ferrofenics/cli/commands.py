@@ -9,19 +9,23 @@ from typing import Any
 
 from mpi4py import MPI
 
+from pydantic import ValidationError
+
 from ferrofenics.case.load import parse_override
+from ferrofenics.case.messages import describe
+from ferrofenics.case.schema import MeshSection
 from ferrofenics.cli.progress import progress, say, warn
 from ferrofenics.driver.runner import Runner
 from ferrofenics.driver.simulation import Simulation
+from ferrofenics.environment import available_memory
 from ferrofenics.errors import InputError
 from ferrofenics.fem.jit import cache_folder
 from ferrofenics.fem.kernels import compile_kernels
 from ferrofenics.fem.law import FERROELECTRIC, LINEAR
 from ferrofenics.mesh.cell_types import plural
-from ferrofenics.mesh.checks import check_mesh
 from ferrofenics.mesh.quality import bad_cell_warnings
 from ferrofenics.mesh.read import read_part
-from ferrofenics.mesh.request import MeshRequest
+from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
 from ferrofenics.mesh.xdmf import write_xdmf
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.problem import Problem
@@ -45,7 +49,7 @@ def _describe(problem: Problem) -> dict[str, int]:
     counts, memory = sizes(problem), memory_estimate(problem)
     if problem.case.title:
         _say(problem.case.title)
-    for note in problem.part.notes:
+    for note in problem.notes:
         _say(note)
     order = f"order {problem.spaces.order}" + " (chosen by default)" * problem.chose_order
     _say(
@@ -54,8 +58,10 @@ def _describe(problem: Problem) -> dict[str, int]:
         f"({counts['shared_unknowns']:,} shared), {counts['steps']:,} steps, "
         f"memory about {memory / 2**30:.1f} GiB on {_WORLD.size} rank{'s' * (_WORLD.size > 1)}"
     )
+    bodies = problem.part.bodies[1]
+    _say(f"extent {problem.part.extent}, {bodies} {'body' if bodies == 1 else 'bodies'}")
     nodes = len(set(_WORLD.allgather(MPI.Get_processor_name())))
-    available = nodes * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    available = nodes * available_memory()
     if _WORLD.bcast(memory > available):
         problem.warnings.append(
             f"this may not fit into {available / 2**30:.0f} GiB. Use more nodes or a coarser mesh."
@@ -83,14 +89,14 @@ def check(arguments: Namespace) -> None:
     problem = Simulation(arguments.case, overrides=_overrides(arguments)).problem
     _describe(problem)
     part = problem.part
-    extent = " x ".join(f"{size * part.unit * 1e3:.6g}" for size in part.bounds[1] - part.bounds[0])
-    _say(f"extent {extent} mm, {part.bodies[1]} {'body' if part.bodies[1] == 1 else 'bodies'}")
     for group in part.groups:
         kind = {part.dim: "cells", part.dim - 1: "facets"}.get(group.dim)
         size = (
             f"{part.size_of(group):,} {kind}" if kind else f"of dimension {group.dim}, not usable"
         )
-        _say(f'  group {group.number} "{group.name}": {size}')
+        size = f"at {', '.join(map(str, group.points[:3]))}" if group.points else size
+        number = "" if group.number is None else f"{group.number} "
+        _say(f'  group {number}"{group.name.strip()}": {size}')
     free = sum(each.shape[1] for each in problem.supports.free_motions(()))
     _say(f"{free} free rigid motions will be removed; the case is valid")
 
@@ -109,20 +115,30 @@ def convert(arguments: Namespace) -> None:
         for path in (target, target.with_suffix(".h5")):
             if on_root(_WORLD, path.exists):
                 raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
-    parameters = {}
-    for key, value in _overrides(arguments).items():
-        if not isinstance(value, int | float):
-            raise InputError(f"--set {key}: a parameter of a .geo file needs a number")
-        parameters[key.removeprefix("mesh.parameters.")] = float(value)
+    settings = {key.removeprefix("mesh."): value for key, value in _overrides(arguments).items()}
+    own = {key for key in _overrides(arguments) if key in ("mesh.size", "mesh.join", "mesh.unit")}
+    section = {key: settings.pop(key) for key in (each.removeprefix("mesh.") for each in own)}
+    section["parameters"] = {k.removeprefix("parameters."): v for k, v in settings.items()}
+    is_step = arguments.source.suffix.lower() in STEP_SUFFIXES
+    try:
+        mesh = MeshSection.model_validate(
+            {"file": arguments.source, "unit": None if is_step else 1e-3} | section
+        )
+    except ValidationError as error:
+        raise InputError(*(f"--set {describe(each)}" for each in error.errors())) from error
     if not on_root(_WORLD, lambda: os.access(target.parent, os.W_OK)):
         raise InputError(
             f"cannot write to the folder {target.parent}. Create it, or choose another."
         )
-    part = read_part(MeshRequest(arguments.source, 1.0, parameters), _WORLD)
-    check_mesh(part)
+    part = read_part(
+        MeshRequest(mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join), _WORLD
+    )
     for note in part.notes:
         _say(note)
-    for warning in bad_cell_warnings(part):
+    for warning in part.warnings + bad_cell_warnings(part):
         _warn(warning)
+    for group in part.groups:
+        if group.defect:
+            _warn(f'the group "{group.name}" is left out: it {group.defect}')
     write_xdmf(part, target)
     _say(f"wrote {part.total_cells:,} cells to {target} and {target.with_suffix('.h5')}")

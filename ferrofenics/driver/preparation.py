@@ -13,6 +13,7 @@ from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.mesh.checks import check_mesh
 from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.placing import with_groups
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.parallel import on_root
@@ -42,9 +43,26 @@ def _scheme(case: Case, resumed: Path | None) -> Scheme:
 def _part_of(case: Case, scheme: Scheme, comm: MPI.Comm) -> Part:
     if case.mesh is None:
         raise InputError('mesh: is missing; add [mesh] with file = "part.geo" and unit = "mm"')
-    return read_part(
-        MeshRequest(case.mesh.file, case.mesh.unit, case.mesh.parameters, scheme.mend_mesh), comm
+    mesh = case.mesh
+    request = MeshRequest(
+        mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join, scheme.mend_mesh
     )
+    return read_part(request, comm)
+
+
+def _grouped(case: Case, part: Part) -> Part:
+    faults = Faults()
+    part = with_groups(part, case.groups, faults)
+    faults.raise_any()
+    if not part.groups:
+        body = part.cures.add_group("body", part.dim, True)
+        face = part.cures.add_group("top", part.dim - 1, False)
+        cause = "".join(f"{warning} " for warning in part.warnings)
+        raise InputError(
+            f"the mesh has no physical groups. {cause}Name its cells: {body}. "
+            f"Name its faces: {face}."
+        )
+    return part
 
 
 def prepare(
@@ -66,8 +84,9 @@ def prepare(
     with faults.collect():
         if case is not None:
             scheme = on_root(comm, lambda: _scheme(case, resumed))
-            part = part or _part_of(case, scheme, comm)
-            check_mesh(part)
+            if part:
+                check_mesh(part)
+            part = _grouped(case, part or _part_of(case, scheme, comm))
             problem = Problem(case, part, scheme, faults)
             prepared = Prepared(problem, make_probes(problem, faults))
     faults.raise_any()

@@ -49,9 +49,10 @@ class Runner:
         manifest = on_root(self._comm, lambda: checkpoint.read_manifest(folder))
         require_same(manifest, self._identity, self._problem.case.ramps)
         arrays = checkpoint.read_arrays(folder, manifest, self._part)
-        if anywhere(
-            self._comm, abs(arrays["initial_p"] - self._problem.materials.initial_p) > 1e-9
-        ):
+        stored, materials = arrays["initial_p"], self._problem.materials
+        # An uncompensated run of format 1 holds no poling direction for its linear materials.
+        compared = materials.ferroelectric | stored.any(axis=1)
+        if anywhere(self._comm, abs(stored - materials.initial_p)[compared] > 1e-9):
             raise InputError(
                 "cannot resume: the materials changed: their initial polarization differs. "
                 "Start anew with --overwrite or another --output."

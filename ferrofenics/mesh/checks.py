@@ -18,13 +18,6 @@ def _refuse(part: Part, cells: Mask, problem: str, cure: str) -> None:
         raise InputError(f"{count} cells {problem}; the first is cell {number} at {place}. {cure}")
 
 
-def _fragment_cure(part: Part) -> str:
-    return (
-        f"Before the groups write BooleanFragments{{ {part.region_word}{{:}}; Delete; }}{{}} "
-        "or, with the built-in kernel, Coherence;"
-    )
-
-
 def _require_valid_cells(part: Part) -> None:
     """Either orientation is fine, but the Jacobian must keep its sign within a cell."""
     geometry = part.geometry
@@ -34,10 +27,7 @@ def _require_valid_cells(part: Part) -> None:
     sizes = determinant(jacobians)
     sizes *= np.sign(sizes.sum(axis=1, keepdims=True))
     edges = np.linalg.norm(jacobians, axis=2).prod(axis=2).max(axis=1)
-    cure = (
-        "Refine the mesh there, or write Mesh.Smoothing = 10; and, for second-order cells, "
-        "Mesh.HighOrderOptimize = 2;"
-    )
+    cure = part.cures.bad_cells()
     _refuse(part, ~(sizes.min(axis=1) > 1e-10 * edges), "are inverted or flat", cure)
 
     # A simplex that is folded over lies on the same side of a facet as its neighbour.
@@ -60,7 +50,7 @@ def _require_no_cracks(part: Part) -> None:
     touching = np.zeros(part.cell_count, dtype=bool)
     touching[np.nonzero(part.on_boundary)[0][Locator(part).inside_anywhere(points)]] = True
     problem = "touch or overlap other cells without sharing nodes, which would act as a crack"
-    _refuse(part, touching, problem, _fragment_cure(part))
+    _refuse(part, touching, problem, part.cures.join())
 
 
 def _require_no_hinges(part: Part) -> None:
@@ -68,7 +58,7 @@ def _require_no_hinges(part: Part) -> None:
     if count > 1 and part.dim == 3:
         hinged = (part.entities(1).max_over_cells(body[:, None]) != body[:, None]).any(axis=1)
         cure = (
-            "Such a hinge has no meaningful stiffness: join the bodies on a face, or Translate one."
+            "Such a hinge has no meaningful stiffness: join the bodies on a face, or leave a gap."
         )
         _refuse(part, hinged, "touch another body along an edge only", cure)
 

@@ -12,35 +12,41 @@ import ufl
 
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.cell_types import CELL_TYPES
+from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.raw import Group, RawMesh
 from ferrofenics.parallel import on_root
 
 
-def _describe(raw: RawMesh) -> tuple[str, int, float]:
+def _describe(raw: RawMesh, cures: Cures) -> tuple[str, int, float]:
     if not np.isfinite(raw.points).all():
-        raise InputError("the mesh has coordinates that are not finite. Mesh it again in gmsh.")
+        raise InputError("the mesh has coordinates that are not finite. Mesh it again.")
     extent = np.ptp(raw.points, axis=0)
     if CELL_TYPES[raw.shape].dim == 2 and extent[2] > 1e-9 * extent.max():
         raise InputError(
-            "the mesh has only surface cells, and they do not lie in a plane z = const. For a 3D "
-            'part add Physical Volume("body") = {...}; and mesh in 3D. For a 2D part, Rotate it '
-            "into the x-y plane."
+            "the mesh has only surface cells, and they do not lie in a plane z = const. "
+            + (
+                "A 3D part needs a Volume. For a 2D part, Rotate it into the x-y plane."
+                if cures.origin == "script"
+                else "Export a 3D part as a solid (from gmsh, with a Physical Volume), and a 2D "
+                "part in the x-y plane."
+            )
         )
     return raw.shape, raw.degree, float(raw.points[0, 2])
 
 
-def distribute(raw: RawMesh | None, unit: float, comm: MPI.Comm) -> Part:
+def distribute(raw: RawMesh | None, cures: Cures, comm: MPI.Comm) -> Part:
     """`raw` is given on rank 0 alone."""
-    shape, degree, height = on_root(comm, lambda: _describe(raw) if raw else ("", 0, 0.0))
+    shape, degree, height = on_root(comm, lambda: _describe(raw, cures) if raw else ("", 0, 0.0))
     dim, apart = CELL_TYPES[shape].dim, shape == "prism" and degree == 2
     element = basix.ufl.element("Lagrange", shape, 1 if apart else degree, shape=(dim,))
     cells, points = np.zeros((0, element.dim // dim), dtype=np.int64), np.zeros((0, dim))
     groups: list[Group] = []
     if raw is not None:
         cells, points, groups = raw.cells[:, : cells.shape[1]], raw.points[:, :dim], raw.groups
+    unit, notes, warnings = comm.bcast((raw.unit, raw.notes, raw.warnings) if raw else None)
     part = Part(dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points), unit=unit)
-    part.height, part.notes = height, comm.bcast(raw.notes if raw else None)
+    part.height, part.notes, part.warnings, part.cures = height, notes, warnings, cures
     ids_by_rank = comm.gather(part.cell_ids) or []
     if apart:
         part.curve(comm.scatter([points[raw.cells[ids]] for ids in ids_by_rank] if raw else None))

@@ -1,6 +1,7 @@
 """The mesh that gmsh holds, as plain arrays."""
 
 import unicodedata
+from dataclasses import dataclass
 from functools import partial
 
 import gmsh
@@ -27,7 +28,7 @@ def require_few_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise InputError(
             f"the mesh would have about {count:,} cells, over the limit of {MAX_CELLS:,}. "
-            "Coarsen it, for example with Mesh.MeshSizeFactor = 4; or fewer Layers."
+            "Use larger cells: a larger mesh.size, or fewer nodes and layers in a .geo file."
         )
 
 
@@ -56,15 +57,41 @@ def _group_name(dim: int, number: int) -> str:
         name = gmsh.model.getPhysicalName(dim, number)
     except UnicodeDecodeError as error:
         name = decode(bytes(error.object))[0]
-    return unicodedata.normalize("NFC", name) or str(number)
+    return unicodedata.normalize("NFC", name) if name.strip() else str(number)
 
 
-def _group_elements(dim: int, number: int) -> list[tuple[int, Ints, Ints]]:
+@dataclass
+class Physical:
+    name: str
+    number: int
+    dim: int
+    entities: list[int]
+    defect: str | None = None
+
+
+def physical_groups() -> list[Physical]:
+    return [
+        Physical(
+            _group_name(dim, number),
+            int(number),
+            dim,
+            gmsh.model.getEntitiesForPhysicalGroup(dim, number).tolist(),
+        )
+        for dim, number in gmsh.model.getPhysicalGroups()
+    ]
+
+
+def entities_as_groups() -> list[Physical]:
+    """Nastran has no groups, and gmsh makes an entity of each property."""
+    return [Physical(str(tag), tag, dim, [tag]) for dim, tag in gmsh.model.getEntities()]
+
+
+def _group_elements(group: Physical) -> list[tuple[int, Ints, Ints]]:
     """Type, tags and nodes of each block of elements."""
     return [
         (kind, tags, nodes.reshape(len(tags), -1))
-        for entity in gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True)
+        for entity in group.entities
+        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(group.dim, entity), strict=True)
         if len(tags)
     ]
 
@@ -83,18 +110,8 @@ def _distinct(nodes: Ints) -> tuple[Ints, Ints]:
     return kept, np.searchsorted(kept, first[copies.ravel()])
 
 
-def extract() -> SourceMesh:
-    dim, physical = mesh_dimension(), gmsh.model.getPhysicalGroups()
-    if not physical:
-        raise InputError(
-            'the mesh has no physical groups. Name its parts: Physical Volume("body") = {1}; '
-            'Physical Surface("top") = {6}; or, in 2D, Physical Surface and Physical Curve.'
-        )
-    if not dim:
-        raise InputError(
-            "the mesh has no cells in 2D or 3D. gmsh saves only cells of physical groups: add "
-            'Physical Surface("body") = {1}; or Physical Volume("body") = {1}; and mesh again.'
-        )
+def extract(physical: list[Physical]) -> SourceMesh:
+    dim = mesh_dimension()
     node_tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     kinds, tags, connectivity = gmsh.model.mesh.getElements(dim)
     require_few_cells(sum(map(len, tags)))
@@ -108,14 +125,16 @@ def extract() -> SourceMesh:
     all_tags, cell_of_element = np.concatenate(tags), np.concatenate(numbers)
 
     groups = []
-    for group_dim, number in physical:
+    for group in physical:
         members = []
-        for kind, element_tags, element_nodes in _group_elements(group_dim, number):
-            if group_dim == dim:
+        for kind, element_tags, element_nodes in _group_elements(group):
+            if group.dim == dim:
                 members.append(cell_of_element[_positions(element_tags, all_tags)])
-            elif group_dim == dim - 1:
+            elif group.dim == dim - 1:
                 corners = list(range(gmsh.model.mesh.getElementProperties(kind)[5]))
                 members.append(facet_keys(_positions(element_nodes, node_tags), [corners])[:, 0])
+            elif group.dim == 0:
+                members.append(_positions(element_nodes[:, 0], node_tags))
         entries = np.concatenate(members) if members else np.zeros(0, dtype=int)
-        groups.append(SourceGroup(_group_name(group_dim, number), int(number), group_dim, entries))
+        groups.append(SourceGroup(group.name, group.number, group.dim, entries, group.defect))
     return SourceMesh(coordinates.reshape(-1, 3), blocks, groups)

@@ -1,6 +1,5 @@
-"""Reads a .geo or .msh file into plain arrays, on one process."""
+"""Has the worker read a file into plain arrays, on one process."""
 
-import mmap
 import pickle
 import subprocess
 import sys
@@ -14,24 +13,9 @@ from ferrofenics.mesh.raw import RawMesh
 from ferrofenics.mesh.request import MeshRequest
 
 
-def _require_whole_msh(path: Path) -> None:
-    """gmsh reads a truncated file as far as it goes, and runs an unknown one as a script."""
-    cure = 'Save it again from gmsh: Mesh 3; Save "part.msh";'
-    if not path.stat().st_size:
-        raise InputError(f"the mesh file {path} is empty. {cure}")
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if not content[:20].startswith((b"$MeshFormat", b"$Comments")):
-            raise InputError(f"{path} is not a gmsh mesh of format 2.2 or 4.1. {cure}")
-        last_word = content[-200:].split()[-1:]
-        if content.rfind(b"$EndElements") < 0 or not b"".join(last_word).startswith(b"$End"):
-            raise InputError(f"the mesh file {path} is truncated. {cure}")
-
-
 def read_raw(request: MeshRequest) -> RawMesh:
     path = request.path
     require_file(path, MAX_MESH_BYTES, "mesh file")
-    if path.suffix.lower() == ".msh":
-        _require_whole_msh(path)
     with tempfile.TemporaryDirectory(prefix="ferrofenics-") as scratch:
         answer = Path(scratch, "mesh.pickle")
         worker = subprocess.run(
@@ -49,7 +33,8 @@ def read_raw(request: MeshRequest) -> RawMesh:
     if "cannot open shared object" in last_line or "No module named" in last_line:
         raise FerrofenicsError(
             f"gmsh does not start: {last_line}. On Debian or Ubuntu: apt-get install libglu1-mesa "
-            "libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
+            "libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1. Where pip has no "
+            "gmsh, as on aarch64: conda install -c conda-forge python-gmsh"
         )
     if worker.returncode == 0:
         raise InputError(f"{path} ended gmsh before the mesh was read. Remove the line Exit;")

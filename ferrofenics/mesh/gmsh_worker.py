@@ -5,122 +5,201 @@ exhaust the memory, and because gmsh does not give its memory back.
 """
 
 import math
-import os
 import pickle
 import re
 import resource
 import sys
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import gmsh
-import numpy as np
 
-from ferrofenics.errors import InputError
-from ferrofenics.mesh.geo_script import readable_copy, require_defined
+from ferrofenics.environment import available_memory
+from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.mesh import file_checks, geo_script, gmsh_meshing, gmsh_model
+from ferrofenics.mesh.abaqus import read_abaqus
+from ferrofenics.mesh.cures import Cures
+from ferrofenics.mesh.gmsh_log import Log
 from ferrofenics.mesh.gmsh_mending import mend
-from ferrofenics.mesh.gmsh_model import extract, require_few_cells
-from ferrofenics.mesh.raw import RawMesh
-from ferrofenics.mesh.request import MeshRequest
+from ferrofenics.mesh.raw import RawMesh, SourceMesh
+from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
 from ferrofenics.mesh.uniform import make_uniform
 
-
-def _cells_in_blocks(dim: int) -> int:
-    """An estimate from the meshed curves alone, which counts four-sided and box-like entities."""
-    count = 0
-    for entity in gmsh.model.getEntities(dim):
-        curves = [entity]
-        while curves and curves[0][0] > 1:
-            curves = sorted(set(gmsh.model.getBoundary(curves, combined=False, oriented=False)))
-        parallel = 2 ** (dim - 1)
-        if len(curves) == dim * parallel:
-            tags = (gmsh.model.mesh.getElements(1, abs(tag))[1] for _, tag in curves)
-            count += math.prod(sorted(sum(map(len, each)) for each in tags)[::parallel])
-    return count
+_NASTRAN = (".bdf", ".nas")
+# OpenCASCADE converts a STEP file to its target unit, which is mm unless a script sets it.
+_TARGET_UNITS = {"": 1e-3, "MM": 1e-3, "M": 1.0, "CM": 1e-2, "UM": 1e-6, "INCH": 0.0254}
 
 
-def _cells_by_size(dim: int) -> int:
-    """A lower bound for OpenCASCADE entities of any shape, if the script limits the cell size."""
-    limit, factor = (gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in ("Max", "Factor"))
-    # Structured curves ignore that limit, and then their own cells count.
-    edges = gmsh.model.mesh.getElementQualities(
-        np.concatenate(gmsh.model.mesh.getElements(1)[1]), "maxEdge"
-    )
-    size = max(limit * factor, edges.max())
-    solids = set(gmsh.model.occ.getEntities(dim)) & set(gmsh.model.getEntities(dim))
-    return int(sum(gmsh.model.occ.getMass(*solid) for solid in solids) / size**dim)
+class Reader:
+    def __init__(self, request: MeshRequest, scratch: Path) -> None:
+        self._request, self._path, self._scratch = request, request.path, scratch
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
+        self._log = Log(request.path, scratch)
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._unit = request.unit or 1.0
+        self._scale = 1.0  # from gmsh's coordinates to the mesh's unit
 
+    def _run_script(self) -> None:
+        script, parameters = self._path, self._request.parameters
+        readable, known = (
+            geo_script.readable_copy(script, self._scratch),
+            geo_script.variables(script),
+        )
+        if parameters.keys() - known:  # it may include a file whose name it computes
+            with suppress(Exception):
+                gmsh.merge(str(readable))
+            geo_script.require_defined(script, parameters, known | set(gmsh.parser.getNames()))
+            gmsh.clear()
+            self._log.restart()
+        for name, value in parameters.items():
+            gmsh.parser.setNumber(name, [value])
+        gmsh.merge(str(readable))
+        for name, value in parameters.items():
+            if list(gmsh.parser.getNumber(name)) != [value]:
+                raise InputError(
+                    f"mesh.parameters.{name}: {script.name}, or a file that it includes, "
+                    f"overwrites it. Replace that line by DefineConstant[ {name} = {value:g} ];"
+                )
+        self._scale = gmsh.option.getNumber("Mesh.ScalingFactor")
+        if self._scale != 1:
+            self._notes.append(f"lengths were multiplied by Mesh.ScalingFactor = {self._scale:g}")
+        self._compare_with_imported_step()
 
-def _run_script(request: MeshRequest, scratch: Path, notes: list[str]) -> bool:
-    """Returns whether the mesh was left to us."""
-    script, parameters = request.path, request.parameters
-    require_defined(script, parameters)
-    for name, value in parameters.items():
-        gmsh.parser.setNumber(name, [value])
-    gmsh.merge(str(readable_copy(script, scratch)))
-    for name, value in parameters.items():
-        if list(gmsh.parser.getNumber(name)) != [value]:
-            raise InputError(
-                f"mesh.parameters.{name}: {script.name} overwrites it. Replace the assignment "
-                f"by DefineConstant[ {name} = {value:g} ];"
+    def _compare_with_imported_step(self) -> None:
+        source = geo_script.source_of(self._path)
+        imported = re.search(r'"([^"]+\.ste?p)"', source, re.IGNORECASE)
+        target = _TARGET_UNITS.get(gmsh.option.getString("Geometry.OCCTargetUnit").upper())
+        if imported and target and self._request.unit and not re.search("Dilate|Affine", source):
+            meant = target / gmsh.option.getNumber("Geometry.OCCScaling") / self._scale
+            if not math.isclose(meant, self._unit, rel_tol=1e-6):
+                self._warnings.append(
+                    f"mesh.unit: {imported[1]} states its own unit, so the part is "
+                    f"{self._unit / meant:g} times its true size. "
+                    f'Set mesh.unit = "{meant * 1e3:g} mm".'
+                )
+
+    def _use_step_unit(self) -> None:
+        stated = file_checks.step_unit(self._path)
+        if stated is None and self._request.unit is None:
+            raise InputError(f"mesh.unit: {self._path.name} states no unit, so add one.")
+        if stated is not None:
+            self._unit = self._request.unit or stated
+            self._scale = _TARGET_UNITS[""] / self._unit
+            self._notes.append(
+                f"{self._path.name} states its unit; lengths count in {self._unit * 1e3:g} mm"
             )
-    dim = gmsh.model.getDimension()
-    if dim >= 2 and not len(gmsh.model.mesh.getElementTypes(dim)):
-        if gmsh.option.getNumber("Mesh.ElementOrder") > 2:
-            gmsh.option.setNumber("Mesh.ElementOrder", 2)
-            notes.append("Mesh.ElementOrder was reduced to order 2")
-        if not len(gmsh.model.mesh.getElementTypes(1)):
-            gmsh.model.mesh.generate(1)
-            require_few_cells(max(_cells_in_blocks(dim), _cells_by_size(dim)))
-        gmsh.model.mesh.generate(dim)
-        return True
-    return False
 
+    def _load(self) -> None:
+        suffix = self._request.suffix
+        if suffix == ".geo":
+            self._run_script()
+            return
+        if suffix == ".msh":
+            file_checks.require_whole_msh(self._path)
+        elif suffix == ".unv":
+            file_checks.require_whole_unv(self._path)
+        elif suffix in _NASTRAN:
+            file_checks.require_plain_nastran(self._path)
+        elif suffix in STEP_SUFFIXES:
+            self._use_step_unit()
+        gmsh.merge(str(self._path))
+        if self._request.origin == "cad":
+            gmsh_meshing.follow_curvature()
 
-def _read(request: MeshRequest, scratch: Path) -> RawMesh:
-    path, is_ours, notes = request.path, False, list[str]()
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.logger.start()
-    failure = []
-    try:
-        if path.suffix.lower() == ".geo":
-            is_ours = _run_script(request, scratch, notes)
+    def _mesh(self, groups: list[gmsh_model.Physical]) -> None:
+        request, dim = self._request, gmsh.model.getDimension()
+        if dim < 2 or len(gmsh.model.mesh.getElementTypes(dim)):
+            if request.size:
+                raise InputError(
+                    f"mesh.size: {self._path.name} meshes itself, so it would change nothing. "
+                    "Remove it, or the script's Mesh command."
+                )
+            return
+        if request.join and request.fragment:
+            gmsh_meshing.fragment(dim, groups)
+        if request.size:
+            size = request.size / self._scale / gmsh.option.getNumber("Mesh.MeshSizeFactor")
+            gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+            smallest = min(size, gmsh.option.getNumber("Mesh.MeshSizeMin"))
+            gmsh.option.setNumber("Mesh.MeshSizeMin", smallest)
+            if request.origin == "cad":  # else gmsh keeps to a tenth of the part
+                gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size)
+        self._notes += gmsh_meshing.generate(dim)
+        self._log.require_no_errors()
+        self._warnings += self._log.warnings()
+        if request.mend:
+            self._notes += mend(dim)
+        self._log.restart()
+
+    def _through_gmsh(self) -> SourceMesh:
+        try:
+            self._load()
+            self._log.require_no_errors()
+            groups = gmsh_model.physical_groups()
+            self._log.mark_stale(groups)
+            if self._request.suffix in _NASTRAN:
+                groups = gmsh_model.entities_as_groups()
+            if self._request.origin != "finished":
+                self._mesh(groups)
+        except FerrofenicsError:
+            raise
+        except Exception as error:  # gmsh raises plain Exception
+            self._log.require_no_errors(error)
+        self._warnings += self._log.warnings()
+        self._require_cells(groups)
+        return gmsh_model.extract(groups)
+
+    def _require_cells(self, groups: list[gmsh_model.Physical]) -> None:
+        is_msh = self._request.suffix == ".msh"
+        if not gmsh_model.mesh_dimension():
+            cure = "It needs a surface or a solid."
+            if is_msh:
+                cure = (
+                    'gmsh saves only cells of physical groups: add Physical Surface("body") = {1}; '
+                    'or Physical Volume("body") = {1}; to its source, and mesh again.'
+                )
+            raise InputError(f"{self._path.name} has no cells in 2D or 3D. {cure}")
+        if is_msh and not groups and file_checks.names_groups(self._path):
+            self._warnings.append(
+                f"{self._path.name} names groups but puts no cell into them, as format 2.2 does "
+                "with Mesh.SaveAll = 1. Save it with Mesh.SaveAll = 0; or in format 4.1."
+            )
+
+    def read(self) -> RawMesh:
+        request = self._request
+        if request.suffix == ".inp":
+            source = read_abaqus(self._path, self._warnings)
         else:
-            gmsh.merge(str(path))
-    except InputError:
-        raise
-    except Exception as error:  # gmsh raises plain Exception
-        failure = [str(error)]
-    # A missing Include is only a warning to gmsh, but it changes the part.
-    logged = [
-        line.partition(":")[2].strip()
-        for line in gmsh.logger.get()
-        if line.startswith("Error") or "Unable to open file" in line
-    ]
-    if messages := logged or failure:
-        messages[0] = re.sub(rf"{re.escape(str(scratch))}/\w+/", "", messages[0])
-        raise InputError(f"gmsh cannot read {path}: {messages[0]}. Open it in gmsh and correct it.")
-    notes += mend(gmsh.model.getDimension()) if is_ours and request.mend else []
-    raw = make_uniform(extract())
-    raw.notes[:0] = notes
-    return raw
+            source = self._through_gmsh()
+        if request.join:
+            from ferrofenics.mesh.joining import merge_nodes  # SciPy is slow to import
+
+            source, merged = merge_nodes(source)
+            self._notes += [f"{merged:,} doubled nodes were joined"] * (merged > 0)
+        source = replace(source, points=source.points * self._scale)
+        raw = make_uniform(source, Cures(request.origin, not request.join))
+        return replace(raw, notes=self._notes + raw.notes, warnings=self._warnings, unit=self._unit)
 
 
 def _limit_memory() -> None:
     """Make a runaway mesh fail here, before the system has to kill something."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
-    if soft == resource.RLIM_INFINITY:
-        resource.setrlimit(resource.RLIMIT_DATA, (int(0.8 * physical), hard))
+    with suppress(ValueError, OSError):  # macOS does not let it be set
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY:
+            resource.setrlimit(
+                resource.RLIMIT_DATA, (max(int(0.8 * available_memory()), 2**31), hard)
+            )
 
 
 def main(answer: Path) -> None:
     request = pickle.load(sys.stdin.buffer)
     _limit_memory()
-    result: Any
+    result: RawMesh | InputError
     try:
-        result = _read(request, answer.parent)
+        result = Reader(request, answer.parent).read()
     except InputError as error:
         result = error
     answer.write_bytes(pickle.dumps(result))

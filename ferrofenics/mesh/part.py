@@ -14,13 +14,12 @@ from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.case.schema import length_unit
 from ferrofenics.errors import InputError, suggestion
 from ferrofenics.mesh.cell_types import CELL_TYPES
+from ferrofenics.mesh.cures import GMSH_WORDS, Cures
 from ferrofenics.mesh.geometry import Geometry
 from ferrofenics.mesh.prisms import facets_of_prisms, orientations
 from ferrofenics.mesh.raw import Group
 from ferrofenics.mesh.sharing import Shared
 from ferrofenics.parallel import anywhere, together, total
-
-_GMSH_WORDS = ("Point", "Curve", "Surface", "Volume")
 
 
 def _digest(comm: MPI.Comm, rows: Ints) -> str:
@@ -70,7 +69,8 @@ class Part:
         if mesh.geometry.x.dtype != np.float64 or self.unit <= 0:
             raise InputError("the mesh needs float64 coordinates and a positive unit")
         self.cell_type = CELL_TYPES[self.shape]
-        self.region_word = _GMSH_WORDS[self.dim]
+        self.cures = Cures()
+        self.warnings: list[str] = []
         self.notes: list[str] = []  # what was changed when the mesh was read
         self.height = 0.0  # z of a 2D mesh
         cell_map = mesh.topology.index_map(self.dim)
@@ -134,27 +134,40 @@ class Part:
             members = self.facets.largest(marks)[self.facets.of_cell] > 0
         self.groups.append(Group(name, number, dim, members))
 
+    def named(self, name: str) -> list[Group]:
+        """The groups with this name, or else with nearly this name, or else with this number."""
+        named = [group for group in self.groups if group.name == name]
+        named = named or [group for group in self.groups if group.is_called(name)]
+        return named or [group for group in self.groups if str(group.number) == name]
+
+    def _kind(self, dim: int) -> str:
+        if self.cures.origin == "script":
+            return f"Physical {GMSH_WORDS[dim]}"
+        kinds = {1: "edges", 0: "points", self.dim - 1: "facets", self.dim: "cells"}
+        return f"group of {kinds[dim]}"
+
     def group(self, name: str, key: str, *dims: int) -> Group:
         """The group with this name or number among those of the given dimensions."""
-        named = [group for group in self.groups if group.name == name]
-        named = named or [group for group in self.groups if str(group.number) == name]
+        named = self.named(name)
         fitting = [group for group in named if group.dim in dims]
-        example = f'Physical {_GMSH_WORDS[dims[0]]}("{name}") = {{...}};'
         if not named:
-            names = [group.name for group in self.groups]
+            names = [group.name.strip() for group in self.groups]
+            example = self.cures.add_group(name, dims[0], dims[0] == self.dim)
             raise InputError(
                 f'{key}: the mesh has no group "{name}"; it has {", ".join(names)}.'
-                f"{suggestion(name, names)} To add it, write {example}"
+                f"{suggestion(name, names)} To add it, write {example}."
             )
-        kinds = " and a ".join(f"Physical {_GMSH_WORDS[group.dim]}" for group in named)
+        kinds = " and a ".join(self._kind(group.dim) for group in named)
         if not fitting:
-            raise InputError(f'{key}: "{name}" is a {kinds}, but this needs {example}')
+            raise InputError(
+                f'{key}: "{name}" is a {kinds}, but this needs a {self._kind(dims[0])}.'
+            )
         if len(fitting) > 1:
             raise InputError(f'{key}: "{name}" is both a {kinds}. Give them different names.')
         if fitting[0].defect:
             raise InputError(f'{key}: the group "{name}" {fitting[0].defect}')
-        if not anywhere(self.comm, fitting[0].members):
-            raise InputError(f'{key}: the group "{name}" is empty. Check the numbers in {example}')
+        if not (fitting[0].points or anywhere(self.comm, fitting[0].members)):
+            raise InputError(f'{key}: the group "{name}" is empty. Check what it selects.')
         return fitting[0]
 
     def size_of(self, group: Group) -> int:
@@ -191,6 +204,11 @@ class Part:
             total(self.comm, nodes.min(axis=0, initial=np.inf), MPI.MIN),
             total(self.comm, nodes.max(axis=0, initial=-np.inf), MPI.MAX),
         )
+
+    @property
+    def extent(self) -> str:
+        sizes = (self.bounds[1] - self.bounds[0]) * self.unit
+        return " x ".join(f"{size * 1e3:.6g}" for size in sizes) + " mm"
 
     @cached_property
     def bodies(self) -> tuple[Ints, int]:

@@ -14,7 +14,7 @@ _POOR_CORNER = 0.03  # of the mean Jacobian
 _SAMPLED_CELLS = 2000
 
 
-def _edge_lengths(part: Part) -> tuple[Ints, Floats]:
+def edge_lengths(part: Part) -> tuple[Ints, Floats]:
     """The ends [edge, 2] of the reference edges, and their lengths [cell, edge]."""
     ends = np.array(basix.topology(part.geometry.cell_type)[1])
     offsets = part.geometry.offsets
@@ -23,7 +23,7 @@ def _edge_lengths(part: Part) -> tuple[Ints, Floats]:
 
 def fullness(part: Part) -> Floats:
     """A cell's volume over that of a regular one with its longest edge, roughly."""
-    longest = _edge_lengths(part)[1].max(axis=1)
+    longest = edge_lengths(part)[1].max(axis=1)
     return part.cell_type.per_box * part.geometry.volumes / longest**part.dim
 
 
@@ -44,13 +44,15 @@ def bad_cell_warnings(part: Part) -> list[str]:
         (
             _slivers(part),
             "is a sliver of almost no volume",
-            "The solver may fail on it. Mesh again with Mesh.OptimizeNetgen = 1; or another size.",
+            "The solver may fail on it. " + part.cures.remesh("with Mesh.OptimizeNetgen = 1;"),
         ),
         (
             _poor_corners(part),
             "has a nearly degenerate corner, where its Jacobian almost vanishes",
-            "Stress and field there mean nothing. Mesh again without Recombine Surface or, for "
-            "curved cells, with Mesh.HighOrderOptimize = 1;",
+            "Stress and field there mean nothing. "
+            + part.cures.remesh(
+                "without Recombine or, if curved, with Mesh.HighOrderOptimize = 1;"
+            ),
         ),
     )
     warnings = []
@@ -80,7 +82,7 @@ def thin_share(part: Part, cells_across: float) -> tuple[float, Mask]:
     """The share of the surface under which the part is thinner than so many times the size of
     its facets, and some cells there. Of prisms, only the plane of their triangles counts.
     """
-    geometry, (ends, lengths) = part.geometry, _edge_lengths(part)
+    geometry, (ends, lengths) = part.geometry, edge_lengths(part)
     sides, edges = part.on_boundary.copy(), geometry.facet_incidence[:, ends].all(axis=2)
     if part.shape == "prism":
         sides &= geometry.facet_incidence.sum(axis=1) == 4

@@ -16,6 +16,11 @@ class Group:
     dim: int
     members: Mask  # by cell for a region; by cell and local facet for a group of facets
     defect: str | None = None  # why the group cannot be used
+    points: list[list[float]] = field(default_factory=list)  # of a group of points
+
+    def is_called(self, name: str) -> bool:
+        """Some formats pad their names with blanks, or write them in capitals."""
+        return name.strip().casefold() == self.name.strip().casefold()
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,8 @@ class SourceGroup:
     name: str
     number: int | None
     dim: int
-    members: Ints  # cells, counted through the blocks; or facets, as `facet_keys` gives them
+    members: Ints  # cells, counted through the blocks; facets as `facet_keys`; or nodes
+    defect: str | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,14 @@ class SourceMesh:
     points: Floats
     blocks: list[Block]
     groups: list[SourceGroup]
+
+    @property
+    def dim(self) -> int:
+        return self.blocks[0].reference.shape[1]
+
+    def sides(self) -> list[Ints]:
+        """By block, the keys [cell and facet, 4] of all facets."""
+        return [facet_keys(each.vertices, each.facets).reshape(-1, 4) for each in self.blocks]
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,8 @@ class RawMesh:
     cells: Ints  # in basix's order of nodes
     groups: list[Group]
     notes: list[str] = field(default_factory=list)  # what was changed on the way
+    warnings: list[str] = field(default_factory=list)
+    unit: float = 1.0
 
 
 def facet_keys(vertices: Ints, facets: list[list[int]]) -> Ints:

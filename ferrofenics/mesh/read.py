@@ -1,33 +1,43 @@
 """Reads a mesh file of any supported format."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from mpi4py import MPI
 
 from ferrofenics.errors import InputError
+from ferrofenics.mesh.checks import check_mesh
+from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.distribute import distribute
+from ferrofenics.mesh.geo_script import is_structured
 from ferrofenics.mesh.gmsh_reader import read_raw
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.mesh.xdmf import read_xdmf
-from ferrofenics.parallel import together
+from ferrofenics.parallel import on_root, together
+
+
+def _read(request: MeshRequest, comm: MPI.Comm) -> Part:
+    if request.suffix == ".xdmf":
+        part = read_xdmf(request.path, request.unit or 1.0, comm)
+    else:
+        raw = None
+        with together(comm):
+            if comm.rank == 0:
+                raw = read_raw(request)
+        part = distribute(raw, Cures(request.origin, not request.join), comm)
+    check_mesh(part)
+    return part
 
 
 def read_part(request: MeshRequest, comm: MPI.Comm) -> Part:
-    path, unit = request.path, request.unit
-    suffix = path.suffix.lower()
-    if suffix not in (".geo", ".msh", ".xdmf"):
-        raise InputError(
-            f"mesh.file: {path.name} is not a .geo, .msh or .xdmf file. To use a CAD file, write "
-            f'a .geo with Merge "{path.name}"; and its physical groups.'
-        )
-    if request.parameters and suffix != ".geo":
-        raise InputError(
-            f"mesh.parameters: {path.name} is meshed already, so they would change nothing. "
-            "Remove them, or use the .geo file."
-        )
-    if suffix == ".xdmf":
-        return read_xdmf(path, unit, comm)
-    raw = None
-    with together(comm):
-        if comm.rank == 0:
-            raw = read_raw(request)
-    return distribute(raw, unit, comm)
+    """The part, checked for defects."""
+    request.check()
+    # Cutting a geometry can lose its layers and grids, so see first whether their nodes match.
+    if request.join and request.origin == "script":
+        with suppress(InputError, OSError):
+            if on_root(comm, lambda: request.path.is_file() and is_structured(request.path)):
+                part = _read(replace(request, fragment=False), comm)
+                if not any(group.defect for group in part.groups):
+                    return part
+    return _read(request, comm)

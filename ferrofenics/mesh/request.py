@@ -2,11 +2,59 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
+
+from ferrofenics.errors import InputError
+
+type Origin = Literal["script", "cad", "finished"]
+
+STEP_SUFFIXES = (".step", ".stp")
+_ORIGINS: dict[str, Origin] = {
+    ".geo": "script",
+    **dict.fromkeys((*STEP_SUFFIXES, ".brep"), "cad"),
+    **dict.fromkeys((".msh", ".xdmf", ".med", ".inp", ".unv", ".bdf", ".nas"), "finished"),
+}
 
 
 @dataclass(frozen=True)
 class MeshRequest:
     path: Path
-    unit: float
+    unit: float | None  # None: the one that a STEP file states
     parameters: dict[str, float] = field(default_factory=dict)
+    size: float | None = None
+    join: bool = False
     mend: bool = True
+    fragment: bool = True  # whether `join` may cut the geometry, or only merge nodes
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+    @property
+    def origin(self) -> Origin:
+        return _ORIGINS[self.suffix]
+
+    def check(self) -> None:
+        name = self.path.name
+        if self.suffix not in _ORIGINS:
+            cure = "Export it as one of them."
+            if self.suffix in (".stl", ".iges", ".igs"):
+                cure = (
+                    f'Export it as STEP, or write a .geo file: Merge "{name}"; '
+                    "Surface Loop(1) = Surface{:}; Volume(1) = {1};"
+                )
+            raise InputError(f"mesh.file: {name} is none of {', '.join(_ORIGINS)}. {cure}")
+        if self.parameters and self.origin != "script":
+            raise InputError(
+                f"mesh.parameters: {name} has none, so they would change nothing. Remove them, "
+                "or use the .geo file."
+            )
+        if self.size and self.origin == "finished":
+            raise InputError(
+                f"mesh.size: {name} is meshed already, so it would change nothing. Remove it."
+            )
+        if self.join and self.suffix == ".xdmf":
+            raise InputError(
+                "mesh.join: an .xdmf file is read in pieces. Remove it, and join when you "
+                "convert: ferrofenics convert PART PART.xdmf --set mesh.join=true"
+            )

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import basix
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ferrofenics.arrays import Floats, Ints, dot, length
 from ferrofenics.mesh.raw import Block, facet_keys, row_numbers
@@ -62,6 +60,10 @@ def _into_tetrahedra(index: int, block: Block) -> Iterator[Split]:
 
 def _components(links: Ints) -> Ints:
     """A label for each row, the same for rows that are linked by equal entries."""
+    # Slow to import, and few meshes need it.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     rows = np.repeat(np.arange(len(links)), links.shape[1])
     size = len(links) + links.max() + 1
     graph = coo_array((np.ones(links.size), (rows, len(links) + links.ravel())), (size, size))

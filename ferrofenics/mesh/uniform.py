@@ -5,23 +5,18 @@ import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, Mask
 from ferrofenics.errors import InputError
-from ferrofenics.mesh.cell_types import CELL_TYPES, plural
+from ferrofenics.mesh.cell_types import plural
+from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.raw import (
     Block,
     Group,
     RawMesh,
     SourceGroup,
     SourceMesh,
-    facet_keys,
     row_numbers,
 )
 from ferrofenics.mesh.splitting import Child, plan
 
-NOT_EMBEDDED = (
-    "has facets that belong to no cell. Make it part of the body: "
-    "BooleanFragments{ Volume{:}; Surface{:}; Delete; }{} or Surface{...} In Volume{...}; "
-    "in 2D, Curve{...} In Surface{...};"
-)
 # Every node is a mean of its parent's vertices, with weights that are multiples of 1 / this.
 _DENOMINATOR = 96
 
@@ -55,13 +50,13 @@ def _parent_facets(child: Child, shape: str, block: Block) -> list[int]:
     return [next((i for i, f in enumerate(block.facets) if s <= set(f)), -1) for s in spans]
 
 
-def _require_manifold(sides: Ints, blocks: list[Block]) -> None:
+def _require_manifold(sides: Ints, blocks: list[Block], cures: Cures) -> None:
     """DOLFINx assumes at most two cells at a facet, and distinct corners in a cell."""
     repeats = any((np.diff(np.sort(block.vertices)) == 0).any() for block in blocks)
     if repeats or np.bincount(row_numbers(sides)).max() > 2:
         raise InputError(
-            "the mesh has cells that overlap or are flat (they repeat a node). Remove doubled "
-            "entities with Coherence; or BooleanFragments{ Volume{:}; Delete; }{} and mesh again."
+            "the mesh has cells that overlap or are flat (they repeat a node). "
+            + (cures.bad_cells() if repeats else cures.join())
         )
 
 
@@ -77,15 +72,20 @@ def _among(sides: Ints, facets: Ints) -> tuple[Mask, bool]:
     return members, bool(np.isin(wanted, present).all())
 
 
-def _group(source: SourceGroup, dim: int, sides: Ints, parents: Ints, parent_sides: Ints) -> Group:
-    members, complete = np.zeros(len(parents), dtype=bool), True
-    if source.dim == dim:
-        members = np.isin(parents, source.members)
-    elif source.dim == dim - 1:
-        of_parents, complete = _among(sides, source.members)
+def _group(
+    group: SourceGroup, source: SourceMesh, sides: Ints, lineage: list[Ints], cures: Cures
+) -> Group:
+    parents, parent_sides = lineage
+    members, defect = np.zeros(len(parents), dtype=bool), group.defect
+    if group.dim == source.dim:
+        members = np.isin(parents, group.members)
+    elif group.dim == source.dim - 1:
+        of_parents, complete = _among(sides, group.members)
         members = of_parents[parent_sides] & (parent_sides >= 0)
-    defect = None if complete else NOT_EMBEDDED
-    return Group(source.name, source.number, source.dim, members, defect)
+        if not (complete or defect):
+            defect = f"has facets that belong to no cell. {cures.embed()}"
+    points = source.points[np.unique(group.members)].tolist() if group.dim == 0 else []
+    return Group(group.name, group.number, group.dim, members, defect, points)
 
 
 def _notes(blocks: list[Block], shape: str, count: int, resampled: bool) -> list[str]:
@@ -105,11 +105,11 @@ def _notes(blocks: list[Block], shape: str, count: int, resampled: bool) -> list
     return notes
 
 
-def make_uniform(source: SourceMesh) -> RawMesh:
+def make_uniform(source: SourceMesh, cures: Cures) -> RawMesh:
     blocks, points = source.blocks, source.points
-    by_block = [facet_keys(block.vertices, block.facets).reshape(-1, 4) for block in blocks]
+    by_block = source.sides()
     sides = np.concatenate(by_block)
-    _require_manifold(sides, blocks)
+    _require_manifold(sides, blocks, cures)
     first_side = np.cumsum([0, *map(len, by_block)])
     first_cell = np.cumsum([0, *(len(block.nodes) for block in blocks)])
     shape, splits = plan(blocks, points)
@@ -143,6 +143,6 @@ def make_uniform(source: SourceMesh) -> RawMesh:
         used, cells = np.unique(cells, return_inverse=True)
         points = points[used]
     lineage = [np.concatenate(each)[order] for each in (parents, parent_sides)]
-    groups = [_group(each, CELL_TYPES[shape].dim, sides, *lineage) for each in source.groups]
+    groups = [_group(each, source, sides, lineage, cures) for each in source.groups]
     notes = _notes(blocks, shape, len(order), resampled)
     return RawMesh(shape, degree, points, cells.reshape(len(order), -1), groups, notes)

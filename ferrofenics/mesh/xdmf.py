@@ -74,6 +74,7 @@ def write_xdmf(part: Part, path: Path) -> None:
             names[tags.name] = group.name
         contents = {"format": FORMAT_VERSION, "names": names, "height": part.height}
         contents |= {"facets_on_cells": on_cells, "notes": part.notes}
+        contents["points"] = [[g.name, g.number, g.points] for g in part.groups if g.points]
         if part.has_mixed_facets and part.geometry.element.degree > 1:
             contents["nodes"] = _write_nodes(part, path.with_suffix(".nodes.npy"))
         file.write_information("ferrofenics", json.dumps(contents))
@@ -108,8 +109,6 @@ def _contents(path: Path) -> tuple[str, list[str], dict]:
         raise InputError(f"{path} was written by a newer ferrofenics. Upgrade, or convert again.")
     if cells > MAX_CELLS:
         raise InputError(f"the mesh has {cells:,} cells, over the limit of {MAX_CELLS:,}.")
-    if not tags:
-        raise InputError(f"{path} has no physical groups. {_CURE}")
     for name in {(item.text or "").strip().rpartition(":")[0] for item in root.iter("DataItem")}:
         if name:
             _require_whole_hdf5(path.parent / name)
@@ -127,6 +126,8 @@ def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part:
             all_tags = {grid: file.read_meshtags(mesh, grid) for grid in tag_grids}
     except RuntimeError as error:
         raise InputError(f"DOLFINx cannot read {path}: {error}. {_CURE}") from error
+    for name, number, points in own.get("points", []):
+        part.groups.append(Group(name, number, 0, np.zeros(part.cell_count, bool), None, points))
     if "nodes" in own:
         _read_nodes(part, path.with_name(own["nodes"]))
     part.height, part.notes = own.get("height", 0.0), own.get("notes", [])

@@ -40,9 +40,7 @@ class Electrodes:
         part = self._part
         if name in self.dofs:
             raise InputError(f'electrodes: "{name}" is listed twice. Remove one.')
-        is_facets = any(
-            g.dim == part.dim - 1 and name in (g.name, str(g.number)) for g in part.groups
-        )
+        is_facets = any(group.dim == part.dim - 1 for group in part.named(name))
         group = part.group(name, "electrodes", part.dim - 1, *([] if is_facets else [part.dim]))
         is_region = group.dim == part.dim
         if not is_region:

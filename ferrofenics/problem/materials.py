@@ -133,8 +133,8 @@ class CellMaterials:
             if anywhere(part.comm, both):
                 faults.add(
                     f"materials.{names[-1]}.regions: the cell at {part.place(both)} has two "
-                    f"materials, also {earlier}. Name each region once, and keep each entity in "
-                    f'one of them: Physical {part.region_word}("a") -= {{...}};'
+                    f"materials, also {earlier}. Name each region once, and keep the groups from "
+                    "overlapping."
                 )
 
     def _require_all_claimed(self, part: Part, faults: Faults) -> None:
@@ -147,7 +147,7 @@ class CellMaterials:
         cure = (
             f"Add {' or '.join(names)} to the regions of a material."
             if names
-            else f'Put it in a Physical {part.region_word}("name") = {{...}}; or Delete it.'
+            else f"Put it in a group: {part.cures.add_group('rest', part.dim, True)}."
         )
         faults.add(f"materials: the cell at {part.place(bare)} has no material. {cure}")
 

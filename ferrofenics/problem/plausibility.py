@@ -17,6 +17,7 @@ from ferrofenics.problem.materials import CellMaterials
 
 _SAMPLE = 400  # points per electrode
 _LARGE_DISTORTION = 0.5
+_USUAL_SIZES = (1e-7, 0.999)  # in metres
 
 
 def _sample_points(part: Part, electrodes: Electrodes, name: str) -> Floats:
@@ -73,3 +74,11 @@ def distortion_warnings(part: Part) -> list[str]:
         f"parallelepipeds or straight extrusions, the first at {part.place(distorted)}. Stress "
         "there can be off by several percent. Use tetrahedra, or model.order = 2, to check it."
     ]
+
+
+def size_warnings(part: Part, materials: CellMaterials) -> list[str]:
+    """A linear case has no coercive field that would give a wrong unit away."""
+    size = (part.bounds[1] - part.bounds[0]).max() * part.unit
+    if _USUAL_SIZES[0] <= size <= _USUAL_SIZES[1] or not anywhere(part.comm, materials.electric):
+        return []
+    return [f"the part measures {part.extent}. Its unit is probably wrong: check mesh.unit."]

@@ -12,7 +12,7 @@ from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials
 from ferrofenics.problem.order import choose_order, locking_warnings
-from ferrofenics.problem.plausibility import distortion_warnings, field_warnings
+from ferrofenics.problem.plausibility import distortion_warnings, field_warnings, size_warnings
 from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.scheme import Scheme
 from ferrofenics.problem.supports import Supports
@@ -22,7 +22,7 @@ def _check_plane(case: Case, part: Part, faults: Faults) -> None:
     if part.dim == 2 and case.model.plane is None:
         faults.add(
             'model.plane: the mesh is 2D, so say plane = "strain", "stress" or "axisymmetric". '
-            'If the part is 3D, its mesh lacks a Physical Volume("body") = {...};'
+            "If the part is 3D, its file lacks the solid; gmsh saves only a Physical Volume."
         )
     if part.dim == 3 and case.model.plane is not None:
         faults.add("model.plane: the mesh is 3D, so remove it")
@@ -65,7 +65,9 @@ class Problem:
             self.supports.check_conflicts(ramps, faults)
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
-        self.warnings = case.warnings + field_warnings(part, self.materials, self.electrodes, ramps)
+        self.warnings = case.warnings + part.warnings + size_warnings(part, self.materials)
+        self.notes = case.notes + part.notes
+        self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part) + locking_warnings(part, order)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
         self.screened = case.model.initial_charge == "compensated"

@@ -150,7 +150,7 @@ class Supports:
             return []
         return [
             f"{roller.key}: this face is round, and only the tilt of its facets keeps the body "
-            'from sliding along it. Use "soft_clamp", or finer cells with Mesh.ElementOrder = 2;'
+            'from sliding along it. Use "soft_clamp", or finer, curved cells.'
             for roller in faceted
         ]
 

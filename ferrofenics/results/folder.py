@@ -7,6 +7,7 @@ import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ferrofenics.environment import has_local_locks
 from ferrofenics.errors import InputError
 from ferrofenics.results.history import FILE_NAME
 from ferrofenics.storage.checkpoint import DamagedCheckpoint
@@ -52,6 +53,8 @@ class RunFolder:
                     f"another run is writing to {self.path}. Wait, or choose another --output."
                 ) from error
             return [f"the file system of {self.path} has no locks; start only one run there"]
+        if has_local_locks(self.path):
+            return [f"locks in {self.path} hold only within a node; start only one run there"]
         return []
 
     def unlock(self) -> None:

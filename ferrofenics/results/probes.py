@@ -12,6 +12,8 @@ from ferrofenics.arrays import Floats, Ints, Mask, length
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.basis import Basis, ReferenceTables, sides_of
 from ferrofenics.mesh.locate import Locator
+from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.raw import Group
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results.columns import component_names
@@ -151,6 +153,20 @@ def _point_probe(problem: Problem, locator: Locator, coordinates: list[float], k
     )
 
 
+def _points_if_only(part: Part, name: str) -> list[int]:
+    """Points may share their name or number with cells or facets, which then are meant."""
+    return [] if any(group.dim >= part.dim - 1 for group in part.named(name)) else [0]
+
+
+def _one_point(group: Group, probe: str) -> list[float]:
+    if len(group.points) > 1:
+        raise InputError(
+            f'probes.{probe}: "{group.name}" holds {len(group.points)} points. Give the '
+            f"coordinates of one, such as {group.points[0]}."
+        )
+    return group.points[0]
+
+
 def make_probes(problem: Problem, faults: Faults) -> dict[str, Probe]:
     part, locator = problem.part, Locator(problem.part)
     probes: dict[str, Probe] = {}
@@ -159,8 +175,14 @@ def make_probes(problem: Problem, faults: Faults) -> dict[str, Probe]:
             if isinstance(where, list):
                 probes[name] = _point_probe(problem, locator, where, f"probes.{name}")
             else:
-                group = part.group(where, f"probes.{name}", part.dim, part.dim - 1)
-                if group.dim == part.dim:
+                group = part.group(
+                    where, f"probes.{name}", part.dim, part.dim - 1, *_points_if_only(part, where)
+                )
+                if group.dim == 0:
+                    probes[name] = _point_probe(
+                        problem, locator, _one_point(group, name), f"probes.{name}"
+                    )
+                elif group.dim == part.dim:
                     probes[name] = RegionProbe(problem, group.members)
                 else:
                     sides = problem.spaces.section.faces(part, group.members, f"probes.{name}")

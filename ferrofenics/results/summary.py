@@ -44,8 +44,8 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
             "dimension": part.dim,
             "cell_type": part.shape,
             "unit": part.unit,
-            "notes": part.notes,
         },
+        "notes": problem.notes,
         "sizes": sizes(problem),
     }
 

@@ -62,6 +62,8 @@ class Newton:
     _start: State
     _current: Evaluation
     _evaluated_x: Floats
+    _judged: Evaluation | None
+    _verdict: int
 
     def __init__(
         self, problem: Problem, operator: Operator, options: PetscOptions, stopwatch: Stopwatch
@@ -190,7 +192,9 @@ class Newton:
 
     def _test(self, _: PETSc.SNES, __: int, norms: tuple[float, float, float]) -> int:
         self.between_iterations()
-        return self._monitor.judge(self._current, norms[2])
+        self._verdict = self._monitor.judge(self._current, norms[2])
+        self._judged = self._current
+        return self._verdict
 
     def respond_linearly(self, guess: State, task: Task) -> State:
         """The fields under the task's loads if p stays as it is. This takes one linear solve."""
@@ -216,16 +220,34 @@ class Newton:
         self._x.zeroEntries()
         self._snes.getKSP().setType("preonly")
         self._evaluated_x = self._x.array_r.copy()
-        with self._options.active():
-            self._snes.solve(None, self._x)
-        return Outcome(self._current, self._snes.getIterationNumber(), self._failure())
+        self._judged, iterations = None, 0
+        while True:
+            with self._options.active():
+                self._snes.solve(None, self._x)
+            iterations += max(self._snes.getIterationNumber(), 1)
+            reason = self._own_verdict(self._x, iterations)
+            if reason != _Reason.ITERATING:
+                return Outcome(self._current, iterations, self._failure(reason))
+
+    def _own_verdict(self, x: PETSc.Vec, iterations: int) -> int:
+        """Options can make SNES stop without asking our test, which alone may accept a step."""
+        if (reason := self._snes.getConvergedReason()) < 0:
+            return reason
+        if self._judged is not self._evaluate_at(x.array_r):
+            residual = self._residual_vector(self._current.residual)
+            self._test(
+                self._snes, 0, (0, 0, float(np.sqrt(total(self._comm, residual @ residual))))
+            )
+        if self._verdict == _Reason.ITERATING and iterations >= self.max_iterations:
+            return _Reason.DIVERGED_MAX_IT
+        return self._verdict
 
     @cached_property
     def _why_ill_conditioned(self) -> str:
         return why_ill_conditioned(self._problem.part)
 
-    def _failure(self) -> str | None:
-        reason, residuals = self._snes.getConvergedReason(), self._monitor.residuals
+    def _failure(self, reason: int) -> str | None:
+        residuals = self._monitor.residuals
         if reason > 0:
             return None
         if self._monitor.ill_conditioned:

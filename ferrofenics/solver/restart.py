@@ -7,7 +7,7 @@ import numpy as np
 from ferrofenics.arrays import Floats
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere
-from ferrofenics.problem.loads import Key, Loads
+from ferrofenics.problem.loads import Key, Loads, spatial
 from ferrofenics.solver.stepping import Moment, Stepper, Trend
 from ferrofenics.storage.checkpoint import Checkpoint
 
@@ -17,7 +17,7 @@ def _listed(values: dict[Key, Any]) -> list[list[Any]]:
 
 
 def _keyed(entries: list[list[Any]]) -> dict[Key, Any]:
-    return {(kind, name): np.array(v) if isinstance(v, list) else v for kind, name, v in entries}
+    return {(kind, name): spatial(v) for kind, name, v in entries}
 
 
 def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
@@ -28,7 +28,7 @@ def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
         states["trend_"] = moment.trend.state
     if anywhere(spaces.part.comm, origin.primal.any() or origin.stress.any()):
         states["origin_"] = origin
-    arrays: dict[str, Floats] = {"initial_p": stepper.equations.reference_p}
+    arrays: dict[str, Floats] = {"initial_p": stepper.equations.materials.initial_p}
     for prefix, state in states.items():
         arrays[f"{prefix}primal"] = spaces.reorient("Tt_apply", state.primal)
         arrays[f"{prefix}stress"], arrays[f"{prefix}switching"] = state.stress, state.switching

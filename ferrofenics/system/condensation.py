@@ -37,7 +37,7 @@ class Condensation:
     def rescale(self, scaling: Scaling) -> None:
         """Start over with another set of held unknowns."""
         self._scaling = scaling
-        self._matrix.reset(scaling)
+        self._is_reset = False  # PETSc refuses to zero a matrix that awaits its assembly
         self._condensed[:] = 0
         self._assembled_p = np.full((len(self._condensed), self._equations.dim), np.inf)
         self._was_switching = np.zeros(len(self._condensed), dtype=bool)
@@ -45,6 +45,9 @@ class Condensation:
     def linearise(self, at: Evaluation, frozen: bool) -> bool:
         """Prepare for steps from `at`; `frozen` holds p. Returns whether the matrix changed."""
         equations, blocks, slots = self._equations, self._blocks, self._spaces.slots
+        if not self._is_reset:
+            self._matrix.reset(self._scaling)
+            self._is_reset = True
         self._stress_rate, potential_rate = equations.rates(at)
         self._stress_per_p = blocks.inverse_compliance.times(self._stress_rate)
         jacobian = at.switching_jacobian.copy()

@@ -7,7 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
-from ferrofenics.errors import FerrofenicsError
+from ferrofenics.errors import FerrofenicsError, OutputError
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
@@ -15,6 +15,7 @@ _Reason = PETSc.KSP.ConvergedReason
 _SMALLEST_REDUCTION = 1e-13
 _WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)
 _FIRST_SPARE_WORKSPACE = 20  # percent
+_OUT_OF_CORE_ERROR = -90
 _MEMORY_ERRORS = (-5, -7, -13, -19)
 # The cost of a factorisation, in Krylov iterations, is modelled from its operation count. Timing
 # it instead would make the iterates depend on the machine's load.
@@ -123,7 +124,16 @@ class LinearSolver:
                 f"the factorisation ran out of memory (MUMPS error {status}). Use more nodes or a "
                 'coarser mesh, or keep the factors on disk with --petsc "-mat_mumps_icntl_22 1".'
             )
+        if status == _OUT_OF_CORE_ERROR:
+            raise OutputError(
+                "MUMPS cannot keep its factors on disk. Name a folder that exists and has room, "
+                'with --petsc "-mat_mumps_icntl_22 1 -mat_mumps_ooc_tmpdir FOLDER".'
+            )
         pc.setReusePreconditioner(True)
+        if status < 0 or pc.getFailedReason():  # PETSc would skip all later factorisations
+            status = -1
+            self._ksp.destroy()
+            self._create_ksp()
         self.effort.factorisations += 1
         self._has_factors = self._is_current = status >= 0
         self._spent = 0.0
@@ -165,7 +175,10 @@ class LinearSolver:
             )
             self._spent += max(self._ksp.getIterationNumber() - self._usual_iterations, 0)
         if not done and (self._is_current or self._factorise()):
-            if self._may_reuse:
+            if self._may_reuse and self._options.sets("ksp_monitor", "ksp_view", "ksp_converged"):
+                self._iterate(self._right.norm() / 2, 1)  # the factors are exact
+                done = True
+            elif self._may_reuse:
                 with self._stopwatch.phase("linear solves"), self._options.active():
                     self._ksp.getPC().apply(self._right, self._solution)
                 done = True

@@ -54,7 +54,10 @@ class CondensedMatrix:
         self._filled = self._stiffened = False
 
     def reset(self, scaling: Scaling) -> None:
-        """Leave only the mean constraints, and a 1 on the diagonal of each held unknown."""
+        """Leave only the mean constraints, and a 1 on the diagonal of each held unknown.
+
+        All cells have to be added before the next assembly, which fixes the pattern.
+        """
         numbering, spaces = self._numbering, self._spaces
         if self._filled:
             self.petsc.zeroEntries()

@@ -31,14 +31,16 @@ def parse_options(text: str) -> dict[str, str | None]:
 class PetscOptions:
     def __init__(self, text: str) -> None:
         self._given = parse_options(text)
+        # PETSC_OPTIONS and .petscrc count too, though other users of PETSc may be meant.
+        self._inherited: dict[str, str | None] = PETSc.Options().getAll()
         self._used: set[str] = set()
         self._is_active = False
 
     def sets(self, *names: str) -> bool:
-        return any(name in self._given for name in names)
+        return any(key.startswith(names) for key in self._given | self._inherited)
 
     def value(self, name: str) -> str | None:
-        return self._given.get(name)
+        return (self._inherited | self._given).get(name)
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -53,16 +55,19 @@ class PetscOptions:
         except PETSc.Error as error:
             if error.__cause__:  # petsc4py wraps what a Python callback raises
                 raise error.__cause__ from None
-            if not self._given:
+            if not (self._given or self._inherited):
                 raise
             details = [line for line in str(error).splitlines() if "() at " not in line]
             reason = re.sub(r"^\[\d+\] ", "", details[-1])
-            raise InputError(f"--petsc: PETSc refuses these options: {reason}") from error
+            source = "--petsc" if self._given else "PETSC_OPTIONS"
+            raise InputError(f"{source}: PETSc refuses these options: {reason}") from error
         finally:
             self._is_active = was_active
             self._used |= {name for name in added if database.used(name)}
             for name in added:
                 database.delValue(name)
+                if name in self._inherited:
+                    database[name] = self._inherited[name]
 
     def apply(self, solver: PETSc.SNES | PETSc.KSP) -> None:
         with self.active():

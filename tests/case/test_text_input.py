@@ -1,6 +1,5 @@
 """Case files, units and tables as people type them and programs save them."""
 
-import codecs
 import tomllib
 
 import pytest
@@ -9,21 +8,10 @@ from hypothesis import strategies as st
 
 from ferrofenics import InputError, load_case
 from ferrofenics.case.load import parse_override
-from ferrofenics.case.stages import Column, TableFile
-from ferrofenics.case.table import Table
 from ferrofenics.case.units import to_si
 
+from helpers import SAVED_AS
 from refusals import CASE
-
-SAVED_AS = {
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
-    "windows-1252": lambda text: text.encode("cp1252"),
-    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
-    "cr": lambda text: text.replace("\n", "\r").encode(),
-}
 
 
 @pytest.mark.parametrize("saved_as", SAVED_AS)
@@ -62,6 +50,10 @@ def test_case_file_in_any_encoding(tmp_path, saved_as):
         ("1000 eps0", "F/m", 8.8541878e-9),
         ("1000 ε0", "F/m", 8.8541878e-9),
         ("16.5 pm²/N", "m^2/N", None),
+        ("16.5 pm^2 / N", "m^2/N", None),
+        ("16.5 pm2 N-1", "m^2/N", None),
+        ("25.4 V/mil", "V/m", 1e6),
+        ("2 mils", "m", 50.8e-6),
         ("0.2 %", "", 2e-3),
         ("0,5 kV", "V", 500),
         ("2\u00a0KV", "V", 2000),
@@ -84,63 +76,20 @@ def test_doubtful_quantities_are_refused(text):
         to_si(text, "V")
 
 
-def read_column(tmp_path, content, column="U", decimal=None, unit=None):
-    path = tmp_path / "table.csv"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Table(TableFile(file=path, decimal=decimal), []).values(
-        Column(column=column, unit=unit), "V"
-    )
-
-
-TABLE = "t (µs),U (kV)\n0,0.5\n1,-1.25\n"
-
-
 @pytest.mark.parametrize(
-    "content",
+    ("text", "unit"),
     [
-        TABLE,
-        *(save(TABLE) for save in SAVED_AS.values()),
-        "t;U [kV]\n0;0,5\n1;-1,25\n",
-        "t\tU / kV\n0\t0,5\n1\t-1,25",
-        "t U\n0 500\n1   -1250\n",
-        "Run 7, bench 2\n\nt,U\n\n0,500\n,\n1,-1250\n\n",
-        "sep=;\nt;U;\n0;500;\n1;-1.250,0;\n",
-        't,U\n"0"," 500 "\n"1","-1,250.0"\n',
-        "t,u\ns,kV\n0,5e-1\n1,−1.25\n",
-        "# t,U\n0,500\n# paused\n1,-1250\n",
-        "t,U\n#N/A,500\n#DIV/0!,-1250\n",
-        "t,U\ns,-\n0,500\n1,-1250\n",
-        "U (kV)\n0.5\n-1.25\n",
+        ("30 V/mil", "V"),
+        ("2 V/deg", "V"),
+        ("2 V/%", "V"),
+        ("3 rad", ""),
+        ("6 rad/s", "Hz"),
+        ("9 rpm", "Hz"),
     ],
 )
-def test_tables_as_programs_save_them(tmp_path, content):
-    assert read_column(tmp_path, content) == pytest.approx([500, -1250])
-
-
-@pytest.mark.parametrize(
-    ("content", "options", "words"),
-    [
-        ("U\n0,5\n1,25\n", {}, "ambiguous"),
-        ("t,U\n0,0,5\n1,1,25\n", {}, "ambiguous"),
-        ("t;U\n0;1.250\n", {}, "ambiguous"),
-        ("t;U\n0;1.5\n1;2,5\n", {}, "both"),
-        ("t,U\n0,1\n1,\n2,3\n", {}, "line 3"),
-        ("t,U\n0,n/a\n1,3\n", {"column": 2}, "line 2"),
-        ("U\n1\n#WERT!\n2\n", {}, "line 3"),
-        ("t,U,U\n0,1,2\n", {}, "two columns"),
-        ("t,U\n0,1\nt,U\n1,2\n", {}, "repeats its header"),
-        ("t,U [kV]\n0,1\n", {"unit": "V"}, "the case says V"),
-        ("t,U [mA]\n0,1\n", {}, "wrong dimension"),
-    ],
-)
-def test_doubtful_tables_are_refused(tmp_path, content, options, words):
-    with pytest.raises(InputError, match=words):
-        read_column(tmp_path, content, **options)
-
-
-def test_a_named_decimal_mark_settles_the_doubt(tmp_path):
-    assert read_column(tmp_path, "U\n0,5\n1,250\n", decimal=",") == [0.5, 1.25]
-    assert read_column(tmp_path, "0;1.250\n1;2\n", column=2, decimal=",") == [1250, 2]
+def test_angles_and_counts_are_no_pure_numbers(text, unit):
+    with pytest.raises(ValueError, match=r"wrong dimension|no place"):
+        to_si(text, unit)
 
 
 def test_overrides_reach_any_key(tmp_path):

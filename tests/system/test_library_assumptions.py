@@ -15,7 +15,7 @@ from ferrofenics.system import linear
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
-from helpers import CERAMIC, block, case_for, columns_of, python, simulate, solve
+from helpers import CASES, CERAMIC, block, case_for, cli, columns_of, python, simulate, solve
 
 POLING = [{"steps": 2, "voltage": {"top": -2000}}]
 PLATES = {"electrodes": ["top", "bottom"]}
@@ -86,3 +86,45 @@ def test_meshes_that_dolfinx_makes_on_two_ranks():
     test = f"{__file__}::test_meshes_that_dolfinx_makes"
     result = python("-m", "pytest", "-q", "-p", "no:cacheprovider", test, ranks=2)
     assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize("inherited", [False, True])
+@pytest.mark.parametrize(
+    "option", ["snes_type ksponly", "snes_norm_schedule none", "snes_convergence_test skip"]
+)
+def test_no_option_makes_snes_accept_an_unconverged_step(option, inherited):
+    part = block("quadrilateral", 2)
+    case, database = case_for(part, CERAMIC, POLING, **PLATES), PETSc.Options()
+    if inherited:
+        database.setValue(*option.split())
+    try:
+        history = columns_of(Simulation(case, part=part, petsc="" if inherited else f"-{option}"))
+    finally:
+        database.delValue(option.split()[0])
+    assert history["top.charge"][-1] == pytest.approx(-0.33e-3, rel=1e-5)
+
+
+def test_a_singular_matrix_does_not_spoil_later_factorisations():
+    matrix = PETSc.Mat().createAIJ(3, nnz=1, comm=MPI.COMM_SELF)
+    solver, results = None, []
+    for diagonal in (0.0, 2.0):
+        for row in range(3):
+            matrix.setValue(row, row, diagonal)
+        matrix.assemble()
+        solver = solver or linear.LinearSolver(matrix, PetscOptions(""), Stopwatch())
+        solver.matrix_changed()
+        results.append(solver.solve(np.ones(3), 0))
+    assert np.isnan(results[0]).all()
+    np.testing.assert_allclose(results[1], 0.5)
+
+
+def test_factors_on_disk_need_a_folder_and_monitors_print(tmp_path):
+    def run(folder, status):
+        options = f"-mat_mumps_icntl_22 1 -mat_mumps_ooc_tmpdir {folder} -ksp_monitor -ksp_view"
+        case = (CASES / "radial_tube.toml", "--overwrite", "--output", tmp_path / "out")
+        return cli("run", *case, "--petsc", options, status=status)
+
+    assert "Name a folder that exists" in run(tmp_path / "missing", 4).stderr
+    printed = run(tmp_path, 0).stdout
+    assert "KSP Residual norm" in printed
+    assert "KSP Object" in printed
