@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import j0, j1
 
 
 @dataclass(frozen=True)
@@ -114,3 +115,40 @@ def pressurised_sphere(
 
 # cases/buzzer.toml by conforming elements of order 4 in NGSolve, graded towards every corner.
 BUZZER_CHARGE, BUZZER_DEFLECTION = 2.193056e-6, -2.433749e-5
+
+
+def bar_length_mode(m: Mapping[str, float], length: float) -> tuple[float, float]:
+    """Resonance and antiresonance of a slender bar that is poled across its length."""
+    squared = m["d31"] ** 2 / (m["s11"] * m["permittivity_33"])
+    resonance = 1 / (2 * length * np.sqrt(m["density"] * m["s11"]))
+    root = brentq(lambda x: 1 - squared + squared * np.tan(x) / x, np.pi / 2 + 1e-9, np.pi)
+    return resonance, resonance * root / (np.pi / 2)
+
+
+def disc_radial_mode(m: Mapping[str, float], radius: float) -> tuple[float, float]:
+    """Resonance and antiresonance of a thin disc."""
+    nu = -m["s12"] / m["s11"]
+    planar = 2 * m["d31"] ** 2 / (m["permittivity_33"] * (m["s11"] + m["s12"]))
+    speed = (m["density"] * m["s11"] * (1 - nu**2)) ** -0.5
+
+    def root(level: float) -> float:
+        return brentq(lambda x: x * j0(x) / j1(x) - level, 1, 3.8) * speed / (2 * np.pi * radius)
+
+    return root(1 - nu), root(1 - nu - (1 + nu) * planar / (1 - planar))
+
+
+def plate_admittance(m: Mapping[str, float], thickness: float, hertz: np.ndarray) -> np.ndarray:
+    """Per area, of a wide plate in its thickness modes, with loss."""
+    normal = [
+        [m["s11"], m["s12"], m["s13"]],
+        [m["s12"], m["s11"], m["s13"]],
+        [m["s13"], m["s13"], m["s33"]],
+    ]
+    stiffness = np.linalg.inv(normal) / (1 - 1j / m["quality_factor"])
+    d = np.array([m["d31"], m["d31"], m["d33"]])
+    clamped = m["permittivity_33"] * (1 - 1j * m["loss_tangent"]) - d @ stiffness @ d
+    e33 = stiffness[2] @ d
+    stiffened = stiffness[2, 2] + e33**2 / clamped
+    angle = np.pi * hertz * thickness * np.sqrt(m["density"] / stiffened)
+    squared = e33**2 / (stiffened * clamped)
+    return 2j * np.pi * hertz * clamped / thickness / (1 - squared * np.tan(angle) / angle)

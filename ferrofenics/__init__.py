@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ferrofenics.driver.simulation import Simulation
     from ferrofenics.mesh.part import Part
     from ferrofenics.report.page import write_report
-    from ferrofenics.results.history import read_history
+    from ferrofenics.results.history import read_history, read_small_signal
 
 __version__ = "0.1.0"
 
@@ -24,6 +24,7 @@ __all__ = [
     "Simulation",
     "load_case",
     "read_history",
+    "read_small_signal",
     "run",
     "write_report",
 ]
@@ -34,6 +35,7 @@ _HOMES = {
     "Simulation": "driver.simulation",
     "load_case": "case.load",
     "read_history": "results.history",
+    "read_small_signal": "results.history",
     "run": "driver.runner",
     "write_report": "report.page",
 }

@@ -6,6 +6,8 @@ from ferrofenics.errors import InputError
 
 MAX_CELLS = 20_000_000
 MAX_STEPS = 1_000_000
+MAX_MODES = 300
+MAX_FREQUENCIES = 20_000
 MAX_CASE_BYTES = 4 * 2**20
 MAX_TABLE_BYTES = 128 * 2**20
 MAX_MESH_BYTES = 8 * 2**30

@@ -274,6 +274,19 @@ REFUSALS = {
     "text in a table": table('"n/a" in line 3', "U\n1\nn/a\n"),
     "ambiguous table": table("ambiguous|decimal", "t;U\n0;1,500\n"),
     "missing column": table('no column "U"|volts', "t,volts\n0,1\n"),
+    "no density": keys("materials.pzt.density", 'small_signal={drive="top",modes=1}'),
+    "unknown drive": keys('small_signal.drive|mean "top"', "small_signal.drive=tpo"),
+    "no ground": keys("small_signal|nothing fixes", 'small_signal={drive="top",floating="bottom"}'),
+    "unknown stage": keys(
+        'small_signal.after|mean "pole"', 'small_signal={drive="top",after="pol"}'
+    ),
+    "too many modes": keys(
+        "small_signal.modes|limit of 300", 'small_signal={drive="top",modes=999}'
+    ),
+    "too many frequencies": keys(
+        "points|limit", 'small_signal={drive="top",frequencies={start=1,stop=2,points=99999}}'
+    ),
+    "no stage": keys("stages|small_signal", "stages=[]"),
     "unknown solver": Refusal(("--petsc", "nonsense"), flags=("--petsc", "-pc_type nonsense")),
     "unknown package": Refusal(
         ("--petsc", "nonsense"), flags=("--petsc", "-pc_factor_mat_solver_type nonsense")

@@ -3,18 +3,21 @@
 import numpy as np
 import pytest
 
+import ferrofenics
 from ferrofenics import Simulation
+from ferrofenics.case.presets import PRESETS
 
 from closed_forms import (
     BUZZER_CHARGE,
     BUZZER_DEFLECTION,
     Layer,
     ScalarLaw,
+    disc_radial_mode,
     laminate_curvature,
     poled_bimorph_curvature,
     pressurised_ring,
 )
-from helpers import CASES, DATA_SHEET, TABLE_1, columns_of
+from helpers import CASES, DATA_SHEET, TABLE_1, columns_of, summary_of
 
 
 def run(name, overrides=None, **parameters):
@@ -133,3 +136,15 @@ def test_buzzer_3d(cells):
     assert 4 * history["top.charge"][-1] == pytest.approx(BUZZER_CHARGE, rel=0.01)
     deflection = history["rim.u_z"] - history["centre.u_z"]
     assert deflection[-1] == pytest.approx(BUZZER_DEFLECTION, rel=0.02)
+
+
+def test_poled_disc(tmp_path):
+    with pytest.warns(UserWarning, match="not round"):
+        history = ferrofenics.run(
+            CASES / "poled_disc.toml", tmp_path, overrides={"mesh.parameters.ny": 2}
+        )
+    np.testing.assert_allclose(history["bulk.abs_P"][3::3], [0.13, 0.25, 0.39], rtol=1e-5)
+    first = summary_of(tmp_path)["small_signal"]["2 kV"]["resonances"][0]
+    sheet = PRESETS["pzt_5a"] | PRESETS["pzt_5a"]["poled"]
+    found = first["resonance"], first["antiresonance"]
+    np.testing.assert_allclose(found, disc_radial_mode(sheet, 10e-3), rtol=5e-3)

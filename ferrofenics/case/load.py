@@ -13,26 +13,10 @@ from pydantic import ValidationError
 from ferrofenics.case.messages import KeyPath, describe, key_path
 from ferrofenics.case.schedule import Reading, expand
 from ferrofenics.case.schema import Case
-from ferrofenics.case.text import read_text
+from ferrofenics.case.text import parse_toml
 from ferrofenics.errors import Faults, InputError
-from ferrofenics.limits import MAX_CASE_BYTES
 
 type CaseSource = str | PathLike[str] | Mapping[str, Any]
-
-
-def _parse(path: Path, warnings: list[str]) -> dict[str, Any]:
-    text = read_text(path, MAX_CASE_BYTES, "case file", warnings)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        cure = 'Put quantities in straight quotes, as in "2 kV", and use a decimal point.'
-        if "\\" in line:
-            cure = "Write paths with forward slashes."
-        elif re.search("overwrite|twice", str(error)):
-            cure = "Give each key and section once."
-        raise InputError(f"{path} is not valid TOML: {error}: {line[:120]}\n{cure}") from error
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:
@@ -77,7 +61,13 @@ def _stand_in(material: Any) -> dict[str, Any]:
     regions = material.get("regions") if isinstance(material, dict) else None
     is_elastic = isinstance(material, dict) and material.get("type") == "elastic"
     electric = {"type": "elastic"} if is_elastic else {"type": "dielectric", "permittivity": 1e-9}
-    return {"regions": regions, "youngs_modulus": 1e9, "poissons_ratio": 0, **electric}
+    return {
+        "regions": regions,
+        "density": 1e3,
+        "youngs_modulus": 1e9,
+        "poissons_ratio": 0,
+        **electric,
+    }
 
 
 def _remove(data: dict[str, Any], path: KeyPath, unknown: bool) -> None:
@@ -86,7 +76,7 @@ def _remove(data: dict[str, Any], path: KeyPath, unknown: bool) -> None:
         data["materials"][path[1]] = _stand_in(data["materials"][path[1]])
     elif path[0] == "stages" and len(path) > 1 and not unknown and len(path) < 4:
         data["stages"][path[1]] = {"steps": 1}
-    elif unknown or path[0] not in ("mesh", "model", "electrodes", "groups"):
+    elif unknown or path[0] not in ("mesh", "model", "electrodes", "groups", "small_signal"):
         *parents, last = path if unknown else path[: 4 if path[0] == "stages" else 2]
         node: Any = data
         for parent in parents:
@@ -119,14 +109,22 @@ def inspect_case(
     if isinstance(source, Mapping):
         data, folder = copy.deepcopy(dict(source)), Path.cwd()
     else:
-        data, folder = _parse(Path(source), warnings), Path(source).parent
+        data, folder = parse_toml(Path(source), "case file", warnings), Path(source).parent
     for key, value in (overrides or {}).items():
         with faults.collect():
             _override(data, key, value)
     case = _validate(data, folder, faults)
     if case is not None:
+        if not (case.stages or case.small_signal or faults.mention("stages")):
+            faults.add("stages: is missing or empty; add a stage, or [small_signal]")
         reading = Reading(warnings, case.notes)
         case.ramps.extend(expand(case.stages, case.model.is_per_depth, faults, reading))
+        for name, material in case.materials.items():
+            warnings += [f"materials.{name}: {doubt}" for doubt in material.doubts()]
+            if material.assumed:
+                case.notes.append(
+                    f"materials.{name}: {', '.join(material.assumed)}: assumed, not measured"
+                )
         case.warnings.extend(dict.fromkeys(warnings))
     return case, faults
 

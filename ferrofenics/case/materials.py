@@ -1,13 +1,45 @@
 """The material sections of a case, with their physical ranges."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from ferrofenics.case.constants import (
+    COMPLIANCES,
+    COUPLINGS,
+    ISOTROPIC,
+    PERMITTIVITIES,
+    STRESS_CHARGE_FORM,
+    Constants,
+    isotropic_compliances,
+    require_stable,
+    to_strain_charge,
+)
 from ferrofenics.case.fields import CasePath, GroupNames, Number, Section, Vector, si, within
+from ferrofenics.case.presets import beneath, find_preset, type_of
 from ferrofenics.errors import suggestion
+
+# Keys that only small signals use, or none. Changing them does not keep a run from resuming.
+INERT_KEYS = ("density", "quality_factor", "loss_tangent", "poled", "source", "assumed")
+_ROUNDING = 0.02  # of a data sheet
+
+
+def _in_pascals(value: float) -> float:
+    if 0 < abs(value) < 1e3:
+        raise ValueError(f'{value:g} Pa is not physical. Give its unit, as in "{value:g} GPa".')
+    return value
+
 
 Modulus = Annotated[float, si("Pa"), within(1e3, 1e14, "Pa")]
 PoissonsRatio = Annotated[
@@ -19,32 +51,9 @@ Permittivity = Annotated[
     si("F/m"),
     within(8.8e-12, 1e-4, "F/m", 'Write a relative permittivity as, say, "1700 eps0".'),
 ]
+Stiffness = Annotated[float, si("Pa"), within(-1e14, 1e14, "Pa"), AfterValidator(_in_pascals)]
+StressCoupling = Annotated[float, si("C/m^2"), within(-1e3, 1e3, "C/m^2")]
 Coupling = Annotated[float, si("m/V"), within(-1e-6, 1e-6, "m/V")]
-
-_PAPER_COUPLING = {"type": "ferroelectric", "d33": 5.93e-10, "d31": -2.74e-10, "d15": 7.41e-10}
-# Tables 1 and 2 of Meindlhumer, Pechstein and Humer, doi 10.1177/1045389X20951252.
-PRESETS: dict[str, dict[str, Any]] = {
-    "paper_table_1": {
-        **_PAPER_COUPLING,
-        "youngs_modulus": 1e10,
-        "poissons_ratio": 0.3,
-        "permittivity": 1.5e-8,
-        "coercive_field": 1e6,
-        "saturation_polarization": 0.3,
-        "saturation_strain": 0.002,
-        "hardening": 2e6,
-    },
-    "paper_table_2": {
-        **_PAPER_COUPLING,
-        "youngs_modulus": 6.1e10,
-        "poissons_ratio": 0.31,
-        "permittivity": 6.2e-8,
-        "coercive_field": 0.8e6,
-        "saturation_polarization": 0.23,
-        "saturation_strain": 0.0046,
-        "hardening": 0.9e6,
-    },
-}
 
 
 class Radial(Section):
@@ -84,57 +93,50 @@ Orientation = Annotated[
 ]
 
 
-def _isotropic_compliances(youngs_modulus: float, poissons_ratio: float) -> dict[str, float]:
-    along, across = 1 / youngs_modulus, -poissons_ratio / youngs_modulus
-    return {"s11": along, "s12": across, "s13": across, "s33": along, "s44": 2 * (along - across)}
-
-
-def _require_stable(constants: dict[str, float]) -> None:
-    """A stable solid has a positive definite compliance and coupling factors below one."""
-    c = constants
-    normal = np.array(
-        [
-            [c["s11"], c["s12"], c["s13"]],
-            [c["s12"], c["s11"], c["s13"]],
-            [c["s13"]] * 2 + [c["s33"]],
-        ]
-    )
-    if min(np.linalg.eigvalsh(normal)[0], c["s44"]) <= 0:
-        raise ValueError(
-            "s11, s12, s13, s33 and s44 describe an unstable solid (the compliance is not "
-            "positive definite). Check their signs and units."
-        )
-    d = np.array([c["d31"], c["d31"], c["d33"]])
-    squared_factors = {
-        "d33 and d31": d @ np.linalg.solve(normal, d) / c["permittivity_33"],
-        "d15": c["d15"] ** 2 / (c["s44"] * c["permittivity_11"]),
-    }
-    for keys, squared in squared_factors.items():
-        if squared >= 1:
-            raise ValueError(
-                f"the coupling factor from {keys} is {math.sqrt(squared):.3g}, so the material is "
-                "unstable; it must be below 1. Check the units, and that the permittivity is the "
-                "one at constant stress."
-            )
+def _contradiction(key: str, given: float | None, implied: float, rule: str) -> list[str]:
+    if given is None or math.isclose(given, implied, rel_tol=_ROUNDING):
+        return []
+    return [
+        f"{key} is {given:.4g}, but {rule} is {implied:.4g}, and that is used. Check the three."
+    ]
 
 
 class _Solid(Section):
     regions: Annotated[GroupNames, Field(min_length=1)]
+    density: Annotated[float, si("kg/m^3"), within(50, 3e4, "kg/m^3")] | None = None
+    quality_factor: Annotated[Number, within(1, 1e9, "", "Leave it out for no loss.")] | None = None
+    loss_tangent: Annotated[Number, within(0, 1, "", 'Write a percentage as "2 %".')] | None = None
+    source: str | None = None
+    assumed: list[str] = Field(default=[])
+
+    def doubts(self) -> list[str]:
+        return []
 
 
 class _Isotropic(_Solid):
     youngs_modulus: Modulus
     poissons_ratio: PoissonsRatio
 
-    def linear_constants(self) -> dict[str, float]:
-        """The data-sheet constants of the fully poled material, in SI."""
-        permittivity = getattr(self, "permittivity", 0.0)
+    def linear_constants(self) -> Constants:
+        """The constants of the fully poled material in strain-charge form, in SI."""
         return {
-            **_isotropic_compliances(self.youngs_modulus, self.poissons_ratio),
-            **{key: getattr(self, key, 0.0) for key in ("d33", "d31", "d15")},
-            "permittivity_11": permittivity,
-            "permittivity_33": permittivity,
+            **isotropic_compliances(self.youngs_modulus, self.poissons_ratio),
+            **{key: getattr(self, key, 0.0) for key in COUPLINGS},
+            **dict.fromkeys(PERMITTIVITIES, getattr(self, "permittivity", 0.0)),
         }
+
+
+class Poled(Section):
+    """A ferroelectric's data sheet at full poling."""
+
+    s11: Compliance
+    s12: Compliance
+    s13: Compliance
+    s33: Compliance
+    s44: Compliance
+    s66: Compliance | None = None
+    permittivity_11: Permittivity
+    permittivity_33: Permittivity
 
 
 class Elastic(_Isotropic):
@@ -159,6 +161,7 @@ class Ferroelectric(_Isotropic):
     d31: Coupling
     d15: Coupling
     polarization: Orientation = Field(default=[0.0, 0.0, 0.0])
+    poled: Poled | None = None
 
     @field_validator("polarization")
     @classmethod
@@ -170,18 +173,28 @@ class Ferroelectric(_Isotropic):
             )
         return value
 
+    def poled_constants(self) -> Constants:
+        sheet = self.poled.model_dump(exclude={"s66"}) if self.poled else {}
+        return self.linear_constants() | sheet
+
+    def doubts(self) -> list[str]:
+        if (sheet := self.poled) is None:
+            return []
+        return _contradiction("poled.s66", sheet.s66, 2 * (sheet.s11 - sheet.s12), "2 (s11 - s12)")
+
     @model_validator(mode="after")
     def _stable(self) -> Self:
-        _require_stable(self.linear_constants())
+        require_stable(self.linear_constants())
+        require_stable(self.poled_constants())
         return self
 
 
 class Piezoelectric(_Solid):
     type: Literal["piezoelectric"]
     poling_direction: Orientation
-    d33: Coupling
-    d31: Coupling
-    d15: Coupling
+    d33: Coupling | None = None
+    d31: Coupling | None = None
+    d15: Coupling | None = None
     youngs_modulus: Modulus | None = None
     poissons_ratio: PoissonsRatio | None = None
     s11: Compliance | None = None
@@ -192,6 +205,18 @@ class Piezoelectric(_Solid):
     permittivity: Permittivity | None = None
     permittivity_11: Permittivity | None = None
     permittivity_33: Permittivity | None = None
+    s66: Compliance | None = None
+    c11: Stiffness | None = None
+    c12: Stiffness | None = None
+    c13: Stiffness | None = None
+    c33: Stiffness | None = None
+    c44: Stiffness | None = None
+    c66: Stiffness | None = None
+    e31: StressCoupling | None = None
+    e33: StressCoupling | None = None
+    e15: StressCoupling | None = None
+    clamped_permittivity_11: Permittivity | None = None
+    clamped_permittivity_33: Permittivity | None = None
 
     @field_validator("poling_direction")
     @classmethod
@@ -203,27 +228,53 @@ class Piezoelectric(_Solid):
     def _given(self, *keys: str) -> dict[str, float]:
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
-    def _one_of(self, short: str, long: str) -> dict[str, float]:
-        given = self._given(*short.split(), *long.split())
-        if list(given) not in (short.split(), long.split()):
+    def _one_of(self, short: tuple[str, ...], long: tuple[str, ...]) -> Constants:
+        given = self._given(*short, *long)
+        if tuple(given) not in (short, long):
+            nearest = long if given.keys() & {*long} else short
+            missing = ", ".join(key for key in nearest if key not in given)
             raise ValueError(
-                f"needs either {short.replace(' ', ' and ')}, or all of "
-                f"{long.replace(' ', ', ')}; it has {', '.join(given) or 'neither'}"
+                f"needs either {' and '.join(short)}, or all of {', '.join(long)}; it has "
+                f"{', '.join(given) or 'neither'}" + f", and lacks {missing}" * bool(missing)
             )
         return given
 
-    def linear_constants(self) -> dict[str, float]:
-        elastic = self._one_of("youngs_modulus poissons_ratio", "s11 s12 s13 s33 s44")
-        electric = self._one_of("permittivity", "permittivity_11 permittivity_33")
+    def _from_stress_charge(self, given: Constants) -> Constants:
+        others = self._given(*ISOTROPIC, "permittivity", *COMPLIANCES, *COUPLINGS, *PERMITTIVITIES)
+        missing = ", ".join(key for key in STRESS_CHARGE_FORM if key not in given)
+        if others or missing:
+            raise ValueError(
+                f"mixes the stress-charge form ({', '.join(given)}) with {', '.join(others)}. "
+                "Keep one form. "
+                * bool(others)
+                + f"The stress-charge form lacks {missing}." * bool(missing)
+            )
+        return to_strain_charge(given)
+
+    def linear_constants(self) -> Constants:
+        if given := self._given(*STRESS_CHARGE_FORM):
+            return self._from_stress_charge(given)
+        if missing := [key for key in COUPLINGS if getattr(self, key) is None]:
+            raise ValueError(
+                f"lacks {', '.join(missing)}; add them, or give the stress-charge form"
+            )
+        elastic = self._one_of(ISOTROPIC, COMPLIANCES)
+        electric = self._one_of(("permittivity",), PERMITTIVITIES)
         if "youngs_modulus" in elastic:
-            elastic = _isotropic_compliances(**elastic)
+            elastic = isotropic_compliances(**elastic)
         if "permittivity" in electric:
-            electric = {f"permittivity_{axis}": electric["permittivity"] for axis in (11, 33)}
-        return elastic | electric | self._given("d33", "d31", "d15")
+            electric = dict.fromkeys(PERMITTIVITIES, electric["permittivity"])
+        return elastic | electric | self._given(*COUPLINGS)
+
+    def doubts(self) -> list[str]:
+        constants = self.linear_constants()
+        s66 = 2 * (constants["s11"] - constants["s12"])
+        doubts = _contradiction("s66", self.s66, s66, "2 (s11 - s12)")
+        return doubts + _contradiction("c66", self.c66, 1 / s66, "(c11 - c12) / 2")
 
     @model_validator(mode="after")
     def _stable(self) -> Self:
-        _require_stable(self.linear_constants())
+        require_stable(self.linear_constants())
         return self
 
 
@@ -235,17 +286,17 @@ MATERIAL_TYPES: dict[str, type[Section]] = {
 }
 
 
-def _with_preset(section: Any) -> Any:
+def _with_preset(section: Any, info: ValidationInfo) -> Any:
     if not isinstance(section, dict):
         return section
     if "preset" in section:
-        name = str(section["preset"])
-        if name not in PRESETS:
-            raise ValueError(f'preset "{name}" is not one of {", ".join(PRESETS)}')
-        preset = PRESETS[name]
+        preset = find_preset(str(section["preset"]), (info.context or {}).get("folder", Path.cwd()))
         own = {key: value for key, value in section.items() if key != "preset"}
-        model = MATERIAL_TYPES.get(str(own.get("type")), Ferroelectric)
-        section = {key: value for key, value in preset.items() if key in model.model_fields} | own
+        keys = MATERIAL_TYPES.get(type_of(preset, own), Ferroelectric).model_fields
+        all_keys = {key for model in MATERIAL_TYPES.values() for key in model.model_fields}
+        section = beneath(preset, own, all_keys, keys) | own
+        if isinstance(own.get("poled"), dict):
+            section["poled"] = preset.get("poled", {}) | own["poled"]
     kind = str(section.get("type", ""))
     if kind not in MATERIAL_TYPES:
         raise ValueError(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ferrofenics.case import materials, places, schema, stages
+from ferrofenics.case import materials, places, schema, small_signal, stages
 from ferrofenics.case.fields import Section
 from ferrofenics.errors import suggestion
 
@@ -17,6 +17,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "output": schema.OutputSection,
     "lines": schema.Line,
     "stages": stages.Stage,
+    "small_signal": small_signal.SmallSignal,
 }
 _NEEDS = {
     "dict_type": "a table such as { NAME = ... }",
@@ -47,6 +48,8 @@ def _known_keys(place: KeyPath) -> list[str]:
         "<run>": materials.FromRun,
         "<column>": stages.Column,
         "table": stages.TableFile,
+        "poled": materials.Poled,
+        "<range>": small_signal.FrequencyRange,
     }
     if place[0] == "materials" and len(place) == 4:
         return [*materials.MATERIAL_TYPES[str(place[2])].model_fields, "preset"]

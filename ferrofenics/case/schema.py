@@ -17,6 +17,7 @@ from ferrofenics.case.fields import (
 )
 from ferrofenics.case.materials import Material
 from ferrofenics.case.places import PlacedGroup
+from ferrofenics.case.small_signal import SmallSignal
 from ferrofenics.case.stages import Stage
 from ferrofenics.case.units import to_si
 
@@ -100,7 +101,8 @@ class Case(Section):
     supports: dict[str, Support] = Field(default={})
     probes: dict[str, Probe] = Field(default={})
     lines: dict[str, Line] = Field(default={})
-    stages: Annotated[list[Stage], Field(min_length=1)]
+    stages: list[Stage] = Field(default=[])
+    small_signal: SmallSignal | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
 

@@ -1,11 +1,14 @@
 """Decoding of users' text files, however they were saved."""
 
 import codecs
+import re
+import tomllib
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from ferrofenics.errors import InputError
-from ferrofenics.limits import require_file
+from ferrofenics.limits import MAX_CASE_BYTES, require_file
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -60,3 +63,18 @@ def read_text(path: Path, limit: int, what: str, warnings: list[str]) -> str:
         )
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return text.translate({0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None})
+
+
+def parse_toml(path: Path, what: str, warnings: list[str]) -> dict[str, Any]:
+    text = read_text(path, MAX_CASE_BYTES, what, warnings)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        cure = 'Put quantities in straight quotes, as in "2 kV", and use a decimal point.'
+        if "\\" in line:
+            cure = "Write paths with forward slashes."
+        elif re.search("overwrite|twice", str(error)):
+            cure = "Give each key and section once."
+        raise InputError(f"{path} is not valid TOML: {error}: {line[:120]}\n{cure}") from error

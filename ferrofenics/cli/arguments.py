@@ -47,10 +47,16 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("X,Y[,Z]", "X,Y[,Z]"),
         help="sample the fields between two points, in the mesh's unit",
     )
+    report.add_argument(
+        "--measured", type=Path, metavar="FILE", help="an impedance or a loop to lay over the run's"
+    )
     report.add_argument("--step", type=int, help="the step whose fields are shown; default: last")
 
     new = commands.add_parser("new", help="write a starter case with its geometry")
     new.add_argument("name", type=Path, metavar="NAME", help="the folder to create")
+
+    materials = commands.add_parser("materials", help="list the presets, or show one")
+    materials.add_argument("name", nargs="?", metavar="NAME", help="a preset or a material file")
 
     convert = commands.add_parser("convert", help="convert a mesh to XDMF, for parallel reading")
     convert.add_argument("source", type=Path, metavar="MESH")

@@ -81,7 +81,16 @@ def run(arguments: Namespace) -> None:
     )
     counts = _describe(simulation.problem)
     with progress(counts["steps"], shown=_WORLD.rank == 0) as on_step:
-        Runner(simulation, output, _warn).run(arguments.resume, arguments.overwrite, on_step)
+        runner = Runner(simulation, output, _warn)
+        runner.run(arguments.resume, arguments.overwrite, on_step)
+    for stage, figures in runner.small_signal.items():
+        per_depth = "/m" * simulation.problem.case.model.is_per_depth
+        _say(f"after {stage}: free capacitance {figures['free_capacitance']:.4g} F{per_depth}")
+        for each in figures["resonances"][:5]:
+            _say(
+                f"  resonance {each['resonance']:.6g} Hz, antiresonance "
+                f"{each['antiresonance']:.6g} Hz, k_eff {each['k_eff']:.3f}"
+            )
     _say(f"results are in {output}")
 
 

@@ -1,6 +1,5 @@
 """Starts a command, with or without DOLFINx and MPI."""
 
-import argparse
 import gc
 import importlib
 import sys
@@ -8,29 +7,10 @@ import warnings
 from collections.abc import Sequence
 
 from ferrofenics import environment
+from ferrofenics.cli import serial
 from ferrofenics.cli.arguments import parse
 from ferrofenics.cli.failure import report_failure
-from ferrofenics.cli.progress import say, warn
-
-
-def _run_serial(arguments: argparse.Namespace) -> None:
-    """These need neither DOLFINx nor MPI. Under a launcher, the first process does the work."""
-    if environment.launched_rank():
-        return
-    if arguments.command == "new":
-        from ferrofenics.cli.starter import write_starter
-
-        say(write_starter(arguments.name))
-        return
-    from ferrofenics.report.lines import parse_point
-    from ferrofenics.report.page import write_report
-
-    lines = {
-        f"line {number}": (parse_point(start), parse_point(end))
-        for number, (start, end) in enumerate(arguments.line, start=1)
-    }
-    options = {"output": arguments.output, "animate": arguments.animate, "step": arguments.step}
-    say(f"the report is {write_report(*arguments.runs, lines=lines, **options)}")
+from ferrofenics.cli.progress import warn
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -39,8 +19,9 @@ def main(words: Sequence[str] | None = None) -> int:
     failures = None
     try:
         arguments = parse(sys.argv[1:] if words is None else words)
-        if arguments.command in ("new", "report"):
-            _run_serial(arguments)
+        if arguments.command in serial.COMMANDS:
+            if not environment.launched_rank():
+                serial.COMMANDS[arguments.command](arguments)
             return 0
         gc.disable()  # imports make many objects and no garbage
         environment.require_dolfinx()

@@ -5,11 +5,14 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+
+import numpy as np
 
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
@@ -18,8 +21,9 @@ from ferrofenics.driver.simulation import Row, Simulation
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError, Stopped
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, on_root
+from ferrofenics.problem.small_signal import measured_ends
 from ferrofenics.results import summary
-from ferrofenics.results.fields import FieldSeries
+from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
 from ferrofenics.results.history import csv_line, read_history
 from ferrofenics.results.identity import StageLog, require_same, setup_identity
@@ -39,6 +43,7 @@ class Runner:
         self._setup = summary.describe_setup(self._problem)
         self._earlier_effort: dict[str, Any] = {}
         self._saved_step = -1
+        self._small_signal: dict[str, Any] = {}  # by stage
         self._columns: list[str] = []  # a resumed run keeps those that it began with
 
     def _note(self, warning: str) -> None:
@@ -74,6 +79,9 @@ class Runner:
             for message in damage:
                 self._note(f"{message}; resuming from step {self._saved_step} instead")
             self._roll_back(folder, history)
+            self._small_signal = on_root(self._comm, self._folder.earlier_summary).get(
+                "small_signal", {}
+            )
             return True
         has_results = on_root(self._comm, self._folder.has_more_than_a_start)
         if damage or has_results:
@@ -105,6 +113,10 @@ class Runner:
         self._simulation.check_options()
         on_root(self._comm, self._folder.start_afresh)
         self._fields.keep_until(-1)
+
+    @property
+    def small_signal(self) -> dict[str, Any]:
+        return self._small_signal
 
     def _effort(self) -> dict[str, Any]:
         return summary.total_effort(self._simulation.spent(), self._earlier_effort)
@@ -140,9 +152,33 @@ class Runner:
             "peak_memory_bytes": summary.peak_memory(self._comm),
             "warnings": simulation.warnings,
             **self._setup,
+            "small_signal": self._small_signal,
         }
         text = json.dumps(content, indent=2, ensure_ascii=False).encode(errors="replace")
         on_root(self._comm, lambda: write_atomically(self._output / "summary.json", text))
+
+    def _measure(self, interruption: Interruption) -> None:
+        """After all steps, so that their factors are gone, and a finished run is measured alike."""
+        simulation, ends = self._simulation, measured_ends(self._problem.case)
+        saturation = np.maximum(self._problem.materials.saturation_polarization, 1e-300)[:, None]
+        states = [
+            simulation.moment.state.p
+            if end.step == simulation.step
+            else stored_polarization(self._output, end.step, self._part) / saturation
+            for end in ends
+        ]
+        simulation.release_solver()
+        self._small_signal = {}
+        modes = on_root(self._comm, self._folder.start_small_signal)
+        results = {}
+        for end, p in zip(ends, states, strict=True):
+            results[end.stage] = result = simulation.measure(end, p, interruption.check, modes)
+            self._small_signal[end.stage] = {"step": end.step} | result.figures
+            for warning in set(result.warnings) - set(simulation.warnings):
+                self._note(warning)
+        for name in ("admittance", "modes"):
+            tables = {stage: getattr(result, name) for stage, result in results.items()}
+            on_root(self._comm, partial(self._folder.write_by_stage, name, tables))
 
     def _solve(self, on_step: Callable[[Row], None], interruption: Interruption) -> None:
         simulation = self._simulation
@@ -154,6 +190,8 @@ class Runner:
             on_step(row)
             if not simulation.finished:
                 interruption.check()
+        if self._problem.case.small_signal:
+            self._measure(interruption)
         if unused := simulation.unused_options():
             self._note(f"PETSc did not use {' '.join(unused)}; check the spelling")
 
@@ -178,7 +216,7 @@ class Runner:
         statuses = {Stopped: "stopped", ConvergenceError: "no convergence"}
         if type(error) in statuses and self._saved_step >= 0:
             kept = f" Steps up to {self._saved_step} are kept in {self._output}; "
-            if isinstance(error, ConvergenceError):
+            if isinstance(error, ConvergenceError) and not self._simulation.finished:
                 kept += "raise solver.max_iterations or solver.max_bisections, and "
             kept += "continue with --resume."
             error.args = (error.args[0] + kept, *error.args[1:])

@@ -1,5 +1,6 @@
 """A simulation that is stepped through from Python."""
 
+import gc
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +11,18 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from ferrofenics.arrays import Floats
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
+from ferrofenics.driver.measuring import Analyser, Measurement
 from ferrofenics.driver.preparation import prepare
-from ferrofenics.errors import FerrofenicsError
+from ferrofenics.errors import FerrofenicsError, InputError
 from ferrofenics.mesh.part import Part
-from ferrofenics.results.fields import FieldGrid
+from ferrofenics.problem.small_signal import StageEnd
+from ferrofenics.results.fields import FieldGrid, write_grid
 from ferrofenics.results.sampling import Snapshot
 from ferrofenics.results.vtk_files import Arrays
+from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.solver import restart
 from ferrofenics.solver.stepping import Moment, Stepper
 from ferrofenics.storage.checkpoint import Checkpoint
@@ -34,7 +39,8 @@ class Simulation:
     """A case on its mesh. Nothing is solved until `steps` is iterated, and no file is written.
 
     `case` is a path, a dictionary or the result of `load_case`. `part` takes the place of its
-    `[mesh]` section. All methods are collective. The public ones are `steps` and `fields`.
+    `[mesh]` section. All methods are collective. The public ones are `steps`, `fields` and
+    `small_signal`.
     """
 
     def __init__(
@@ -56,6 +62,7 @@ class Simulation:
         self.ramps_begun, self._steps_left = 0, 0
         self.form_mismatch: float | None = None
         self._moment: Moment | None = None
+        self._spent: dict[str, float] = {}
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -86,7 +93,7 @@ class Simulation:
         self.stepper.call_between_iterations(callback)
 
     def spent(self) -> dict[str, float]:
-        return self.stepper.spent()
+        return self._spent or self.stepper.spent()
 
     def unused_options(self) -> list[str]:
         return self._options.unused() if self.spent()["solves"] else []
@@ -157,6 +164,45 @@ class Simulation:
         grid.point_data.update({k: np.squeeze(v) for k, v in sections["PointData"].items()})
         grid.cell_data.update(dict(sections["CellData"]))
         return grid
+
+    def release_solver(self) -> None:
+        """Free the factors and matrices of the steps. No step or field can follow."""
+        self._spent, self._moment = self.spent(), None
+        for name in ("stepper", "form_check"):
+            self.__dict__.pop(name, None)
+        gc.collect()
+        PETSc.garbage_cleanup(self.problem.part.comm)
+
+    def measure(
+        self, end: StageEnd, p: Floats, pause: Callable[[], None], modes: Path | None
+    ) -> Measurement:
+        """Small signals about `p`. The mode shapes go into the folder `modes`."""
+
+        def write_shape(circuit: str, number: int, primal: Floats) -> None:
+            assert modes is not None
+            stem = modes / f"step-{end.step:07d}-{circuit}-{number:03d}"
+            with self.stopwatch.phase("output"):
+                write_grid(self.problem.part.comm, stem, self._grid.mode_sections(primal))
+
+        with self.stopwatch.phase("small signals"):
+            PETSc.garbage_cleanup(self.problem.part.comm)
+            problem = self.problem.linearised(p)
+            dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch)
+            return Analyser(problem, dynamics, self._probes, pause).measure(
+                write_shape if modes else None
+            )
+
+    def small_signal(self) -> dict[str, Any]:
+        """Measure what the case's `[small_signal]` asks for, about the current state.
+
+        Gives the figures of summary.json, and the columns of "admittance" and "modes".
+        """
+        if self.problem.case.small_signal is None:
+            raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
+        now = StageEnd("", self.step, self.moment.loads.moved)
+        result = self.measure(now, self.moment.state.p, lambda: None, None)
+        self.warnings += result.warnings
+        return result.figures | {"admittance": result.admittance, "modes": result.modes}
 
     def checkpoint(self) -> Checkpoint:
         packed = restart.pack(self.stepper, self.moment)

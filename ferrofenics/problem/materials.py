@@ -1,10 +1,12 @@
 """The material of each cell."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
 
 from ferrofenics.arrays import Floats, Mask, length
+from ferrofenics.case.constants import COUPLINGS
 from ferrofenics.case.materials import (
     Elastic,
     Ferroelectric,
@@ -100,11 +102,35 @@ class CellMaterials:
         if self.complete:
             self._require_all_claimed(part, faults)
 
-        kinds = list(materials.values())
-        self.constants = np.array([_constants(each) for each in kinds])[self.index]
-        self.ferroelectric = np.array([isinstance(m, Ferroelectric) for m in kinds])[self.index]
-        self.electric = np.array([not isinstance(m, Elastic) for m in kinds])[self.index]
-        self.is_linear = not any(isinstance(each, Ferroelectric) for each in kinds)
+        self._part, self._kinds = part, list(materials.values())
+        self.constants = np.array([_constants(each) for each in self._kinds])[self.index]
+        self.electric = np.array([not isinstance(m, Elastic) for m in self._kinds])[self.index]
+        self._assign_laws([isinstance(each, Ferroelectric) for each in self._kinds])
+        # With `index`, this tells which cells have the same compliance and permittivity.
+        self.fixed_poling = self.initial_p * ~self.ferroelectric[:, None]
+
+    def of_cells(self, key: str, default: float) -> Floats:
+        """An optional constant, such as the density."""
+        return np.array([getattr(each, key) or default for each in self._kinds])[self.index]
+
+    def frozen_at(self, p: Floats) -> "CellMaterials":
+        """Each ferroelectric cell as a piezoelectric, between unpoled and fully poled."""
+        frozen, degrees = copy.copy(self), np.minimum(length(p), 1)
+        frozen.constants, frozen.initial_p = self.constants.copy(), self.initial_p.copy()
+        for index, material in enumerate(self._kinds):
+            if isinstance(material, Ferroelectric):
+                cells, names = self.index == index, LINEAR.constants._fields
+                unpoled = material.linear_constants() | dict.fromkeys(COUPLINGS, 0.0)
+                ends = [[each[n] for n in names] for each in (unpoled, material.poled_constants())]
+                frozen.constants[cells] = np.column_stack([1 - degrees, degrees])[cells] @ ends
+                frozen.initial_p[cells] = p[cells] / np.maximum(length(p[cells]), 1e-100)[:, None]
+        frozen.fixed_poling = np.where(self.ferroelectric[:, None], p.round(10), self.initial_p)
+        frozen._assign_laws([False] * len(self._kinds))
+        return frozen
+
+    def _assign_laws(self, switches: list[bool]) -> None:
+        part = self._part
+        self.ferroelectric, self.is_linear = np.array(switches)[self.index], not any(switches)
         self.laws: dict[Law, Mask] = {
             law: cells
             for law, cells in ((FERROELECTRIC, self.ferroelectric), (LINEAR, ~self.ferroelectric))

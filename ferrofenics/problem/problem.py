@@ -1,7 +1,9 @@
 """Binds a case to a part, and refuses what does not fit."""
 
+import copy
 from dataclasses import replace
 
+from ferrofenics.arrays import Floats
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults
 from ferrofenics.fem.section import section_for
@@ -15,6 +17,7 @@ from ferrofenics.problem.order import choose_order, locking_warnings
 from ferrofenics.problem.plausibility import distortion_warnings, field_warnings, size_warnings
 from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.scheme import Scheme
+from ferrofenics.problem.small_signal import check_small_signal, symmetry_warnings
 from ferrofenics.problem.supports import Supports
 
 
@@ -54,8 +57,10 @@ class Problem:
         self.electrodes = Electrodes(self.spaces, case.electrodes, self.materials.electric, faults)
         for ramp in distinct:
             self.electrodes.check_names(ramp, faults)
-        if self.materials.complete and len(self.electrodes.dofs) == len(case.electrodes):
+        is_bound = self.materials.complete and len(self.electrodes.dofs) == len(case.electrodes)
+        if is_bound:
             self.electrodes.check_schedule(ramps, faults)
+        check_small_signal(case, self.electrodes, is_bound, faults)
 
         before = len(faults)
         self.motions = RigidMotions(self.spaces)
@@ -70,8 +75,20 @@ class Problem:
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part) + locking_warnings(part, order)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
+        self.warnings += symmetry_warnings(case)
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
         for group in self.electrodes.groups.values():
             if group.dim == part.dim:
                 self.has_potential |= group.members
+
+    def linearised(self, p: Floats) -> "Problem":
+        """The problem of small signals, with the ferroelectrics frozen at `p`."""
+        if self.scheme.exact_patches:
+            problem = copy.copy(self)
+        else:  # inertia needs exact rigid motions
+            problem = Problem(
+                self.case, self.part, replace(self.scheme, exact_patches=True), Faults()
+            )
+        problem.materials = self.materials.frozen_at(p)
+        return problem

@@ -120,12 +120,16 @@ class RigidMotions:
 class Gauge:
     """Removes free motions: pins unknowns for the solve, and makes the mean motion zero after."""
 
-    def __init__(self, motions: RigidMotions, free: list[Floats]) -> None:
+    def __init__(
+        self, motions: RigidMotions, free: list[Floats], moments: Floats | None = None
+    ) -> None:
+        """`moments` weighs the mean otherwise than by volume."""
         self._motions, self._free = motions, free
         self._cells = np.arange(motions.part.cell_count)
         self._needed = any(each.size for each in free)
         if self._needed:
-            products = motions.moments @ np.swapaxes(motions.dofs, 1, 2)
+            self._moments = motions.moments if moments is None else moments
+            products = self._moments @ np.swapaxes(motions.dofs, 1, 2)
             inertia = motions.sum_by_body(products, self._cells)
             self._projections = np.array(
                 [f @ np.linalg.solve(f.T @ m @ f, f.T) for f, m in zip(free, inertia, strict=True)]
@@ -135,9 +139,18 @@ class Gauge:
         if self._needed:
             motions = self._motions
             displacement = primal[:, motions.spaces.mechanical]
-            moments = motions.sum_by_body(times(motions.moments, displacement), self._cells)
+            moments = motions.sum_by_body(times(self._moments, displacement), self._cells)
             amounts = times(self._projections, moments)[motions.body]
             displacement -= np.einsum("cm,cmn->cn", amounts, motions.dofs)
+
+    def balance(self, loads: Floats) -> None:
+        """Take out of loads [cell, dof] the part that would drive the free motions."""
+        if self._needed:
+            motions = self._motions
+            forces = loads[:, motions.spaces.mechanical]
+            resultants = motions.sum_by_body(times(motions.dofs, forces), self._cells)
+            amounts = times(self._projections, resultants)[motions.body]
+            forces -= np.einsum("cm,cmn->cn", amounts, self._moments)
 
     def pins(self, stiffness: Floats, candidates: Mask) -> Mask:
         """One unknown [cell, dof] per free motion, picked far apart by pivoting."""

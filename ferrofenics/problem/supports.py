@@ -100,7 +100,8 @@ class Supports:
     def multiplier_count(self) -> int:
         return len(self._during)
 
-    def multipliers_in_force(self, moved: frozenset[str]) -> Mask:
+    def multipliers_in_force(self, moved: frozenset[str] | None) -> Mask:
+        """With None, those that remove free motions are not."""
         return np.array([during in (None, moved) for during in self._during], dtype=bool)
 
     def _add_moved(self, name: str, target: Target, key: str) -> None:

@@ -10,7 +10,6 @@ from ferrofenics.errors import InputError
 from ferrofenics.report.curves import symbol
 from ferrofenics.report.plotting import Axis, Curve, Panel
 from ferrofenics.results.columns import component_names
-from ferrofenics.results.history import csv_line
 from ferrofenics.results.principal import largest_principal
 
 _QUANTITIES = {"u": "length", "potential": "voltage", "E": "field", "D": "flux", "P": "flux"}
@@ -59,12 +58,6 @@ def sample_line(
     stress = np.column_stack([columns[name] for name in component_names("stress")])
     columns["principal_stress"] = largest_principal(stress)
     return columns
-
-
-def as_csv(columns: dict[str, Floats]) -> bytes:
-    """Points outside the body have empty cells."""
-    rows = np.column_stack(list(columns.values())).tolist()
-    return csv_line(columns) + b"".join(csv_line("" if np.isnan(x) else x for x in r) for r in rows)
 
 
 def line_panels(name: str, samples: dict[str, dict[str, Floats]]) -> list[Panel]:

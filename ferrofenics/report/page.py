@@ -9,9 +9,10 @@ from ferrofenics.errors import InputError
 from ferrofenics.report import curves, views
 from ferrofenics.report.animation import poling_gif
 from ferrofenics.report.document import Document
-from ferrofenics.report.lines import as_csv, line_panels, sample_line
+from ferrofenics.report.lines import line_panels, sample_line
 from ferrofenics.report.plotting import figure_of
 from ferrofenics.report.run_data import RunData, open_runs
+from ferrofenics.results.history import as_csv
 
 type Ends = tuple[Sequence[float], Sequence[float]]
 

@@ -4,12 +4,17 @@ Each cell has its own nodes, since stress, field and the normal displacement jum
 """
 
 import re
+from contextlib import suppress
 from pathlib import Path
+
+from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.arrays import length
-from ferrofenics.parallel import on_root, together
+from ferrofenics.arrays import Floats, length
+from ferrofenics.errors import InputError
+from ferrofenics.mesh.part import Part
+from ferrofenics.parallel import on_root, together, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results import vtk_files
 from ferrofenics.results.principal import largest_principal
@@ -51,6 +56,47 @@ class FieldGrid:
             },
         }
 
+    def mode_sections(self, primal: Floats) -> dict[str, vtk_files.Arrays]:
+        """Scaled so that the largest displacement is 1 nm."""
+        problem, basis = self._problem, self._sampler.basis
+        u = padded(basis.displacement(primal), 3).reshape(-1, 3)
+        scale = 1e-9 / total(problem.part.comm, length(u).max(initial=0), MPI.MAX)
+        potential = basis.potential(primal) * problem.has_potential[:, None, None]
+        return {
+            "Points": {"points": self._points},
+            "Cells": self._cells,
+            "PointData": {"u": scale * u, "potential": scale * potential.reshape(-1, 1)},
+            "CellData": {"material": problem.materials.index, "cell": problem.part.cell_ids},
+        }
+
+
+def write_grid(comm: MPI.Comm, stem: Path, sections: dict[str, vtk_files.Arrays]) -> None:
+    """A .pvtu file, and a piece for each rank that has cells."""
+    own = f"{stem.name}-rank-{comm.rank}.vtu" if len(sections["Cells"]["types"]) else None
+    with together(comm):
+        if own:
+            write_atomically(stem.with_name(own), *vtk_files.piece(sections))
+    pieces = filter(None, comm.gather(own) or [])
+    index = stem.with_name(f"{stem.name}.pvtu")
+    on_root(comm, lambda: write_atomically(index, vtk_files.index_of_pieces(sections, pieces)))
+
+
+def stored_polarization(run: Path, step: int, part: Part) -> Floats:
+    """P of this rank's cells in C/m^2, from the fields that every end of a stage has."""
+    polarization = np.full((part.cell_count, part.dim), np.nan)
+    with together(part.comm):
+        with suppress(OSError, ValueError, LookupError):
+            for file in (run / "fields").glob(f"step-{step:07d}-rank-*.vtu"):
+                cells, values = vtk_files.read_arrays(file, "cell", "P")
+                _, theirs, ours = np.intersect1d(cells, part.cell_ids, True, True)
+                polarization[ours] = values[theirs, : part.dim]
+        if np.isnan(polarization).any():
+            raise InputError(
+                f"small_signal.after: the fields of step {step} in {run} are missing or damaged. "
+                "Measure after the last stage, or run again with --overwrite."
+            )
+    return polarization
+
 
 class FieldSeries:
     """fields.pvd, and the files under fields/ that it lists."""
@@ -82,17 +128,6 @@ class FieldSeries:
         write_atomically(self._run / "fields.pvd", vtk_files.series(files), durable=False)
 
     def write(self, step: int, sections: dict[str, vtk_files.Arrays]) -> None:
-        name, comm = f"step-{step:07d}", self._comm
-        own = f"{name}-rank-{comm.rank}.vtu" if len(sections["Cells"]["types"]) else None
-        with together(comm):
-            if own:
-                write_atomically(self._folder / own, *vtk_files.piece(sections))
-        pieces = comm.gather(own)
+        write_grid(self._comm, self._folder / f"step-{step:07d}", sections)
         self._steps.append(step)
-
-        def publish() -> None:
-            index = vtk_files.index_of_pieces(sections, filter(None, pieces or []))
-            write_atomically(self._folder / f"{name}.pvtu", index)
-            self._write_series()
-
-        on_root(comm, publish)
+        on_root(self._comm, self._write_series)

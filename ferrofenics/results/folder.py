@@ -2,17 +2,22 @@
 
 import errno
 import fcntl
+import json
 import shutil
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from ferrofenics.environment import has_local_locks
 from ferrofenics.errors import InputError
-from ferrofenics.results.history import FILE_NAME
+from ferrofenics.results.history import FILE_NAME, as_csv
 from ferrofenics.storage.checkpoint import DamagedCheckpoint
 from ferrofenics.storage.files import append, write_atomically, writing
 
+_SMALL_SIGNAL = ("admittance.csv", "modes.csv", "modes/step-*")
 # Only these are ever removed; a user's own files in the folder stay.
 _RESULTS = (
     "checkpoint/step-*",
@@ -21,6 +26,7 @@ _RESULTS = (
     "fields.pvd",
     FILE_NAME,
     "summary.json",
+    *_SMALL_SIGNAL,
 )
 _REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
 
@@ -83,6 +89,25 @@ class RunFolder:
                 else:
                     path.unlink()
             self._journal.parent.mkdir(exist_ok=True)
+
+    def start_small_signal(self) -> Path:
+        """Returns the folder of the mode shapes."""
+        with writing(self.path):
+            for path in self._found(_SMALL_SIGNAL):
+                path.unlink()
+            (self.path / "modes").mkdir(exist_ok=True)
+        return self.path / "modes"
+
+    def write_by_stage(self, name: str, tables: dict[str, dict[str, Any]]) -> None:
+        if columns := list(next(iter(tables.values()))):
+            stages = [stage for stage, table in tables.items() for _ in table[columns[0]]]
+            joined = {c: np.concatenate([table[c] for table in tables.values()]) for c in columns}
+            write_atomically(self.path / f"{name}.csv", as_csv({"stage": stages} | joined))
+
+    def earlier_summary(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError):
+            return dict(json.loads((self.path / "summary.json").read_bytes()))
+        return {}
 
     def add_history(self, lines: bytes) -> dict[str, int]:
         """Returns what a checkpoint needs to recognise the history up to here."""

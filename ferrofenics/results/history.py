@@ -1,8 +1,8 @@
-"""history.csv: one row per step."""
+"""The CSV files of a run. history.csv has one row per step."""
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from ferrofenics.errors import InputError
 
 FILE_NAME = "history.csv"
+_KINDS: dict[str, Any] = {"step": int, "iterations": int, "mode": int, "stage": str, "circuit": str}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -28,23 +29,40 @@ def csv_line(values: Iterable[object]) -> bytes:
     return text.getvalue().removesuffix("\r\n").encode() + b"\n"
 
 
-def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
-    """The columns of a run's history as NumPy arrays. The run may be unfinished."""
-    path = Path(folder, FILE_NAME)
+def as_csv(columns: Mapping[str, Any]) -> bytes:
+    """NaN is an empty cell."""
+    rows = zip(*(np.asarray(each).tolist() for each in columns.values()), strict=True)
+    lines = (csv_line("" if x != x else x for x in row) for row in rows)
+    return csv_line(columns) + b"".join(lines)
+
+
+def read_columns(path: Path) -> dict[str, Any]:
+    """A CSV file of the results as NumPy arrays, up to its last whole line."""
     try:
         content = path.read_bytes()
         whole_lines = content[: content.rfind(b"\n") + 1].decode("utf-8-sig")
         header, *rows = filter(None, csv.reader(io.StringIO(whole_lines, newline="")))
         columns: dict[str, Any] = {}
         for name, *cells in zip(header, *rows, strict=True):
-            kind = {"step": int, "iterations": int, "stage": str}.get(name, float)
+            kind = _KINDS.get(name, lambda cell: float(cell or "nan"))
             columns[name.removeprefix("'")] = np.array([kind(c.removeprefix("'")) for c in cells])
-        if not len(columns["step"]):
+        if not len(columns["stage"]):
             raise ValueError("it has no rows")
     except OSError as error:
-        raise InputError(f"{folder} holds no results: {error.strerror}: {path}") from error
+        raise InputError(f"{path.parent} holds no results: {error.strerror}: {path}") from error
     except (ValueError, KeyError, csv.Error) as error:
         raise InputError(
             f"{path} is not as a run wrote it ({error}). `ferrofenics run --resume` restores it."
         ) from error
     return columns
+
+
+def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
+    """The columns of a run's history as NumPy arrays. The run may be unfinished."""
+    return read_columns(Path(folder, FILE_NAME))
+
+
+def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
+    """The columns of those of admittance.csv and modes.csv that a run has, by the file's stem."""
+    paths = {name: Path(folder, f"{name}.csv") for name in ("admittance", "modes")}
+    return {name: read_columns(path) for name, path in paths.items() if path.exists()}

@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ferrofenics.case.materials import INERT_KEYS
 from ferrofenics.case.schedule import Ramp
 from ferrofenics.errors import InputError
 from ferrofenics.problem.problem import Problem
@@ -32,6 +33,9 @@ def _rounded(value: Any) -> Any:
 def setup_identity(problem: Problem) -> dict[str, Any]:
     part, resolved = problem.part, problem.case.resolved()
     identity = {key: _rounded(resolved[key]) for key in _WORDS if key in resolved and key != "mesh"}
+    for material in identity["materials"].values():
+        for key in INERT_KEYS:
+            material.pop(key, None)
     identity["electrodes"] = list(problem.electrodes.dofs)
     identity["probes"] = [list(each) for each in identity["probes"].items()]  # their order counts
     identity["mesh"] = part.fingerprint()

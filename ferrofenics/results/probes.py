@@ -35,6 +35,9 @@ def _columns(values: Mapping[str, Floats]) -> dict[str, float]:
 class Probe(Protocol):
     def measure(self, snapshot: Snapshot) -> dict[str, float]: ...
 
+    def displacement(self, primal: Floats) -> Floats:
+        """Its three components in SI. Quicker than `measure`."""
+
 
 class _CellMean:
     """A weighted mean over points in cells. `pieces` holds points, cells and their weights."""
@@ -45,6 +48,14 @@ class _CellMean:
     @cached_property
     def _samplers(self) -> list[Sampler]:
         return [Sampler(self._problem, points, cells) for points, cells, _ in self._pieces]
+
+    def displacement(self, primal: Floats) -> Floats:
+        sums = np.zeros(4)
+        for sampler, (_, cells, weights) in zip(self._samplers, self._pieces, strict=True):
+            values = sampler.basis.displacement(primal[cells])
+            sums += [*padded(np.einsum("cq,cqi->i", weights, values), 3), weights.sum()]
+        sums = total(self._comm, sums)
+        return sums[:3] / sums[3] * self._problem.part.unit
 
     def means(self, snapshot: Snapshot) -> dict[str, Floats]:
         sums = {name: np.zeros(len(component_names(name))) for name in _ORDER}
@@ -100,18 +111,22 @@ class PointProbe(_CellMean):
                 (cell, Basis(ReferenceTables(problem.spaces, point), cell), normal)
             )
 
-    def measure(self, snapshot: Snapshot) -> dict[str, float]:
+    def displacement(self, primal: Floats) -> Floats:
         """On the boundary, the normal displacement comes from the facets' own unknown."""
-        means, dim = self.means(snapshot), self._problem.part.dim
+        mean, dim = super().displacement(primal), self._problem.part.dim
         gram, gaps = np.zeros((dim, dim)), np.zeros(dim)
         for cell, basis, normal in self._boundary:
-            primal = snapshot.state.primal[cell] - snapshot.origin.primal[cell]
-            own = basis.normal_displacement(primal)[0, 0] * self._problem.part.unit
+            own = basis.normal_displacement(primal[cell])[0, 0] * self._problem.part.unit
             gram += np.outer(normal, normal)
-            gaps += normal * (normal @ (own - means["u"][:dim]))
+            gaps += normal * (normal @ (own - mean[:dim]))
         # Facets within about 25 degrees of each other count as one smooth face.
         inverse = np.linalg.pinv(total(self._comm, gram), rcond=0.05)
-        means["u"][:dim] += inverse @ total(self._comm, gaps)
+        mean[:dim] += inverse @ total(self._comm, gaps)
+        return mean
+
+    def measure(self, snapshot: Snapshot) -> dict[str, float]:
+        means = self.means(snapshot)
+        means["u"] = self.displacement(snapshot.state.primal - snapshot.origin.primal)
         return _columns(means | {"principal_stress": largest_principal(means["stress"])})
 
 
@@ -119,21 +134,25 @@ class FacetProbe:
     def __init__(self, problem: Problem, members: Mask) -> None:
         self._problem, self._sides = problem, list(sides_of(problem.spaces, members))
 
-    def measure(self, snapshot: Snapshot) -> dict[str, float]:
-        part = self._problem.part
-        displacement, sums = np.zeros(part.dim), np.zeros(3)
+    def displacement(self, primal: Floats) -> Floats:
+        part, sums = self._problem.part, np.zeros(4)
         for sides in self._sides:
-            primal, weights = snapshot.state.primal[sides.cells], sides.weights
-            values = sides.displacement(primal - snapshot.origin.primal[sides.cells])
-            displacement += np.einsum("cq,cqi->i", weights, values)
-            electric = weights * self._problem.has_potential[sides.cells, None]
-            potential = sides.basis.potential(primal)[..., 0]
-            sums += weights.sum(), electric.sum(), (electric * potential).sum()
-        area, electric_area, potential = total(part.comm, sums)
+            moved = np.einsum("cq,cqi->i", sides.weights, sides.displacement(primal[sides.cells]))
+            sums += [*padded(moved, 3), sides.weights.sum()]
+        sums = total(part.comm, sums)
+        return sums[:3] / sums[3] * part.unit
+
+    def measure(self, snapshot: Snapshot) -> dict[str, float]:
+        part, primal, sums = self._problem.part, snapshot.state.primal, np.zeros(2)
+        for sides in self._sides:
+            electric = sides.weights * self._problem.has_potential[sides.cells, None]
+            potential = sides.basis.potential(primal[sides.cells])[..., 0]
+            sums += electric.sum(), (electric * potential).sum()
+        area, potential = total(part.comm, sums)
         return _columns(
             {
-                "u": padded(total(part.comm, displacement), 3) * part.unit / area,
-                "potential": potential * part.unit / (electric_area or 1.0),
+                "u": self.displacement(primal - snapshot.origin.primal),
+                "potential": potential * part.unit / (area or 1.0),
             }
         )
 

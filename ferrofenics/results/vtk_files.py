@@ -1,6 +1,8 @@
 """VTK's XML formats. Each rank writes its own piece, and nothing is gathered."""
 
+import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,3 +62,17 @@ def series(files: Mapping[int, str]) -> bytes:
     return _document(
         "Collection", "\n".join(["<Collection>", *lines, "</Collection></VTKFile>\n"])
     ).encode()
+
+
+def read_arrays(path: Path, *names: str) -> list[NDArray]:
+    """Arrays of a file that `piece` wrote, without loading the others."""
+    with path.open("rb") as file:
+        head, mark, _ = file.read(2**14).partition(b'<AppendedData encoding="raw">\n_')
+        pattern = r'type="(\w+)" Name="(\w+)" NumberOfComponents="(\d+)".*offset="(\d+)"'
+        entries = {name: rest for rest in re.findall(pattern, head.decode()) for name in rest[1:2]}
+        arrays = []
+        for kind, _, components, offset in (entries[name] for name in names):
+            file.seek(len(head + mark) + int(offset))
+            values = np.frombuffer(file.read(int.from_bytes(file.read(8), "little")), kind.lower())
+            arrays.append(values.reshape(-1, int(components)) if components != "1" else values)
+    return arrays

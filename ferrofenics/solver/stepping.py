@@ -97,9 +97,8 @@ class Stepper:
 
     def check_options(self) -> None:
         """Have PETSc read its options, so that a wrong one is refused before any output."""
-        self._hold(
-            Loads().entering(self._problem.case.ramps[0]) if self._problem.screened else Loads()
-        )
+        ramps = self._problem.case.ramps
+        self._hold(Loads().entering(ramps[0]) if ramps and self._problem.screened else Loads())
 
     def _charges(self, at: Evaluation) -> dict[str, float]:
         reactions = at.residual.primal[:, self._spaces.potential.columns]

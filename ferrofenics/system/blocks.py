@@ -36,11 +36,12 @@ class ConstantBlocks:
     def __init__(self, spaces: Spaces, materials: CellMaterials) -> None:
         part, points = spaces.part, spaces.quadrature.points
         count, dim = stress_count(part.dim), part.dim
-        fixed_axis = materials.initial_p * ~materials.ferroelectric[:, None]
         # Cells at different radii weigh differently.
         weight = np.log(spaces.section.weight(part.geometry.centres)).round(10)
-        families = Congruence(part, np.column_stack([materials.index, fixed_axis, weight]))
-        self._spaces, self._families, self._consistency = spaces, families, Consistency(spaces)
+        families = Congruence(
+            part, np.column_stack([materials.index, materials.fixed_poling, weight])
+        )
+        self._spaces, self.families, self._consistency = spaces, families, Consistency(spaces)
         stresses, motions = spaces.stress_size, spaces.mechanical.stop
         potentials = spaces.primal_size - motions
         self.stress_at_points = CellMatrices(families, points * count, stresses)
@@ -76,8 +77,8 @@ class ConstantBlocks:
 
     def consistency_terms(self) -> CellMatrices:
         """What `fem/consistency.py` added to B."""
-        terms = CellMatrices(self._families, *self.strain_work.stored.shape[1:])
-        plain, cells = StrainWork(self._spaces, self._spaces.degree), self._families.representatives
+        terms = CellMatrices(self.families, *self.strain_work.stored.shape[1:])
+        plain, cells = StrainWork(self._spaces, self._spaces.degree), self.families.representatives
         slots = np.flatnonzero(self._consistency.needed[cells])
         for batch in batches(len(slots), 20 * terms.stored[:1].size or 1):
             some = slots[batch]
@@ -89,7 +90,7 @@ class ConstantBlocks:
         count = stress.shape[2]
         compliance = weighted_product(stress, weights, -moduli[:, :count, :count], stress)
         inverse = _inverse_of_definite(compliance)
-        cells = self._families.representatives[slots]
+        cells = self.families.representatives[slots]
         work = self._consistency.mended(cells, work, weights, stress, inverse)
         self._weights[slots] = weights
         self._compliance_diagonal[slots] = np.diagonal(compliance, axis1=1, axis2=2)

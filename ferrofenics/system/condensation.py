@@ -9,9 +9,12 @@ With s the stress, v the primal unknowns and y the switching unknowns, a cell's 
 Stress goes first, since A is constant; then y; then the interior part of v.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, batches, flatten, times, transposed
+from ferrofenics.fem.congruence import CellMatrices
 from ferrofenics.parallel import anywhere
 from ferrofenics.system.blocks import weighted_product
 from ferrofenics.system.equations import Equations, Evaluation
@@ -20,6 +23,12 @@ from ferrofenics.system.numbering import Scaling
 
 # A cell keeps its matrix while p and dp/dEhat stay within this. Only the Jacobian lags.
 _LAG = 1e-5
+
+
+@dataclass(frozen=True)
+class Inertia:
+    mass: CellMatrices  # of u
+    shift: float  # the squared angular frequency
 
 
 class Condensation:
@@ -34,9 +43,9 @@ class Condensation:
         self._condensed = np.zeros((cells, outer, outer))
         self._outer_block = spaces.primal_size * spaces.skeleton[:, None] + spaces.skeleton
 
-    def rescale(self, scaling: Scaling) -> None:
+    def rescale(self, scaling: Scaling, inertia: Inertia | None) -> None:
         """Start over with another set of held unknowns."""
-        self._scaling = scaling
+        self._scaling, self._inertia = scaling, inertia
         self._is_reset = False  # PETSc refuses to zero a matrix that awaits its assembly
         self._condensed[:] = 0
         self._assembled_p = np.full((len(self._condensed), self._equations.dim), np.inf)
@@ -93,6 +102,9 @@ class Condensation:
         self._stress_per_potential[cells] = response = blocks.inverse_compliance[cells] @ coupling
         matrices = np.empty((len(cells), spaces.primal_size, spaces.primal_size))
         matrices[:, mechanical, mechanical] = blocks.stiffness[cells]
+        if self._inertia:
+            u = spaces.displacement.columns
+            matrices[:, u, u] -= self._inertia.shift * self._inertia.mass[cells]
         matrices[:, mechanical, potential] = mixed = (
             transposed(blocks.strain_work[cells]) @ response
         )

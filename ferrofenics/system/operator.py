@@ -3,7 +3,7 @@
 from ferrofenics.arrays import Floats
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.rigid import Gauge
-from ferrofenics.system.condensation import Condensation
+from ferrofenics.system.condensation import Condensation, Inertia
 from ferrofenics.system.conditions import Conditions
 from ferrofenics.system.equations import Equations, Evaluation
 from ferrofenics.system.linear import LinearSolver
@@ -26,6 +26,7 @@ class Operator:
         may_float: frozenset[str],
         options: PetscOptions,
         stopwatch: Stopwatch,
+        direct: bool = False,
     ) -> None:
         self._problem, self._spaces, self._stopwatch = problem, problem.spaces, stopwatch
         self.equations, self.conditions = Equations(problem), Conditions(problem)
@@ -41,16 +42,21 @@ class Operator:
         known_rank = 2 * len(may_float) if problem.materials.is_linear else 0
         self._linear = LinearSolver(self._matrix.petsc, options, stopwatch, known_rank)
         self.effort = self._linear.effort
-        self._held_for: tuple[frozenset[str], frozenset[str]] | None = None
+        self._held_for: tuple[object, ...] = ()
 
-    def hold(self, floating: frozenset[str], moved: frozenset[str]) -> None:
-        """Choose the unknowns that stay as they are, and the constraints that apply."""
-        if self._held_for == (floating, moved):
+    def hold(
+        self, floating: frozenset[str], moved: frozenset[str], inertia: Inertia | None = None
+    ) -> None:
+        """Choose the unknowns that stay as they are, and the constraints that apply.
+
+        With `inertia`, the mass holds the free motions.
+        """
+        if self._held_for == (floating, moved, inertia):
             return
-        self._held_for = (floating, moved)
+        self._held_for = (floating, moved, inertia)
         held, mechanical = self.conditions.held(floating, moved), self._spaces.mechanical
         supports = self._problem.supports
-        free = [] if supports.constrains_free_motions else supports.free_motions(moved)
+        free = [] if supports.constrains_free_motions or inertia else supports.free_motions(moved)
         self._gauge = Gauge(self._problem.motions, free)
         candidates = ~held
         candidates[:, self._spaces.interior] = False
@@ -58,9 +64,9 @@ class Operator:
             candidates[:, mechanical] &= ~plane.dofs
         stiffness = self.equations.blocks.primal_diagonal[:, mechanical]
         held[:, mechanical] |= self._gauge.pins(stiffness, candidates[:, mechanical])
-        in_force = supports.multipliers_in_force(moved)
+        in_force = supports.multipliers_in_force(None if inertia else moved)
         self.scaling = Scaling(self.equations, self._numbering, supports, held, in_force)
-        self._condensation.rescale(self.scaling)
+        self._condensation.rescale(self.scaling, inertia)
 
     def linearise(self, at: Evaluation, frozen: bool) -> None:
         """`frozen` holds p."""

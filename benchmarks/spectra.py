@@ -1,0 +1,129 @@
+"""Small signals: their cost against a static run, and published and measured resonators."""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ferrofenics
+
+import measure
+from measure import ROOT, print_table, run_case
+
+_CUBE = {"c11": 132e9, "c12": 71e9, "c13": 73e9, "c33": 115e9, "c44": 26e9, "density": 7500}
+_CUBE |= {"e31": -4.1, "e33": 14.1, "e15": 10.5}
+_RING = {"c11": 128e9, "c12": 68e9, "c13": 66e9, "c33": 110e9, "c44": 21e9, "density": 7730}
+_RING |= {"e31": -6.1, "e33": 15.7, "e15": 0}
+_TRANSDUCER = """
+Point(1) = {0, -15.275, 0};
+line[] = Extrude{27.5, 0, 0}{ Point{1}; Layers{20}; };
+heights[] = {10, 0.275, 10, 0.275, 10}; edge = line[1];
+For i In {0:4}
+  edges[i] = edge;
+  layer[] = Extrude{0, heights[i], 0}{ Curve{edge}; Layers{i % 2 ? 1 : 8}; Recombine; };
+  layers[i] = layer[1]; edge = layer[0];
+EndFor
+Physical Surface("metal") = {layers[0], layers[4]};
+Physical Surface("glue") = {layers[1], layers[3]};
+Physical Surface("body") = {layers[2]};
+Physical Curve("bottom") = {edges[2]}; Physical Curve("top") = {edges[3]};
+"""
+
+
+def _measured(mesh: dict[str, Any], materials: dict[str, Any], **settings: Any) -> dict[str, Any]:
+    case = {
+        "electrodes": ["top", "bottom"],
+        "mesh": mesh | {"unit": "mm"},
+        "model": {} if Path(mesh["file"]).stem == "box" else {"plane": "axisymmetric"},
+        "materials": materials,
+        "small_signal": {"drive": "top", **settings},
+    }
+    simulation = ferrofenics.Simulation(case)
+    list(simulation.steps())
+    return simulation.small_signal()
+
+
+def _ceramic(
+    constants: dict[str, Any], across: float, along: float, axis: list[int]
+) -> dict[str, Any]:
+    clamped = {
+        "clamped_permittivity_11": f"{across} eps0",
+        "clamped_permittivity_33": f"{along} eps0",
+    }
+    return (
+        {"type": "piezoelectric", "regions": ["body"], "poling_direction": axis}
+        | constants
+        | clamped
+    )
+
+
+def _pairs(result: dict[str, Any]) -> list[float]:
+    return [
+        each[key] for each in result["resonances"][:2] for key in ("resonance", "antiresonance")
+    ]
+
+
+def published() -> None:
+    sides = dict.fromkeys(("lx", "ly", "lz"), 20) | dict.fromkeys(("nx", "ny", "nz"), 6)
+    mesh = {"file": ROOT / "geo/box.geo", "parameters": sides}
+    cube = _measured(mesh, {"pzt": _ceramic(_CUBE, 804.6, 659.7, [0, 0, 1])}, modes=24)
+    mesh = {"file": ROOT / "geo/disc.geo", "parameters": {"radius": 17.5, "thickness": 2}}
+    pzt = {"preset": "pzt_5a", "regions": ["body"], "poling_direction": [0, 1]}
+    disc = _measured(mesh, {"pzt": pzt}, modes=8)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "transducer.geo")).write_text(_TRANSDUCER)
+        materials = {
+            "pzt": _ceramic(_RING, 993.55, 993.55, [0, 1]),
+            "metal": {"preset": "aluminium", "regions": ["metal"]},
+            "glue": {"preset": "adhesive", "regions": ["glue"]},
+        }
+        transducer = _measured(
+            {"file": path}, materials, modes=4, frequencies=[2e4, 3.5e4, 5e4, 5.4e4]
+        )
+    rows = [
+        ("cube, Hz", _pairs(cube), [66560, 81590, 88010, 93410]),
+        ("disc, Hz", _pairs(disc), [55594, 69015, 145580, 150891]),
+        ("transducer, Hz", _pairs(transducer)[:1], [44000]),
+        ("transducer, mS", 1e3 * transducer["admittance"]["susceptance"], [0.41, 0.90, 0.39, 0.65]),
+    ]
+    print_table(
+        ("part", "here", "published or measured", "difference"),
+        [
+            (name, f"{ours:.5g}", f"{theirs:g}", f"{ours / theirs - 1:+.1%}")
+            for name, found, expected in rows
+            for ours, theirs in zip(np.array(found), expected, strict=True)
+        ],
+    )
+
+
+def speed() -> None:
+    measure.ferrofenics("compile")
+    case, size = ROOT / "cases/buzzer_3d.toml", "mesh.parameters.size=0.6"
+    runs = {"static": run_case(case, [size])}
+    for points, modes in ((100, 0), (1000, 0), (1000, 20)):
+        span = f"{{start=1e3,stop=1e5,points={points}}}"
+        settings = f'small_signal={{drive="top",modes={modes},frequencies={span}}}'
+        runs[f"{points} frequencies, {modes} modes"] = run_case(case, [size, "stages=[]", settings])
+    static = runs["static"]
+    print_table(
+        (f"{static.summary['sizes']['unknowns']:,} unknowns", "seconds", "ratio", "MiB", "ratio"),
+        [
+            (
+                name,
+                run.seconds,
+                run.seconds / static.seconds,
+                round(run.mebibytes),
+                run.mebibytes / static.mebibytes,
+            )
+            for name, run in runs.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    studies = {"published": published, "speed": speed}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    studies[parser.parse_args().study]()

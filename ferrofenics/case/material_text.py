@@ -1,0 +1,105 @@
+"""Materials written out: the listing of the presets, and a material file."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from ferrofenics.case.constants import coupling_factors, to_stress_charge
+from ferrofenics.case.materials import Ferroelectric, Material, Piezoelectric
+from ferrofenics.case.messages import describe
+from ferrofenics.case.presets import EPS0, PRESETS, find_preset
+from ferrofenics.errors import InputError
+
+# By the start of a key: its unit, and that unit in SI.
+_UNITS = {
+    "youngs_modulus": (" GPa", 1e9),
+    "permittivity": (" eps0", EPS0),
+    "clamped": (" eps0", EPS0),
+    "coercive_field": (" kV/mm", 1e6),
+    "saturation_polarization": (" C/m^2", 1.0),
+    "saturation_strain": (" %", 0.01),
+    "hardening": ("e6 V*m/C", 1e6),
+    "density": (" kg/m^3", 1.0),
+    "s": ("e-12 m^2/N", 1e-12),
+    "d": (" pC/N", 1e-12),
+    "c": (" GPa", 1e9),
+    "e": (" C/m^2", 1.0),
+}
+
+
+def with_unit(key: str, value: float, digits: int = 6) -> str:
+    unit, size = next((u for start, u in _UNITS.items() if key.startswith(start)), ("", 1.0))
+    number = f"{value / size:.{digits}g}"
+    return (
+        f"{value:.{digits}g}{unit[unit.find(' ') :]}"
+        if "e" in number and unit[:1] == "e"
+        else number + unit
+    )
+
+
+def load_material(name: str, kind: str | None = None) -> Material:
+    """A preset or a material file, on its own."""
+    try:
+        kind = kind or find_preset(name, Path())["type"]
+        direction = {"poling_direction": [0, 0, 1]} if kind == "piezoelectric" else {}
+        section = {"preset": name, "type": kind, "regions": ["any"], **direction}
+        return TypeAdapter(Material).validate_python(section)
+    except ValidationError as error:
+        places = ({**e, "loc": ("materials", name, *e["loc"])} for e in error.errors())
+        raise InputError(*map(describe, places)) from error
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:
+    lines = []
+    for key, value in entries.items():
+        shown = with_unit(key, value) if isinstance(value, float) else value
+        text = (
+            shown
+            if isinstance(value, float) and " " not in shown
+            else json.dumps(shown, ensure_ascii=False)
+        )
+        lines.append(f"{key} = {text}" + (f"  # {remarks[key]}" if key in remarks else ""))
+    return lines
+
+
+def material_file(material: Material, remarks: dict[str, str] | None = None) -> str:
+    """As TOML, which a case can name as its preset."""
+    entries = material.model_dump(exclude_defaults=True, exclude={"regions", "poling_direction"})
+    first = {key: entries.pop(key) for key in ("type", "source", "assumed") if key in entries}
+    poled = entries.pop("poled", None)
+    lines = _lines(first | entries, dict.fromkeys(material.assumed, "assumed") | (remarks or {}))
+    return "\n".join(lines + (["", "[poled]", *_lines(poled, {})] if poled else [])) + "\n"
+
+
+def _poled_constants(material: Material) -> dict[str, float]:
+    if isinstance(material, Ferroelectric):
+        return material.poled_constants()
+    return material.linear_constants() if isinstance(material, Piezoelectric) else {}
+
+
+def describe_material(name: str) -> str:
+    material = load_material(name)
+    text = material_file(material)
+    if constants := _poled_constants(material):
+        derived = [f"{key} = {value:.3f}" for key, value in coupling_factors(constants).items()]
+        derived += [f"{k} = {with_unit(k, v, 5)}" for k, v in to_stress_charge(constants).items()]
+        text += "\n# Derived, at full poling:\n" + "".join(f"#   {line}\n" for line in derived)
+    return text.rstrip()
+
+
+def list_presets() -> str:
+    rows = [["preset", "type", "k31", "k33", "k15", "k_p", "k_t", "assumed"]]
+    for name in PRESETS:
+        material = load_material(name)
+        constants = _poled_constants(material)
+        factors = (
+            [f"{k:.2f}" for k in coupling_factors(constants).values()] if constants else [""] * 5
+        )
+        rows.append([name, material.type, *factors, ", ".join(material.assumed)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([*lines, "", "`ferrofenics materials NAME` shows one, with its source."])

@@ -1,0 +1,175 @@
+"""Named materials with their sources, and users' own material files."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from ferrofenics.case.constants import (
+    COMPLIANCES,
+    COUPLINGS,
+    ISOTROPIC,
+    PERMITTIVITIES,
+    STRESS_CHARGE_FORM,
+)
+from ferrofenics.case.text import parse_toml
+from ferrofenics.errors import InputError, suggestion
+
+type Entries = dict[str, Any]
+
+EPS0 = 8.8541878188e-12
+_PAPER = "of Meindlhumer, Pechstein and Humer, doi 10.1177/1045389X20951252"
+_PAPER_COUPLING = {"type": "ferroelectric", "d33": 5.93e-10, "d31": -2.74e-10, "d15": 7.41e-10}
+_CUSTOMARY = "the customary values, as COMSOL's library and Ansys's verification manual give them"
+
+
+def _ceramic(
+    compliances: tuple[float, ...],
+    couplings: tuple[float, float, float],
+    permittivities: tuple[float, float],
+    density: float,
+    losses: tuple[float, float] | None = None,
+) -> Entries:
+    """In 1e-12 m^2/N, pC/N and eps0. The unpoled constants are taken from the poled ones."""
+    poled = {key: 1e-12 * value for key, value in zip(COMPLIANCES, compliances, strict=True)}
+    poled |= {key: EPS0 * value for key, value in zip(PERMITTIVITIES, permittivities, strict=True)}
+    return {
+        "type": "piezoelectric",
+        "source": _CUSTOMARY + "; losses from a maker's matching grade" * bool(losses),
+        "poled": poled,
+        **{key: 1e-12 * value for key, value in zip(COUPLINGS, couplings, strict=True)},
+        "density": density,
+        **dict(zip(("quality_factor", "loss_tangent"), losses or (), strict=False)),
+        "youngs_modulus": 1 / poled["s11"],
+        "poissons_ratio": -poled["s12"] / poled["s11"],
+        "permittivity": poled["permittivity_33"],
+        "assumed": [*ISOTROPIC, "permittivity"],
+    }
+
+
+def _switching(ceramic: Entries, coercive_field: float, grade: str) -> Entries:
+    """The assumed values lie between those of the paper's two materials."""
+    return ceramic | {
+        "type": "ferroelectric",
+        "source": f"{ceramic['source']}; switching from CTS's data sheet of {grade}, below 1 Hz",
+        "coercive_field": coercive_field,
+        "saturation_polarization": 0.39,
+        "saturation_strain": 0.003,
+        "hardening": 1e6,
+        "assumed": [*ceramic["assumed"], "saturation_strain", "hardening"],
+    }
+
+
+def _elastic(youngs_modulus: float, poissons_ratio: float, density: float, source: str) -> Entries:
+    moduli = {"youngs_modulus": youngs_modulus, "poissons_ratio": poissons_ratio}
+    return {"type": "elastic", "source": source, "density": density, **moduli}
+
+
+_PZT_5A = _ceramic(
+    (16.4, -5.74, -7.22, 18.8, 47.5), (374, -171, 584), (1730, 1700), 7750, (75, 0.02)
+)
+_PZT_5H = _ceramic(
+    (16.5, -4.78, -8.45, 20.7, 43.5), (593, -274, 741), (3130, 3400), 7500, (65, 0.02)
+)
+PRESETS: dict[str, Entries] = {
+    "pzt_4": _ceramic(
+        (12.3, -4.05, -5.31, 15.5, 39.0), (289, -123, 496), (1475, 1300), 7500, (500, 0.004)
+    ),
+    "pzt_5a": _switching(_PZT_5A, 1.2e6, "3195HD"),
+    "pzt_5h": _switching(_PZT_5H, 0.8e6, "3203HD"),
+    "pzt_8": _ceramic(
+        (11.5, -3.7, -4.8, 13.5, 31.9), (225, -97, 330), (1290, 1000), 7600, (1000, 0.004)
+    ),
+    "barium_titanate": _ceramic((9.1, -2.7, -2.9, 9.5, 22.8), (190, -78, 260), (1450, 1700), 5700),
+    "aluminium": _elastic(70.3e9, 0.345, 2690, "Ansys's verification manual, VM176"),
+    "adhesive": _elastic(10e9, 0.38, 1700, "Ansys's verification manual, VM176"),
+    "brass": _elastic(100e9, 0.34, 8500, "round values"),
+    "paper_table_1": {
+        **_PAPER_COUPLING,
+        "source": f"Table 1 {_PAPER}",
+        "youngs_modulus": 1e10,
+        "poissons_ratio": 0.3,
+        "permittivity": 1.5e-8,
+        "coercive_field": 1e6,
+        "saturation_polarization": 0.3,
+        "saturation_strain": 0.002,
+        "hardening": 2e6,
+    },
+    "paper_table_2": {
+        **_PAPER_COUPLING,
+        "source": f"Table 2 {_PAPER}",
+        "youngs_modulus": 6.1e10,
+        "poissons_ratio": 0.31,
+        "permittivity": 6.2e-8,
+        "coercive_field": 0.8e6,
+        "saturation_polarization": 0.23,
+        "saturation_strain": 0.0046,
+        "hardening": 0.9e6,
+    },
+}
+
+
+def find_preset(name: str, folder: Path) -> Entries:
+    """A name such as "pzt_5a" or "PZT-5A", or the path of a material file. Raises ValueError."""
+    if (key := re.sub("[- ]", "_", name.lower())) in PRESETS:
+        return PRESETS[key]
+    if not re.search(r"[./\\]", name) or "\0" in name:
+        raise ValueError(
+            f'preset "{name}" is not one of {", ".join(PRESETS)}, or a .toml file.'
+            + suggestion(name, PRESETS)
+        )
+    try:
+        entries = parse_toml(folder / name.replace("\\", "/"), "material file", [])
+    except InputError as error:
+        raise ValueError(str(error)) from error
+    lists = isinstance(entries.get("assumed", []), list) and isinstance(
+        entries.get("poled", {}), dict
+    )
+    if "preset" in entries or "type" not in entries or not lists:
+        raise ValueError(
+            f"the material file {name} needs a type and its constants, with no [section] above "
+            "them and no preset. `ferrofenics materials pzt_5a` prints an example."
+        )
+    return entries
+
+
+def type_of(preset: Entries, own: Entries) -> str:
+    is_poled = "poling_direction" in own and preset["type"] == "ferroelectric"
+    return str(own.get("type", "piezoelectric" if is_poled else preset["type"]))
+
+
+def beneath(
+    preset: Entries, own: Entries, all_keys: Collection[str], keys: Collection[str]
+) -> Entries:
+    """The preset's entries among `keys` that the user's own do not replace, in any form."""
+    entries, kind = dict(preset), type_of(preset, own)
+    if kind == "piezoelectric":
+        poled = preset.get("poled", {})
+        if poled.keys() & {*COMPLIANCES} and not own.keys() & {*ISOTROPIC}:
+            entries = {k: v for k, v in entries.items() if k not in ISOTROPIC}
+        if poled.keys() & {*PERMITTIVITIES}:
+            entries.pop("permittivity", None)
+        entries |= poled
+        replaced = (
+            (ISOTROPIC, (*COMPLIANCES, "s66")),
+            (("permittivity",), PERMITTIVITIES),
+            (COMPLIANCES, ISOTROPIC),
+            (PERMITTIVITIES, ("permittivity",)),
+        )
+        dropped = {key for mine, theirs in replaced if own.keys() & {*mine} for key in theirs}
+        if own.keys() & {*STRESS_CHARGE_FORM} and not entries.keys() & {*STRESS_CHARGE_FORM}:
+            dropped |= {
+                *ISOTROPIC,
+                *COMPLIANCES,
+                *COUPLINGS,
+                *PERMITTIVITIES,
+                "permittivity",
+                "s66",
+            }
+        entries = {key: value for key, value in entries.items() if key not in dropped}
+    # A key that no material has stays, so that it is reported.
+    entries = {
+        k: v for k, v in entries.items() if (k in keys or k not in all_keys) and k not in own
+    }
+    entries["assumed"] = [key for key in preset.get("assumed", []) if key in entries]
+    return entries | {"type": kind}

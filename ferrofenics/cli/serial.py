@@ -1,0 +1,35 @@
+"""The commands that need neither DOLFINx nor MPI. Under a launcher, the first process runs them.
+
+Each imports what it needs, so that the others start quickly.
+"""
+
+from argparse import Namespace
+
+from ferrofenics.cli.progress import say
+
+
+def new(arguments: Namespace) -> None:
+    from ferrofenics.cli.starter import write_starter
+
+    say(write_starter(arguments.name))
+
+
+def materials(arguments: Namespace) -> None:
+    from ferrofenics.case.material_text import describe_material, list_presets
+
+    say(describe_material(arguments.name) if arguments.name else list_presets())
+
+
+def report(arguments: Namespace) -> None:
+    from ferrofenics.report.lines import parse_point
+    from ferrofenics.report.page import write_report
+
+    lines = {
+        f"line {number}": (parse_point(start), parse_point(end))
+        for number, (start, end) in enumerate(arguments.line, start=1)
+    }
+    options = {key: getattr(arguments, key) for key in ("output", "animate", "step", "measured")}
+    say(f"the report is {write_report(*arguments.runs, lines=lines, **options)}")
+
+
+COMMANDS = {each.__name__: each for each in (new, materials, report)}

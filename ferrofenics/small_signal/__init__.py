@@ -1,0 +1,1 @@
+"""Small signals about a frozen polarization: capacitance, modes and admittance."""

@@ -1,0 +1,174 @@
+"""The linear part with its mass and losses: (K + i L - w^2 M) x = 0, with 1 V on the drive."""
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, batches, transposed
+from ferrofenics.errors import ConvergenceError
+from ferrofenics.fem.basis import Basis, ReferenceTables
+from ferrofenics.fem.congruence import CellMatrices
+from ferrofenics.fem.unknowns import State
+from ferrofenics.mesh.quality import why_ill_conditioned
+from ferrofenics.parallel import total
+from ferrofenics.problem.problem import Problem
+from ferrofenics.problem.rigid import Gauge
+from ferrofenics.system.condensation import Inertia
+from ferrofenics.system.operator import Operator
+from ferrofenics.system.options import PetscOptions
+from ferrofenics.timing import Stopwatch
+
+_ACCURACY = 1e-8
+_MOST_REFINEMENTS = 12
+
+
+class Dynamics:
+    """A vector is [cell, primal and stress unknown], flattened. Its rows are not assembled, so
+    that the plain product of a vector and rows, summed over the ranks, is their work.
+    """
+
+    def __init__(
+        self, problem: Problem, moved: frozenset[str], options: PetscOptions, stopwatch: Stopwatch
+    ) -> None:
+        assert problem.case.small_signal is not None
+        self._problem, self._spaces, self.comm = problem, problem.spaces, problem.part.comm
+        self._drive, self._moved = problem.case.small_signal.drive, moved
+        self._floating = frozenset(problem.case.small_signal.floating)
+        self._operator = Operator(problem, self._floating, options, stopwatch, direct=True)
+        self._equations, materials = self._operator.equations, problem.materials
+        self._zero = self._spaces.zero(problem.supports.multiplier_count)
+        self._at_rest = self._equations.evaluate(self._zero, self._zero.p)
+        self._losses = (
+            1 / materials.of_cells("quality_factor", np.inf),
+            materials.of_cells("loss_tangent", 0.0),
+        )
+        self.has_losses = bool(total(self.comm, np.sum(self._losses)))
+        self._u = self._spaces.displacement.columns
+        self._mass, self._mass_root = self._mass_matrices()
+        free = problem.supports.free_motions(moved)
+        moments = None
+        if any(each.size for each in free):
+            moments = np.zeros_like(problem.motions.dofs)
+            moments[..., self._u] = self._mass.times(problem.motions.dofs[..., self._u])
+        self._gauge = Gauge(problem.motions, free, moments)
+        self._refinements = 0
+        self.factorise(0.0)
+        self._calibrate()
+        self.static = self._static_response()
+        self.capacitance = -self.work(self.static, self.stiffness(self.static))  # in our units
+        self.farads = problem.part.unit**self._spaces.section.measure_dim
+
+    def _mass_matrices(self) -> tuple[CellMatrices, CellMatrices]:
+        """M and a root of it. Without a density, only static results are asked for."""
+        spaces, families = self._spaces, self._equations.blocks.families
+        density = self._problem.materials.of_cells("density", 1.0) * spaces.part.unit**2
+        mass, root = (CellMatrices(families, self._u.stop, self._u.stop) for _ in range(2))
+        tables = ReferenceTables(spaces, spaces.rule.points)
+        for batch in batches(len(families.representatives), 3 * tables.displacement.size):
+            cells = families.representatives[batch]
+            weights = np.sqrt(spaces.measures(cells) * density[cells, None])
+            values = Basis(tables, cells).displacement() * weights[..., None, None]
+            values = values.reshape(len(cells), -1, self._u.stop)
+            mass.stored[batch], root.stored[batch] = (
+                transposed(values) @ values,
+                np.linalg.qr(values, "r"),
+            )
+        return mass, root
+
+    def state(self, vector: Floats) -> State:
+        """A view."""
+        rows = vector.reshape(-1, self._spaces.primal_size + self._spaces.stress_size)
+        primal, stress = np.split(rows, [self._spaces.primal_size], axis=1)
+        return State(primal, stress, self._zero.switching, self._zero.multipliers)
+
+    @staticmethod
+    def _vector(state: State) -> Floats:
+        return np.hstack([state.primal, state.stress]).ravel()
+
+    def work(self, vector: Floats, rows: Floats) -> float:
+        return float(total(self.comm, vector @ rows))
+
+    def stiffness(self, x: Floats) -> Floats:
+        return self._vector(self._equations.linear_rows(self.state(x), self._at_rest.hessian))
+
+    def loss(self, x: Floats) -> Floats:
+        if not self.has_losses:
+            return np.zeros_like(x)
+        return self._vector(self._equations.loss_rows(self.state(x), *self._losses))
+
+    def mass(self, x: Floats) -> Floats:
+        return self.force_of(self.momenta(x))
+
+    def momenta(self, x: Floats) -> Floats:
+        """Coordinates of u in which the mass is the identity."""
+        return self._mass_root.times(self.state(x).primal[:, self._u]).ravel()
+
+    def force_of(self, momenta: Floats) -> Floats:
+        rows = self._vector(self._zero)
+        forces = self._mass_root.transposed_times(momenta.reshape(-1, self._u.stop))
+        self.state(rows).primal[:, self._u] = forces
+        return rows
+
+    def weights(self, typical: Floats) -> Floats:
+        """Of a norm in which displacement, and stress and field, count alike in `typical`."""
+        blocks, mechanical = self._equations.blocks, self._spaces.mechanical
+        weights = np.hstack([blocks.primal_diagonal, blocks.compliance_diagonal])
+        squares = (weights * typical.reshape(weights.shape) ** 2).sum(axis=0)
+        moving, rest = total(
+            self.comm, [squares[mechanical].sum(), squares[mechanical.stop :].sum()]
+        )
+        weights[:, mechanical] *= min(1.0, rest / moving) if moving else 1.0
+        return weights.ravel()
+
+    def factorise(self, shift: float) -> None:
+        """Later solves are with K - shift M."""
+        self.shift = shift
+        self._operator.hold(
+            self._floating, self._moved, Inertia(self._mass, shift) if shift else None
+        )
+        self._operator.linearise(self._at_rest, frozen=True)
+
+    def approximate_solve(self, rows: Floats) -> Floats:
+        """With the drive grounded, and without the free rigid motions."""
+        loads, scaling = self.state(rows.copy()), self._operator.scaling
+        self._gauge.balance(loads.primal)
+        change = scaling.change(self._operator.solve(scaling.residual_vector(loads), 0.0))
+        self._gauge.remove_from(change.primal)
+        if not np.isfinite(total(self.comm, change.stress.sum())):
+            raise ConvergenceError(
+                "small_signal: the linear system is singular, or its solver failed."
+            )
+        return self._vector(change)
+
+    def solve(self, rows: Floats) -> Floats:
+        """The static response, refined as often as a slender part needs it."""
+        loads = rows.copy()
+        self._gauge.balance(self.state(loads).primal)
+        x = self.approximate_solve(loads)
+        for _ in range(self._refinements):
+            x += self.approximate_solve(loads - self.stiffness(x))
+        return x
+
+    def generic_momenta(self, seed: int) -> Floats:
+        """Scattered values that do not depend on the partition's numbering of the cells."""
+        serial = self._problem.part.cell_ids[:, None] * self._u.stop + np.arange(self._u.stop)
+        return np.sin((serial + 1.0) ** 1.5 * (1.7 + seed)).ravel()
+
+    def _calibrate(self) -> None:
+        """Count the refinements that the softest modes need."""
+        loads = self.force_of(self.generic_momenta(0))
+        self._gauge.balance(self.state(loads).primal)
+        x = self.approximate_solve(loads)
+        for self._refinements in range(_MOST_REFINEMENTS):
+            step = self.approximate_solve(loads - self.stiffness(x))
+            if self.work(step, self.mass(step)) <= _ACCURACY**2 * self.work(x, self.mass(x)):
+                return
+            x += step
+        raise ConvergenceError(f"small_signal: {why_ill_conditioned(self._problem.part)}.")
+
+    def _static_response(self) -> Floats:
+        x = self._vector(self._zero)
+        self.state(x).primal[self._operator.conditions.electrode(self._drive)] = (
+            1 / self._problem.part.unit
+        )
+        for _ in range(2 + self._refinements):
+            x -= self.approximate_solve(self.stiffness(x))
+        return x

@@ -1,0 +1,129 @@
+"""The lowest modes with the drive shorted or open, from SLEPc.
+
+The mass is singular, since stress, potential and normal displacement have none. So the eigenproblem
+is that of the flexibility in `Dynamics.momenta`, which is symmetric and has the values 1 / w^2.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.arrays import Floats
+from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError
+from ferrofenics.parallel import total
+from ferrofenics.small_signal.dynamics import Dynamics
+from ferrofenics.small_signal.resonances import Spectrum
+
+_TOLERANCE = 1e-7
+_SAME = 1e-6  # eigenvalues this close belong to one multiple mode
+
+
+@dataclass(frozen=True)
+class Modes:
+    spectrum: Spectrum
+    momenta: Floats  # [mode, coordinate]
+    is_open: bool
+
+
+@dataclass
+class _Shell:
+    apply: Callable[[Floats], Floats]
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self.apply(x.array_r)
+
+
+def _largest(
+    dynamics: Dynamics, apply: Callable[[Floats], Floats], count: int, seed: int, tolerance: float
+) -> tuple[Floats, Floats]:
+    try:
+        from slepc4py import SLEPc
+    except ImportError as error:
+        raise FerrofenicsError(
+            "modes need slepc4py, from the installation that PETSc is from: "
+            "conda install -c conda-forge slepc4py, or spack add py-slepc4py"
+        ) from error
+    start = dynamics.generic_momenta(seed)
+    sizes = (len(start), PETSc.DECIDE)
+    matrix = PETSc.Mat().createPython((sizes, sizes), context=_Shell(apply), comm=dynamics.comm)
+    matrix.setUp()
+    vector, solver = matrix.createVecRight(), SLEPc.EPS().create(dynamics.comm)
+    solver.setOperators(matrix)
+    solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+    solver.setDimensions(min(count, vector.size), min(max(2 * count, count + 8), vector.size))
+    solver.setTolerances(tolerance, 200)
+    vector.array[:] = start
+    solver.setInitialSpace(vector)
+    try:
+        solver.solve()
+        found = min(solver.getConverged(), count)
+        if found < min(count, vector.size):
+            raise ConvergenceError(f"small_signal.modes: only {found} converged. Ask for fewer.")
+        values, vectors = np.zeros(found), np.zeros((found, len(start)))
+        for index in range(found):
+            values[index], vectors[index] = solver.getEigenpair(index, vector).real, vector.array_r
+    except PETSc.Error as error:
+        raise error.__cause__ or error from None
+    finally:
+        solver.destroy()
+        matrix.destroy()
+    return values, vectors
+
+
+def _with_all_copies(
+    dynamics: Dynamics, apply: Callable[[Floats], Floats], count: int
+) -> tuple[Floats, Floats]:
+    """A Krylov method can miss copies of a multiple mode, so look for one in what is left."""
+    values, vectors = _largest(dynamics, apply, count, 0, _TOLERANCE)
+    if len(values) < count or values[-1] < 1e-13 * values[0]:
+        raise InputError(
+            f"small_signal.modes: the mesh is too coarse to have {count}. Ask for fewer."
+        )
+
+    def in_the_rest(x: Floats) -> Floats:
+        def rest(y: Floats) -> Floats:
+            return y - total(dynamics.comm, vectors @ y) @ vectors
+
+        return rest(apply(rest(x)))
+
+    for seed in range(1, count + 1):
+        if _largest(dynamics, in_the_rest, 1, seed, 1e-3)[0][0] < values[-1] * (1 + _SAME):
+            break
+        value, vector = _largest(dynamics, in_the_rest, 1, seed, _TOLERANCE)
+        order = np.argsort(-np.append(values, value))[:count]
+        values, vectors = np.append(values, value)[order], np.vstack([vectors, vector])[order]
+    return values, vectors
+
+
+def _gather_coupling(values: Floats, vectors: Floats, drives: Floats) -> None:
+    """Turn each multiple mode so that its first copy has all of its coupling."""
+    starts = np.flatnonzero(np.diff(values, prepend=np.inf) < -_SAME * values)
+    for copies in np.split(np.arange(len(values)), starts[1:]):
+        turn = np.linalg.qr(drives[copies, None], mode="complete")[0].T
+        turn *= np.sign(turn[0] @ drives[copies]) or 1
+        vectors[copies], drives[copies] = turn @ vectors[copies], turn @ drives[copies]
+
+
+def find_modes(dynamics: Dynamics, count: int, is_open: bool) -> Modes:
+    driven = dynamics.momenta(dynamics.static)
+
+    def flexibility(momenta: Floats) -> Floats:
+        return dynamics.momenta(mode_shape(dynamics, momenta, is_open))
+
+    scale = np.sqrt(dynamics.work(*[flexibility(dynamics.generic_momenta(0))] * 2))
+    values, vectors = _with_all_copies(dynamics, lambda x: flexibility(x) / scale, count)
+    drives = total(dynamics.comm, vectors @ driven)
+    _gather_coupling(values, vectors, drives)
+    return Modes(Spectrum.of(values * scale, drives, dynamics.capacitance), vectors, is_open)
+
+
+def mode_shape(dynamics: Dynamics, momenta: Floats, is_open: bool) -> Floats:
+    """The response to inertial forces. An open drive takes the voltage that cancels its charge."""
+    forces = dynamics.force_of(momenta)
+    x = dynamics.solve(forces)
+    if is_open:
+        x -= dynamics.work(dynamics.static, forces) / dynamics.capacitance * dynamics.static
+    return x
