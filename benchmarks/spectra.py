@@ -68,7 +68,7 @@ def _pairs(result: dict[str, Any]) -> list[float]:
 def published() -> None:
     sides = dict.fromkeys(("lx", "ly", "lz"), 20) | dict.fromkeys(("nx", "ny", "nz"), 6)
     mesh = {"file": ROOT / "geo/box.geo", "parameters": sides}
-    cube = _measured(mesh, {"pzt": _ceramic(_CUBE, 804.6, 659.7, [0, 0, 1])}, modes=24)
+    cube = _measured(mesh, {"pzt": _ceramic(_CUBE, 804.6, 659.7, [0, 0, 1])}, modes=50)
     mesh = {"file": ROOT / "geo/disc.geo", "parameters": {"radius": 17.5, "thickness": 2}}
     pzt = {"preset": "pzt_5a", "regions": ["body"], "poling_direction": [0, 1]}
     disc = _measured(mesh, {"pzt": pzt}, modes=8)
@@ -82,7 +82,7 @@ def published() -> None:
         transducer = _measured(
             {"file": path}, materials, modes=4, frequencies=[2e4, 3.5e4, 5e4, 5.4e4]
         )
-    rows = [
+    rows: list[tuple[str, Any, list[float]]] = [
         ("cube, Hz", _pairs(cube), [66560, 81590, 88010, 93410]),
         ("disc, Hz", _pairs(disc), [55594, 69015, 145580, 150891]),
         ("transducer, Hz", _pairs(transducer)[:1], [44000]),

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, batches, transposed
+from ferrofenics.arrays import Floats
 from ferrofenics.errors import ConvergenceError
-from ferrofenics.fem.basis import Basis, ReferenceTables
-from ferrofenics.fem.congruence import CellMatrices
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.quality import why_ill_conditioned
-from ferrofenics.parallel import total
+from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.rigid import Gauge
+from ferrofenics.small_signal.matrices import Matrices
 from ferrofenics.system.condensation import Inertia
 from ferrofenics.system.operator import Operator
 from ferrofenics.system.options import PetscOptions
@@ -21,10 +20,6 @@ _MOST_REFINEMENTS = 12
 
 
 class Dynamics:
-    """A vector is [cell, primal and stress unknown], flattened. Its rows are not assembled, so
-    that the plain product of a vector and rows, summed over the ranks, is their work.
-    """
-
     def __init__(
         self, problem: Problem, moved: frozenset[str], options: PetscOptions, stopwatch: Stopwatch
     ) -> None:
@@ -33,45 +28,26 @@ class Dynamics:
         self._drive, self._moved = problem.case.small_signal.drive, moved
         self._floating = frozenset(problem.case.small_signal.floating)
         self._operator = Operator(problem, self._floating, options, stopwatch, direct=True)
-        self._equations, materials = self._operator.equations, problem.materials
+        self._equations = self._operator.equations
         self._zero = self._spaces.zero(problem.supports.multiplier_count)
         self._at_rest = self._equations.evaluate(self._zero, self._zero.p)
-        self._losses = (
-            1 / materials.of_cells("quality_factor", np.inf),
-            materials.of_cells("loss_tangent", 0.0),
-        )
-        self.has_losses = bool(total(self.comm, np.sum(self._losses)))
-        self._u = self._spaces.displacement.columns
-        self._mass, self._mass_root = self._mass_matrices()
+        self.matrices = Matrices(problem, self._equations.blocks, self._at_rest.hessian)
+        self.has_losses = anywhere(self.comm, self.matrices.is_lossy)
+        self._u = self.matrices.u
         free = problem.supports.free_motions(moved)
         moments = None
         if any(each.size for each in free):
             moments = np.zeros_like(problem.motions.dofs)
-            moments[..., self._u] = self._mass.times(problem.motions.dofs[..., self._u])
+            moments[..., self._u] = self.matrices.mass.times(problem.motions.dofs[..., self._u])
         self._gauge = Gauge(problem.motions, free, moments)
         self._refinements = 0
         self.factorise(0.0)
         self._calibrate()
         self.static = self._static_response()
-        self.capacitance = -self.work(self.static, self.stiffness(self.static))  # in our units
+        self.capacitance = -self.work(
+            self.static, self.matrices.stiffness(self.static)
+        )  # in our units
         self.farads = problem.part.unit**self._spaces.section.measure_dim
-
-    def _mass_matrices(self) -> tuple[CellMatrices, CellMatrices]:
-        """M and a root of it. Without a density, only static results are asked for."""
-        spaces, families = self._spaces, self._equations.blocks.families
-        density = self._problem.materials.of_cells("density", 1.0) * spaces.part.unit**2
-        mass, root = (CellMatrices(families, self._u.stop, self._u.stop) for _ in range(2))
-        tables = ReferenceTables(spaces, spaces.rule.points)
-        for batch in batches(len(families.representatives), 3 * tables.displacement.size):
-            cells = families.representatives[batch]
-            weights = np.sqrt(spaces.measures(cells) * density[cells, None])
-            values = Basis(tables, cells).displacement() * weights[..., None, None]
-            values = values.reshape(len(cells), -1, self._u.stop)
-            mass.stored[batch], root.stored[batch] = (
-                transposed(values) @ values,
-                np.linalg.qr(values, "r"),
-            )
-        return mass, root
 
     def state(self, vector: Floats) -> State:
         """A view."""
@@ -85,27 +61,6 @@ class Dynamics:
 
     def work(self, vector: Floats, rows: Floats) -> float:
         return float(total(self.comm, vector @ rows))
-
-    def stiffness(self, x: Floats) -> Floats:
-        return self._vector(self._equations.linear_rows(self.state(x), self._at_rest.hessian))
-
-    def loss(self, x: Floats) -> Floats:
-        if not self.has_losses:
-            return np.zeros_like(x)
-        return self._vector(self._equations.loss_rows(self.state(x), *self._losses))
-
-    def mass(self, x: Floats) -> Floats:
-        return self.force_of(self.momenta(x))
-
-    def momenta(self, x: Floats) -> Floats:
-        """Coordinates of u in which the mass is the identity."""
-        return self._mass_root.times(self.state(x).primal[:, self._u]).ravel()
-
-    def force_of(self, momenta: Floats) -> Floats:
-        rows = self._vector(self._zero)
-        forces = self._mass_root.transposed_times(momenta.reshape(-1, self._u.stop))
-        self.state(rows).primal[:, self._u] = forces
-        return rows
 
     def weights(self, typical: Floats) -> Floats:
         """Of a norm in which displacement, and stress and field, count alike in `typical`."""
@@ -122,7 +77,7 @@ class Dynamics:
         """Later solves are with K - shift M."""
         self.shift = shift
         self._operator.hold(
-            self._floating, self._moved, Inertia(self._mass, shift) if shift else None
+            self._floating, self._moved, Inertia(self.matrices.mass, shift) if shift else None
         )
         self._operator.linearise(self._at_rest, frozen=True)
 
@@ -144,7 +99,7 @@ class Dynamics:
         self._gauge.balance(self.state(loads).primal)
         x = self.approximate_solve(loads)
         for _ in range(self._refinements):
-            x += self.approximate_solve(loads - self.stiffness(x))
+            x += self.approximate_solve(loads - self.matrices.stiffness(x))
         return x
 
     def generic_momenta(self, seed: int) -> Floats:
@@ -154,12 +109,13 @@ class Dynamics:
 
     def _calibrate(self) -> None:
         """Count the refinements that the softest modes need."""
-        loads = self.force_of(self.generic_momenta(0))
+        loads = self.matrices.force_of(self.generic_momenta(0))
         self._gauge.balance(self.state(loads).primal)
         x = self.approximate_solve(loads)
         for self._refinements in range(_MOST_REFINEMENTS):
-            step = self.approximate_solve(loads - self.stiffness(x))
-            if self.work(step, self.mass(step)) <= _ACCURACY**2 * self.work(x, self.mass(x)):
+            step = self.approximate_solve(loads - self.matrices.stiffness(x))
+            change, whole = map(self.matrices.momenta, (step, x))
+            if self.work(change, change) <= _ACCURACY**2 * self.work(whole, whole):
                 return
             x += step
         raise ConvergenceError(f"small_signal: {why_ill_conditioned(self._problem.part)}.")
@@ -170,5 +126,5 @@ class Dynamics:
             1 / self._problem.part.unit
         )
         for _ in range(2 + self._refinements):
-            x -= self.approximate_solve(self.stiffness(x))
+            x -= self.approximate_solve(self.matrices.stiffness(x))
         return x

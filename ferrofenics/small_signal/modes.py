@@ -1,7 +1,7 @@
 """The lowest modes with the drive shorted or open, from SLEPc.
 
 The mass is singular, since stress, potential and normal displacement have none. So the eigenproblem
-is that of the flexibility in `Dynamics.momenta`, which is symmetric and has the values 1 / w^2.
+is that of the flexibility in `Matrices.momenta`, which is symmetric and has the values 1 / w^2.
 """
 
 from collections.abc import Callable
@@ -108,10 +108,10 @@ def _gather_coupling(values: Floats, vectors: Floats, drives: Floats) -> None:
 
 
 def find_modes(dynamics: Dynamics, count: int, is_open: bool) -> Modes:
-    driven = dynamics.momenta(dynamics.static)
+    driven = dynamics.matrices.momenta(dynamics.static)
 
     def flexibility(momenta: Floats) -> Floats:
-        return dynamics.momenta(mode_shape(dynamics, momenta, is_open))
+        return dynamics.matrices.momenta(mode_shape(dynamics, momenta, is_open))
 
     scale = np.sqrt(dynamics.work(*[flexibility(dynamics.generic_momenta(0))] * 2))
     values, vectors = _with_all_copies(dynamics, lambda x: flexibility(x) / scale, count)
@@ -122,7 +122,7 @@ def find_modes(dynamics: Dynamics, count: int, is_open: bool) -> Modes:
 
 def mode_shape(dynamics: Dynamics, momenta: Floats, is_open: bool) -> Floats:
     """The response to inertial forces. An open drive takes the voltage that cancels its charge."""
-    forces = dynamics.force_of(momenta)
+    forces = dynamics.matrices.force_of(momenta)
     x = dynamics.solve(forces)
     if is_open:
         x -= dynamics.work(dynamics.static, forces) / dynamics.capacitance * dynamics.static

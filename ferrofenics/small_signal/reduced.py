@@ -17,8 +17,7 @@ from ferrofenics.small_signal.resonances import Spectrum
 
 type Complexes = NDArray[np.complex128]
 
-_NEGLIGIBLE = 1e-11
-_CHUNK = 16  # vectors per array, so that the basis grows without being copied
+_NEGLIGIBLE = 1e-9
 
 
 class ReducedModel:
@@ -26,57 +25,58 @@ class ReducedModel:
         """`outputs` gives the linear functions of a vector that are wanted at each frequency."""
         self._dynamics, self._outputs_of = dynamics, outputs
         self._weights = dynamics.weights(dynamics.static)
-        self._chunks: list[Floats] = []
+        self._chunks: list[Floats] = []  # of the basis, so that it grows without being copied
         self.size = 0
         self._matrices = np.zeros((3, 0, 0))  # K, L and M
         self.outputs: list[Floats] = []
-        self._scale = self.norm(dynamics.static)  # of all vectors
-        self._append(dynamics.static)
+        self._scale = self._norms(dynamics.static[None])[0]  # of all vectors
+        self._append(dynamics.static[None])
 
-    def norm(self, x: Floats) -> float:
-        return float(np.sqrt(self._dynamics.work(x, self._weights * x)))
+    def _norms(self, vectors: Floats) -> Floats:
+        return np.sqrt(total(self._dynamics.comm, vectors**2 @ self._weights))
 
-    def _products(self, rows: Floats) -> Floats:
-        """[vector, ...] for rows [..., entry]"""
-        local = np.concatenate([chunk @ rows.T for chunk in self._chunks])
-        return total(self._dynamics.comm, local[: self.size])
+    def _work_of(self, rows: Floats) -> Floats:
+        """[row, vector of the basis]"""
+        return total(self._dynamics.comm, np.hstack([rows @ chunk.T for chunk in self._chunks]))
 
-    def expand(self, coefficients: Floats) -> Floats:
-        """[..., entry] for coefficients [..., vector]"""
-        pieces = np.split(coefficients, range(_CHUNK, self.size, _CHUNK), axis=-1)
-        return np.sum(
-            [p @ c[: p.shape[-1]] for p, c in zip(pieces, self._chunks, strict=True)], axis=0
-        )
+    def _expand(self, coefficients: Floats) -> Floats:
+        vectors, start = np.zeros((len(coefficients), len(self._weights))), 0
+        for chunk in self._chunks:
+            vectors += coefficients[:, start : start + len(chunk)] @ chunk
+            start += len(chunk)
+        return vectors
 
-    def _append(self, x: Floats) -> None:
-        dynamics = self._dynamics
-        if self.size % _CHUNK == 0:
-            self._chunks.append(np.zeros((_CHUNK, len(x))))
-        self._chunks[-1][self.size % _CHUNK] = x
-        self.size += 1
-        columns = self._products(
-            np.array([dynamics.stiffness(x), dynamics.loss(x), dynamics.mass(x)])
-        )
-        self._matrices = np.pad(self._matrices, ((0, 0), (0, 1), (0, 1)))
-        self._matrices[:, -1] = self._matrices[:, :, -1] = columns.T
-        self.outputs.append(self._outputs_of(x))
+    def _append(self, vectors: Floats) -> None:
+        count = len(vectors)
+        self._chunks.append(vectors)
+        self.size += count
+        self._matrices = np.pad(self._matrices, ((0, 0), (0, count), (0, count)))
+        for matrix, rows in zip(
+            self._matrices, self._dynamics.matrices.products(vectors), strict=True
+        ):
+            matrix[-count:] = self._work_of(rows)
+            matrix[:, -count:] = matrix[-count:].T
+        self.outputs += map(self._outputs_of, vectors)
 
-    def add(self, x: Floats) -> None:
-        before = self.norm(x)
+    def add(self, vectors: Floats) -> None:
+        """Add what is new in these. The second pass removes the round-off of the first."""
+        comm, floor = self._dynamics.comm, _NEGLIGIBLE**2
+        vectors = vectors / np.maximum(self._norms(vectors), 1e-300)[:, None]
         for _ in range(2):
-            shares = self._products(self._weights * x) / self._scale**2
-            shares[0] = 0
-            x = x - self.expand(shares)
-        if (after := self.norm(x)) > _NEGLIGIBLE * before:
-            self._append(x * (self._scale / after))
+            shares = self._work_of(vectors * self._weights) / self._scale**2
+            shares[:, 0] = 0
+            vectors = vectors - self._expand(shares)
+            sizes, axes = comm.bcast(
+                np.linalg.eigh(total(comm, (vectors * self._weights) @ vectors.T))
+            )
+            kept = sizes > max(floor, 1e-13 * sizes[-1])
+            if not kept.any():
+                return
+            vectors, floor = (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors, 0.25
+        self._append(vectors * self._scale)
 
     def _system(self, square: float) -> Complexes:
         return self._matrices[0] + 1j * self._matrices[1] - square * self._matrices[2]
-
-    def solve_at(self, square: float) -> Complexes:
-        """The coefficients at one squared angular frequency."""
-        system = self._system(square)
-        return np.append(1, np.linalg.solve(system[1:, 1:], -system[1:, 0]))
 
     def solve(self, squares: Floats) -> Complexes:
         """[frequency, vector]. One Schur form serves all frequencies."""
@@ -95,20 +95,22 @@ class ReducedModel:
         coefficients[:, 1:] = (unitary @ y).T
         return coefficients
 
-    def correction(self, square: float) -> tuple[list[Floats], float]:
-        """What the last factorisation makes of the true residual, and its relative size."""
-        dynamics, coefficients = self._dynamics, self.solve_at(square)
-        real, imaginary = self.expand(np.array([coefficients.real, coefficients.imag]))
-        residuals = [dynamics.stiffness(real) - square * dynamics.mass(real)]
+    def correct(self, squares: Floats) -> float:
+        """Add what the last factorisation makes of the true residuals. Returns its relative size."""
+        dynamics, coefficients, count = self._dynamics, self.solve(squares), len(squares)
+        parts = np.vstack([coefficients.real, coefficients.imag][: 1 + dynamics.has_losses])
+        solutions = self._expand(parts)
+        stiffness, loss, mass = dynamics.matrices.products(solutions)
+        residuals = stiffness - np.resize(squares, len(parts))[:, None] * mass
         if dynamics.has_losses:
-            residuals[0] -= dynamics.loss(imaginary)
-            residuals.append(
-                dynamics.stiffness(imaginary)
-                - square * dynamics.mass(imaginary)
-                + dynamics.loss(real)
-            )
-        steps = [dynamics.approximate_solve(each) for each in residuals]
-        return steps, max(map(self.norm, steps)) / max(self.norm(real), self.norm(imaginary))
+            residuals += np.vstack([-loss[count:], loss[:count]])
+        steps = np.array([dynamics.approximate_solve(each) for each in residuals])
+        step_sizes, sizes = (
+            self._norms(x).reshape(-1, count).max(axis=0) for x in (steps, solutions)
+        )
+        if (relative := float((step_sizes / sizes).max())) > _NEGLIGIBLE:
+            self.add(steps)
+        return relative
 
     def capacitances(self, squares: Floats, coefficients: Complexes) -> Complexes:
         """Charge over voltage. From the energies, so that its loss has the right sign."""

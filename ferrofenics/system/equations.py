@@ -161,18 +161,6 @@ class Equations:
         rows.primal[:, potential] += times(transposed(on_potential), change.p)
         return rows
 
-    def linear_rows(self, state: State, hessian: Floats) -> State:
-        """The Jacobian times a state, at fixed p."""
-        return self._field_rows(state, self._at_points(state) @ hessian, state.switching)
-
-    def loss_rows(self, state: State, of_stress: Floats, of_field: Floats) -> State:
-        """Compliance and permittivity times a state, with a factor for each cell."""
-        rows = self.spaces.zero(len(state.multipliers))
-        stress, potential = self._integrate(self._at_points(state) @ self._uncoupled)
-        rows.stress[:] = of_stress[:, None] * stress
-        rows.primal[:, self.spaces.potential.columns] = of_field[:, None] * potential
-        return rows
-
     def energy(self, z: Floats) -> float:
         """This rank's integral of sigma:S:sigma + E.eps.E, which measures a field or its change."""
         return float(np.vdot(z @ self._uncoupled, z * self.blocks.weights[..., None]))

@@ -116,10 +116,7 @@ def test_the_reduced_sweep_is_the_direct_complex_solve(supports):
         )
         columns = np.linalg.svd(work)[2][constraint.rows.shape[1] :] @ columns
     basis = np.vstack([dynamics.static, columns])
-    stiffness, loss, mass = (
-        basis @ np.array([apply(x) for x in basis]).T
-        for apply in (dynamics.stiffness, dynamics.loss, dynamics.mass)
-    )
+    stiffness, loss, mass = dynamics.matrices.products(basis) @ basis.T
     direct = []
     for angular in 2 * np.pi * hertz:
         system = stiffness + 1j * loss - angular**2 * mass
@@ -144,10 +141,10 @@ def test_a_partly_poled_ceramic_lies_between_its_two_sets_of_constants():
     }
     material["permittivity"] = 1e-8
     result = prepared(
-        block("quadrilateral", [12, 1], [20, 0.3]), material, {"modes": 8}
+        block("quadrilateral", [12, 1], [20, 0.3]), material, {"modes": 11}
     ).small_signal()
     mixed = {"s11": 0.6e-10 + 0.4 * 16.5e-12, "permittivity_33": 1.2e-8, "d31": -0.4 * 1.7e-10}
-    length_mode = result["modes"]["coupling"][:8].argmax()
+    length_mode = result["modes"]["coupling"][:11].argmax()
     assert result["modes"]["frequency"][length_mode] == pytest.approx(
         bar_length_mode(SHEET | mixed, 20e-3)[0], rel=1e-3
     )

@@ -1,0 +1,79 @@
+"""Stiffness, loss and mass by cell, applied to many vectors at once."""
+
+import numpy as np
+
+from ferrofenics.arrays import Floats, batches, transposed
+from ferrofenics.fem.basis import Basis, ReferenceTables
+from ferrofenics.fem.congruence import CellMatrices
+from ferrofenics.problem.problem import Problem
+from ferrofenics.system.blocks import ConstantBlocks, weighted_product
+
+
+class Matrices:
+    """A vector is [cell, primal and stress unknown], flattened. Its rows are not assembled, so
+    the plain product of a vector and rows, summed over the ranks, is their work.
+    """
+
+    def __init__(self, problem: Problem, blocks: ConstantBlocks, hessian: Floats) -> None:
+        spaces, materials, families = problem.spaces, problem.materials, blocks.families
+        self._spaces, self._blocks = spaces, blocks
+        self._width = spaces.primal_size + spaces.stress_size
+        self.u, self._stress = spaces.displacement.columns, slice(spaces.primal_size, None)
+        self._stress_loss = 1 / materials.of_cells("quality_factor", np.inf)[:, None, None]
+        self._field_loss = materials.of_cells("loss_tangent", 0.0)[:, None, None]
+        self.is_lossy = self._stress_loss.any() or self._field_loss.any()  # on this rank
+        stresses, count = spaces.stress_size, hessian.shape[1] - spaces.part.dim
+        self._compliance = CellMatrices(families, stresses, stresses)
+        self._coupling = CellMatrices(families, stresses, spaces.potential.element.dim)
+        self.mass, self._mass_root = (
+            CellMatrices(families, self.u.stop, self.u.stop) for _ in "12"
+        )
+        # Without a density, only static results are asked for.
+        density = materials.of_cells("density", 1.0) * spaces.part.unit**2
+        tables = ReferenceTables(spaces, spaces.rule.points)
+        for batch in batches(len(families.representatives), 3 * tables.stress.size):
+            cells = families.representatives[batch]
+            weights, moduli = blocks.weights[cells], hessian[cells, :count]
+            stress = blocks.stress_at_points[cells].reshape(*weights.shape, count, -1)
+            field = blocks.field_at_points[cells].reshape(*weights.shape, spaces.part.dim, -1)
+            self._compliance.stored[batch] = weighted_product(
+                stress, weights, -moduli[..., :count], stress
+            )
+            self._coupling.stored[batch] = weighted_product(
+                stress, weights, moduli[..., count:], field
+            )
+            roots = np.sqrt(spaces.measures(cells) * density[cells, None])[..., None, None]
+            values = (Basis(tables, cells).displacement() * roots).reshape(
+                len(cells), -1, self.u.stop
+            )
+            self.mass.stored[batch] = transposed(values) @ values
+            self._mass_root.stored[batch] = np.linalg.qr(values, "r")
+
+    def products(self, vectors: Floats) -> Floats:
+        """K, L and M times vectors [vector, entry], as [matrix, vector, entry]."""
+        spaces, blocks = self._spaces, self._blocks
+        shape = (len(vectors), spaces.part.cell_count, self._width)
+        x, result = vectors.reshape(shape).transpose(1, 0, 2), np.zeros((3, *shape))
+        stiffness, loss, mass = result.transpose(0, 2, 1, 3)
+        stress, potential = x[..., self._stress], x[..., spaces.potential.columns]
+        strain, flux = self._compliance.times(stress), blocks.dielectric.times(potential)
+        stiffness[..., self._stress] = blocks.strain_work.times(x[..., spaces.mechanical])
+        stiffness[..., self._stress] += self._coupling.times(potential) - strain
+        stiffness[..., spaces.mechanical] = blocks.strain_work.transposed_times(stress)
+        stiffness[..., spaces.potential.columns] = self._coupling.transposed_times(stress) + flux
+        loss[..., self._stress] = self._stress_loss * strain
+        loss[..., spaces.potential.columns] = -self._field_loss * flux
+        mass[..., self.u] = self.mass.times(x[..., self.u])
+        return result.reshape(3, *vectors.shape)
+
+    def stiffness(self, x: Floats) -> Floats:
+        return self.products(x[None])[0, 0]
+
+    def momenta(self, x: Floats) -> Floats:
+        """Coordinates of u in which the mass is the identity."""
+        return self._mass_root.times(x.reshape(-1, self._width)[:, self.u]).ravel()
+
+    def force_of(self, momenta: Floats) -> Floats:
+        rows = np.zeros((self._spaces.part.cell_count, self._width))
+        rows[:, self.u] = self._mass_root.transposed_times(momenta.reshape(-1, self.u.stop))
+        return rows.ravel()
