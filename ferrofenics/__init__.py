@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ferrofenics.case.load import load_case
     from ferrofenics.driver.runner import run
     from ferrofenics.driver.simulation import Simulation
+    from ferrofenics.fitting.command import fit
     from ferrofenics.mesh.part import Part
     from ferrofenics.report.page import write_report
     from ferrofenics.results.history import read_history, read_small_signal
@@ -22,6 +23,7 @@ __all__ = [
     "OutputError",
     "Part",
     "Simulation",
+    "fit",
     "load_case",
     "read_history",
     "read_small_signal",
@@ -33,6 +35,7 @@ __all__ = [
 _HOMES = {
     "Part": "mesh.part",
     "Simulation": "driver.simulation",
+    "fit": "fitting.command",
     "load_case": "case.load",
     "read_history": "results.history",
     "read_small_signal": "results.history",

@@ -31,7 +31,7 @@ _UNITS = {
 
 def with_unit(key: str, value: float, digits: int = 6) -> str:
     unit, size = next((u for start, u in _UNITS.items() if key.startswith(start)), ("", 1.0))
-    number = f"{value / size:.{digits}g}"
+    number = f"{float(f'{value / size:.{digits}g}'):g}"
     return (
         f"{value:.{digits}g}{unit[unit.find(' ') :]}"
         if "e" in number and unit[:1] == "e"
@@ -39,18 +39,23 @@ def with_unit(key: str, value: float, digits: int = 6) -> str:
     )
 
 
-def load_material(name: str, kind: str | None = None) -> Material:
-    """A preset or a material file, on its own."""
+def validate_material(name: str, entries: dict[str, Any]) -> Material:
+    """On its own, outside a case."""
+    direction = {"poling_direction": [0, 0, 1]} if entries["type"] == "piezoelectric" else {}
     try:
-        kind = kind or find_preset(name, Path())["type"]
-        direction = {"poling_direction": [0, 0, 1]} if kind == "piezoelectric" else {}
-        section = {"preset": name, "type": kind, "regions": ["any"], **direction}
-        return TypeAdapter(Material).validate_python(section)
+        return TypeAdapter(Material).validate_python(entries | direction | {"regions": ["any"]})
     except ValidationError as error:
         places = ({**e, "loc": ("materials", name, *e["loc"])} for e in error.errors())
         raise InputError(*map(describe, places)) from error
+
+
+def load_material(name: str) -> Material:
+    """A preset or a material file."""
+    try:
+        kind = find_preset(name, Path())["type"]
     except ValueError as error:
         raise InputError(str(error)) from error
+    return validate_material(name, {"preset": name, "type": kind})
 
 
 def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:

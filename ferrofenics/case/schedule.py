@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from ferrofenics.case.stages import SI_UNITS, Column, Stage, TableFile
-from ferrofenics.case.tables import Table
+from ferrofenics.case.tables import Advice, Table
 from ferrofenics.case.units import to_si
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.limits import MAX_STEPS
 
 type Target = float | tuple[float, ...]
+
+_ADVICE = Advice(
+    unit="Set unit beside column.",
+    decimal='Name the decimal mark: table = { file = "...", decimal = "," }.',
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class _StageTable:
 
     def __init__(self, stage: Stage, source: TableFile, reading: Reading) -> None:
         self._table, self._notes = (
-            Table(source.file, reading.warnings, source.decimal),
+            Table(source.file, reading.warnings, source.decimal, _ADVICE),
             reading.notes,
         )
         targets = [target for kind in SI_UNITS for target in getattr(stage, kind).values()]

@@ -55,6 +55,26 @@ def _parser() -> argparse.ArgumentParser:
     new = commands.add_parser("new", help="write a starter case with its geometry")
     new.add_argument("name", type=Path, metavar="NAME", help="the folder to create")
 
+    fit = commands.add_parser("fit", help="fit a material to measured loops")
+    fit.add_argument(
+        "loops", type=Path, nargs="+", metavar="LOOP", help="a tester's file or a table"
+    )
+    fit.add_argument("--output", type=Path, required=True, metavar="DIR")
+    fit.add_argument("--thickness", help='such as "1 mm"; default: as the file states')
+    fit.add_argument("--area", help='such as "78 mm^2"; default: as the file states')
+    fit.add_argument(
+        "--block",
+        type=int,
+        action="append",
+        default=[],
+        metavar="N",
+        help="which loop of a file; may be repeated",
+    )
+    fit.add_argument(
+        "--base", default="pzt_5a", metavar="PRESET", help="for what a loop does not show"
+    )
+    fit.add_argument("--overwrite", action="store_true", help="replace an earlier fit")
+
     materials = commands.add_parser("materials", help="list the presets, or show one")
     materials.add_argument("name", nargs="?", metavar="NAME", help="a preset or a material file")
 

@@ -30,6 +30,7 @@ from ferrofenics.mesh.xdmf import write_xdmf
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import memory_estimate, sizes
+from ferrofenics.storage.files import require_new
 
 _WORLD = MPI.COMM_WORLD
 
@@ -120,10 +121,7 @@ def convert(arguments: Namespace) -> None:
     target: Path = arguments.target
     if target.suffix != ".xdmf":
         raise InputError(f"{target} must end in .xdmf")
-    if not arguments.overwrite:
-        for path in (target, target.with_suffix(".h5")):
-            if on_root(_WORLD, path.exists):
-                raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
+    on_root(_WORLD, lambda: require_new((target, target.with_suffix(".h5")), arguments.overwrite))
     settings = {key.removeprefix("mesh."): value for key, value in _overrides(arguments).items()}
     own = {key for key in _overrides(arguments) if key in ("mesh.size", "mesh.join", "mesh.unit")}
     section = {key: settings.pop(key) for key in (each.removeprefix("mesh.") for each in own)}

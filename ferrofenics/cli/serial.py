@@ -5,7 +5,7 @@ Each imports what it needs, so that the others start quickly.
 
 from argparse import Namespace
 
-from ferrofenics.cli.progress import say
+from ferrofenics.cli.progress import say, warn
 
 
 def new(arguments: Namespace) -> None:
@@ -32,4 +32,15 @@ def report(arguments: Namespace) -> None:
     say(f"the report is {write_report(*arguments.runs, lines=lines, **options)}")
 
 
-COMMANDS = {each.__name__: each for each in (new, materials, report)}
+def fit(arguments: Namespace) -> None:
+    from ferrofenics.fitting import command
+
+    keys = ("output", "thickness", "area", "block", "base", "overwrite")
+    result = command.fit(*arguments.loops, **{key: getattr(arguments, key) for key in keys})
+    say(command.describe_fit(result))
+    for warning in result["warnings"]:
+        warn(warning)
+    say(f"the material is {arguments.output / 'material.toml'}; name it as a preset")
+
+
+COMMANDS = {each.__name__: each for each in (new, materials, report, fit)}

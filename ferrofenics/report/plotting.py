@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,10 +20,20 @@ _UNITS = {
     "flux": {"pC/cm²": 1e-8, "nC/cm²": 1e-5, "µC/cm²": 1e-2},
     "strain": {"ppm": 1e-6, "%": 1e-2},
     "stress": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
+    "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
+    "capacitance": {"fF": 1e-15, "pF": 1e-12, "nF": 1e-9, "µF": 1e-6},
+    "capacitance per depth": {"fF/mm": 1e-12, "pF/mm": 1e-9, "nF/mm": 1e-6},
     "length": {"pm": 1e-12, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3},
 }
 # Fields and strains read best in the larger unit even when they are below one of it.
 _SMALLEST_NUMBER = {"field": 0.1, "strain": 0.01}
+_STYLES: dict[str, dict[str, Any]] = {
+    "": {},
+    "measured": {"marker": ".", "linestyle": "", "markersize": 3},
+    "model": {"marker": None, "color": "black", "linewidth": 1},
+    "resonance": {"marker": "^", "linestyle": "", "markersize": 6},
+    "antiresonance": {"marker": "v", "linestyle": "", "markersize": 6, "fillstyle": "none"},
+}
 
 
 def engineering_unit(quantity: str, largest: float) -> tuple[str, float]:
@@ -35,6 +46,14 @@ def engineering_unit(quantity: str, largest: float) -> tuple[str, float]:
     return fitting[-1] if fitting else units[0 if largest else -1]
 
 
+def shown(quantity: str, value: float, scale: float = 0.0) -> str:
+    """With three or four digits, in the unit that suits `scale` or else the value."""
+    unit, size = engineering_unit(quantity, scale or abs(value))
+    digits = 4 if quantity in ("frequency", "charge", "capacitance") else 3
+    number = 0 if abs(value) < 1e-6 * scale else float(f"{value / size:.{digits}g}")
+    return f"{number:g} {unit}"
+
+
 def plain(text: str) -> str:
     """Matplotlib would typeset text between dollars, and hide labels that start with _."""
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
@@ -44,6 +63,7 @@ def plain(text: str) -> str:
 class Axis:
     label: str
     quantity: str = ""
+    logarithmic: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,6 +71,8 @@ class Curve:
     label: str
     x: Floats
     y: Floats
+    style: str = ""  # a key of _STYLES
+    colour: int | None = None
 
 
 @dataclass(frozen=True)
@@ -72,14 +94,19 @@ def draw(axes: Axes, panel: Panel) -> None:
     y_label, y_size = _labelled(panel.y, [curve.y for curve in panel.curves])
     for curve in panel.curves:
         marker = "o" if len(curve.x) <= 120 else None
+        colour: dict[str, Any] = {} if curve.colour is None else {"color": f"C{curve.colour}"}
+        style: dict[str, Any] = {"marker": marker, "markersize": 3} | colour | _STYLES[curve.style]
         axes.plot(
             curve.x / x_size,
             curve.y / y_size,
-            marker=marker,
-            markersize=3,
             label=plain(curve.label),
+            **style,
         )
     axes.set(title=plain(panel.title), xlabel=x_label, ylabel=y_label)
+    axes.set(
+        xscale="log" if panel.x.logarithmic else "linear",
+        yscale="log" if panel.y.logarithmic else "linear",
+    )
     low, high = axes.get_ylim()
     # A constant should look like one, not like its magnified round-off.
     if high - low < 0.01 * max(abs(low), abs(high)):

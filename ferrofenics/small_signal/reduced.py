@@ -96,7 +96,7 @@ class ReducedModel:
         return coefficients
 
     def correct(self, squares: Floats) -> float:
-        """Add what the last factorisation makes of the true residuals. Returns its relative size."""
+        """Add what the last factors make of the true residuals. Returns its relative size."""
         dynamics, coefficients, count = self._dynamics, self.solve(squares), len(squares)
         parts = np.vstack([coefficients.real, coefficients.imag][: 1 + dynamics.has_losses])
         solutions = self._expand(parts)

@@ -1,11 +1,11 @@
 """Writing files so that a crash leaves either the old content or the new."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ferrofenics.errors import OutputError
+from ferrofenics.errors import InputError, OutputError
 
 
 @contextmanager
@@ -47,3 +47,9 @@ def append(path: Path, content: bytes) -> None:
         except OSError:
             file.truncate(size)
             raise
+
+
+def require_new(paths: Iterable[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists. Choose another name, or give --overwrite.")

@@ -1,5 +1,5 @@
 """Tables of numbers, as instruments and spreadsheets save them."""
 
-from ferrofenics.case.tables.table import Block, Series, Table
+from ferrofenics.case.tables.table import Advice, Block, Series, Table
 
-__all__ = ["Block", "Series", "Table"]
+__all__ = ["Advice", "Block", "Series", "Table"]

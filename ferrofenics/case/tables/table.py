@@ -7,13 +7,19 @@ from pathlib import Path
 from ferrofenics.case.tables.blocks import Block, find_blocks
 from ferrofenics.case.tables.headers import cells_of_header, is_unit, name_and_unit, stray_unit
 from ferrofenics.case.tables.numbers import decimal_mark, parse_number
-from ferrofenics.case.tables.rows import Row, is_data, is_number, read_rows
+from ferrofenics.case.tables.rows import is_data, is_number, read_rows
 from ferrofenics.case.units import unit_factor
 from ferrofenics.errors import InputError, suggestion
 
-__all__ = ["Block", "Series", "Table"]
+__all__ = ["Advice", "Block", "Series", "Table"]
 
-_SET_UNIT = "Set unit beside column."
+
+@dataclass(frozen=True)
+class Advice:
+    """Cures, which depend on who reads the table."""
+
+    unit: str = 'Write the unit into the header, as in "U (kV)".'
+    decimal: str = "Save it with decimal points, and no separators of thousands."
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,22 @@ def _index_of(name: str, cells: list[str]) -> list[int]:
     return []
 
 
+def _label(block: Block, index: int) -> str:
+    titles = [cells[index] for _, cells in block.names[:2] if index < len(cells) and cells[index]]
+    return f'{index + 1} "{" ".join(reversed(titles))}"' if titles else str(index + 1)
+
+
 class Table:
     """Blocks of numbers, each under its titles, settings, header and units."""
 
-    def __init__(self, path: Path, warnings: list[str], decimal: str | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        warnings: list[str],
+        decimal: str | None = None,
+        advice: Advice | None = None,
+    ) -> None:
+        self._advice = advice or Advice()
         self.path, self._decimal = path, decimal
         self.rows, self._delimiter = read_rows(path, decimal, warnings)
         margin = min((next(i for i, c in enumerate(r.cells) if c) for r in self.rows), default=0)
@@ -151,12 +169,12 @@ class Table:
         if not (given or stated) and (stray := stray_unit(block.above, si_unit)):
             raise self.fault(
                 f'has "{stray[0]}" in line {stray[1]}, which may be the unit of column {name}. '
-                + _SET_UNIT
+                + self._advice.unit
             )
         try:
             factors = [unit_factor(unit, si_unit) for unit in (given, stated) if unit]
         except ValueError as error:
-            raise self.fault(f"in column {name}: {error}. {_SET_UNIT}") from error
+            raise self.fault(f"in column {name}: {error}. {self._advice.unit}") from error
         if len(factors) == 2 and not math.isclose(*factors):
             raise self.fault(
                 f"gives column {name} in {stated}, but the case says {given}. Remove one of them."
@@ -168,14 +186,16 @@ class Table:
         rows = [row for row in block.above if not (row.is_rule or row.is_comment)]
         header = next((row for row in rows[-1:] if not any(map(is_data, row.cells))), None)
         expected = block.width
-        if header and self._delimiter != " " and len(header.cells) > index:
+        if block.names:
+            expected = max(len(cells) for _, cells in block.names)
+        elif header and self._delimiter != " " and len(header.cells) > index:
             expected = len(header.cells)
         for row in block.rows:
             if row.width > expected:
                 raise self.fault(
                     f"has {row.width} cells in line {row.line} but {expected} columns, so it is "
-                    "ambiguous. If its commas are decimal marks, separate columns with semicolons "
-                    'or say table = { file = "...", decimal = "," }.'
+                    "ambiguous. If its commas are decimal marks, separate columns with semicolons. "
+                    + self._advice.decimal
                 )
         first, last = block.rows[0], block.rows[-1]
         if is_number(first[0]) and last[0] and not is_data(last[0]) and index:
@@ -184,15 +204,16 @@ class Table:
                 "Delete that line, or leave an empty one above it."
             )
 
-    def _numbers(self, rows: list[Row], index: int, name: str) -> list[float]:
+    def numbers(self, block: Block, index: int) -> list[float]:
+        rows, name = block.rows, _label(block, index)
+        self._require_even_rows(block, index)
         # Where commas separate the columns, or no comma occurs, a point is a decimal point.
         point_is_safe = self._delimiter != ";" or all(len(row.cells) == 1 for row in rows)
         try:
             decimal = self._decimal or decimal_mark([row[index] for row in rows], point_is_safe)
         except ValueError as error:
             raise self.fault(
-                f"{error} in column {name}, which is ambiguous. Name the decimal mark: "
-                'table = { file = "...", decimal = "," }.'
+                f"{error} in column {name}, which is ambiguous. {self._advice.decimal}"
             ) from error
         numbers = []
         for row in rows:
@@ -205,13 +226,8 @@ class Table:
         return numbers
 
     def series(self, block: Block, index: int, si_unit: str, unit: str | None = None) -> Series:
-        titles = [
-            cells[index] for _, cells in block.names[:2] if index < len(cells) and cells[index]
-        ]
-        name = f'{index + 1} "{" ".join(reversed(titles))}"' if titles else str(index + 1)
-        self._require_even_rows(block, index)
+        name, numbers = _label(block, index), self.numbers(block, index)
         unit = self._unit(block, index, unit, si_unit, name)
-        numbers = self._numbers(block.rows, index, name)
         factor = unit_factor(unit, si_unit) if unit else 1.0
         description = (
             f"read column {name} of {self.path.name}: {len(numbers):,} rows ({block.lines}), from "

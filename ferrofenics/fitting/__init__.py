@@ -1,0 +1,1 @@
+"""Fits the ferroelectric law to measured loops. Nothing here needs DOLFINx or MPI."""
