@@ -12,9 +12,12 @@ if TYPE_CHECKING:
     from ferrofenics.fitting.command import fit
     from ferrofenics.mesh.part import Part
     from ferrofenics.report.page import write_report
-    from ferrofenics.results.history import read_history, read_small_signal
+    from ferrofenics.storage.history import read_history, read_small_signal
+    from ferrofenics.studies.converging import converge
+    from ferrofenics.studies.exporting import export
+    from ferrofenics.studies.sweeping import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceError",
@@ -23,11 +26,14 @@ __all__ = [
     "OutputError",
     "Part",
     "Simulation",
+    "converge",
+    "export",
     "fit",
     "load_case",
     "read_history",
     "read_small_signal",
     "run",
+    "sweep",
     "write_report",
 ]
 
@@ -35,10 +41,13 @@ __all__ = [
 _HOMES = {
     "Part": "mesh.part",
     "Simulation": "driver.simulation",
+    "converge": "studies.converging",
+    "export": "studies.exporting",
+    "sweep": "studies.sweeping",
     "fit": "fitting.command",
     "load_case": "case.load",
-    "read_history": "results.history",
-    "read_small_signal": "results.history",
+    "read_history": "storage.history",
+    "read_small_signal": "storage.history",
     "run": "driver.runner",
     "write_report": "report.page",
 }
@@ -47,6 +56,6 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name in ("Part", "Simulation", "run"):
+    if name in ("Part", "Simulation", "converge", "run", "sweep"):
         import_module("ferrofenics.environment").require_dolfinx()
     return getattr(import_module(f"ferrofenics.{_HOMES[name]}"), name)

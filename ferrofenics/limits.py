@@ -6,6 +6,7 @@ from ferrofenics.errors import InputError
 
 MAX_CELLS = 20_000_000
 MAX_STEPS = 1_000_000
+MAX_RUNS = 10_000
 MAX_MODES = 300
 MAX_FREQUENCIES = 20_000
 MAX_CASE_BYTES = 4 * 2**20

@@ -135,3 +135,18 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     faults.raise_any()
     assert case is not None
     return case
+
+
+def parse_variation(assignment: str) -> tuple[str, list[Any]]:
+    """Split KEY=A,B,C at the commas outside brackets and quotes."""
+    key, equals, text = assignment.partition("=")
+    pieces, depth = [""], 0
+    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and not depth:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    if not equals or not key.strip() or not all(piece.strip() for piece in pieces):
+        raise InputError(f"--vary {assignment}: write KEY=A,B,C, as in mesh.parameters.t=0.2,0.3")
+    return key.strip(), [parse_override(f"{key}={piece}")[1] for piece in pieces]

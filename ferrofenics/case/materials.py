@@ -72,9 +72,11 @@ class Radial(Section):
 
 
 class FromRun(Section):
-    """The final polarization of an earlier run on the same mesh."""
+    """The final polarization of an earlier run. An axisymmetric one is turned about `axis`."""
 
     from_run: CasePath
+    axis: Annotated[list[Number], Field(min_length=3, max_length=3)] | None = None
+    origin: Vector | None = None
 
 
 def _orientation_kind(value: object) -> str:

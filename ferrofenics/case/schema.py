@@ -45,6 +45,7 @@ class MeshSection(Section):
     parameters: dict[str, Annotated[Number, BeforeValidator(_parameter)]] = Field(default={})
     size: Annotated[Number, Field(gt=0)] | None = None
     join: Annotated[bool, Field(strict=True)] = False
+    refine: Annotated[Number, Field(ge=1, le=16)] = 1.0
 
     @model_validator(mode="after")
     def _has_unit(self) -> Self:

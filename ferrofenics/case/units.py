@@ -21,6 +21,7 @@ _SPELLINGS |= {
     "KHz": "kHz",
     "Ohm": "ohm",
     "Ohms": "ohm",
+    **{f"{prefix}Ohm{plural}": f"{prefix}ohm" for prefix in "kM" for plural in ("", "s")},
 }
 _FRACTIONS = ("percent", "permille", "ppm")
 
@@ -94,3 +95,17 @@ def to_si(value: object, si_unit: str) -> float:
     if not (abs(value) < 1e100 and math.isfinite(value)):
         raise ValueError(f"is not finite or far too large; it needs {example}")
     return float(value)
+
+
+def same_unit(texts: list[str]) -> tuple[list[float], str] | None:
+    """Quantities as numbers in the unit of the first; None if they are not all such."""
+    parts = _QUANTITY.fullmatch(_plain_signs(texts[0]))
+    try:
+        if parts is None or not parts[2]:
+            return [to_si(text, "") for text in texts], ""
+        matches = [_QUANTITY.fullmatch(_plain_signs(text)) for text in texts]
+        if all(each and each[2] == parts[2] for each in matches):
+            return [_number(each[1]) for each in matches if each], parts[2]
+        return [to_si(text, parts[2]) for text in texts], parts[2]
+    except Exception:  # pint raises many unrelated types for malformed text
+        return None

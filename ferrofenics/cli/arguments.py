@@ -27,9 +27,22 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="solve a case")
     check = commands.add_parser("check", help="validate a case and its mesh; solve nothing")
-    for each in (run, check):
+    sweep = commands.add_parser("sweep", help="run a case for several values of some keys")
+    converge = commands.add_parser("converge", help="see how far results move on a finer mesh")
+    for each in (run, check, sweep, converge):
         each.add_argument("case", type=Path, metavar="CASE.toml")
         _add_set(each, "override a key of the case, as in mesh.parameters.n=32")
+    sweep.add_argument(
+        "--vary", action="append", required=True, metavar="KEY=A,B,C", help="may be repeated"
+    )
+    for name, each in (("sweep", sweep), ("converge", converge)):
+        each.add_argument(
+            "--output", type=Path, metavar="DIR", help=f"default: results/CASE-{name}"
+        )
+        each.add_argument("--jobs", type=int, default=1, metavar="N", help="runs side by side")
+        each.add_argument("--resume", action="store_true", help="continue each run")
+        each.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    check.add_argument("--picture", type=Path, metavar="FILE.png", help="draw the set-up")
     run.add_argument("--output", type=Path, metavar="DIR", help="default: results/CASE")
     run.add_argument("--resume", action="store_true", help="continue after the last finished step")
     run.add_argument("--overwrite", action="store_true", help="replace earlier results")
@@ -54,6 +67,12 @@ def _parser() -> argparse.ArgumentParser:
 
     new = commands.add_parser("new", help="write a starter case with its geometry")
     new.add_argument("name", type=Path, metavar="NAME", help="the folder to create")
+
+    export = commands.add_parser("export", help="write the polarization of each cell as a table")
+    export.add_argument("run", type=Path, metavar="DIR")
+    export.add_argument("target", type=Path, metavar="FILE.csv")
+    export.add_argument("--step", type=int, help="default: the last")
+    export.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
     fit = commands.add_parser("fit", help="fit a material to measured loops")
     fit.add_argument(

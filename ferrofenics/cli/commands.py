@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from pydantic import ValidationError
 
-from ferrofenics.case.load import parse_override
+from ferrofenics.case.load import parse_override, parse_variation
 from ferrofenics.case.messages import describe
 from ferrofenics.case.schema import MeshSection
 from ferrofenics.cli.progress import progress, say, warn
@@ -30,7 +30,11 @@ from ferrofenics.mesh.xdmf import write_xdmf
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import memory_estimate, sizes
-from ferrofenics.storage.files import require_new
+from ferrofenics.results.setup import describe_layout
+from ferrofenics.storage.files import require_new, write_atomically
+from ferrofenics.storage.layout import Layout
+from ferrofenics.studies import converging, sweeping
+from ferrofenics.studies.batch import Job, Outcome
 
 _WORLD = MPI.COMM_WORLD
 
@@ -109,6 +113,45 @@ def check(arguments: Namespace) -> None:
         _say(f'  group {number}"{group.name.strip()}": {size}')
     free = sum(each.shape[1] for each in problem.supports.free_motions(()))
     _say(f"{free} free rigid motions will be removed; the case is valid")
+    if arguments.picture:
+        layout = describe_layout(problem)
+        on_root(_WORLD, lambda: _draw(layout, arguments.picture))
+        _say(f"the set-up is drawn in {arguments.picture}")
+
+
+def _draw(layout: Layout, path: Path) -> None:
+    from ferrofenics.report.plotting import png_of  # Matplotlib is slow to import
+    from ferrofenics.report.setup_picture import setup_figure
+
+    if path.suffix.lower() != ".png":
+        raise InputError(f"--picture: {path} must end in .png")
+    write_atomically(path, png_of(setup_figure(layout)), durable=False)
+
+
+def _study_options(arguments: Namespace) -> dict[str, Any]:
+    def on_end(job: Job, outcome: Outcome) -> None:
+        say(f"{job.folder.name}: {outcome.status}")
+        if outcome.message:
+            warn(f"{job.folder.name}: {outcome.message}")
+
+    options = {key: getattr(arguments, key) for key in ("jobs", "resume", "overwrite")}
+    output = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
+    return options | {"output": output, "overrides": _overrides(arguments), "_on_end": on_end}
+
+
+def sweep(arguments: Namespace) -> None:
+    options, vary = _study_options(arguments), dict(map(parse_variation, arguments.vary))
+    if len(vary) < len(arguments.vary):
+        raise InputError("--vary: a key is given twice. List all its values once.")
+    statuses = sweeping.sweep(arguments.case, vary, **options)["status"]
+    table = options["output"] / "sweep.csv"
+    _say(f"{statuses.count('done')} of {len(statuses)} runs are done; see {table}")
+
+
+def converge(arguments: Namespace) -> None:
+    options = _study_options(arguments)
+    _say(converging.converge(arguments.case, **options)["words"])
+    _say(f"all results are in {options['output'] / 'convergence.csv'}")
 
 
 def compile(_: Namespace) -> None:
@@ -123,7 +166,11 @@ def convert(arguments: Namespace) -> None:
         raise InputError(f"{target} must end in .xdmf")
     on_root(_WORLD, lambda: require_new((target, target.with_suffix(".h5")), arguments.overwrite))
     settings = {key.removeprefix("mesh."): value for key, value in _overrides(arguments).items()}
-    own = {key for key in _overrides(arguments) if key in ("mesh.size", "mesh.join", "mesh.unit")}
+    own = {
+        key
+        for key in _overrides(arguments)
+        if key in ("mesh.size", "mesh.join", "mesh.refine", "mesh.unit")
+    }
     section = {key: settings.pop(key) for key in (each.removeprefix("mesh.") for each in own)}
     section["parameters"] = {k.removeprefix("parameters."): v for k, v in settings.items()}
     is_step = arguments.source.suffix.lower() in STEP_SUFFIXES
@@ -137,9 +184,7 @@ def convert(arguments: Namespace) -> None:
         raise InputError(
             f"cannot write to the folder {target.parent}. Create it, or choose another."
         )
-    part = read_part(
-        MeshRequest(mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join), _WORLD
-    )
+    part = read_part(MeshRequest.of(mesh), _WORLD)
     for note in part.notes:
         _say(note)
     for warning in part.warnings + bad_cell_warnings(part):

@@ -43,4 +43,13 @@ def fit(arguments: Namespace) -> None:
     say(f"the material is {arguments.output / 'material.toml'}; name it as a preset")
 
 
-COMMANDS = {each.__name__: each for each in (new, materials, report, fit)}
+def export(arguments: Namespace) -> None:
+    from ferrofenics.studies import exporting
+
+    step = exporting.export(
+        arguments.run, arguments.target, step=arguments.step, overwrite=arguments.overwrite
+    )
+    say(f"wrote the polarization of step {step} to {arguments.target}")
+
+
+COMMANDS = {each.__name__: each for each in (new, materials, report, fit, export)}

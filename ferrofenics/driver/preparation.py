@@ -43,11 +43,7 @@ def _scheme(case: Case, resumed: Path | None) -> Scheme:
 def _part_of(case: Case, scheme: Scheme, comm: MPI.Comm) -> Part:
     if case.mesh is None:
         raise InputError('mesh: is missing; add [mesh] with file = "part.geo" and unit = "mm"')
-    mesh = case.mesh
-    request = MeshRequest(
-        mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join, scheme.mend_mesh
-    )
-    return read_part(request, comm)
+    return read_part(MeshRequest.of(case.mesh, scheme.mend_mesh), comm)
 
 
 def _grouped(case: Case, part: Part) -> Part:

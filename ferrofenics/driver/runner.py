@@ -25,11 +25,12 @@ from ferrofenics.problem.small_signal import measured_ends
 from ferrofenics.results import summary
 from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
-from ferrofenics.results.history import csv_line, read_history
 from ferrofenics.results.identity import StageLog, require_same, setup_identity
-from ferrofenics.storage import checkpoint
+from ferrofenics.results.setup import describe_layout
+from ferrofenics.storage import checkpoint, layout
 from ferrofenics.storage.checkpoint import Checkpoint, DamagedCheckpoint
 from ferrofenics.storage.files import write_atomically
+from ferrofenics.storage.history import csv_line, read_history
 
 
 class Runner:
@@ -184,6 +185,9 @@ class Runner:
         simulation = self._simulation
         simulation.call_between_iterations(interruption.check)
         self._summarise("running")
+        pieces = describe_layout(self._problem)
+        path = self._output / layout.FILE_NAME
+        on_root(self._comm, lambda: write_atomically(path, pieces.to_bytes(), durable=False))
         for row in simulation.steps():
             with simulation.stopwatch.phase("output"):
                 self._keep(row)

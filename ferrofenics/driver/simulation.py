@@ -131,7 +131,7 @@ class Simulation:
             )
 
     def _snapshot(self) -> Snapshot:
-        return Snapshot.of(self.stepper.equations, self.moment.state, self.stepper.origin)
+        return Snapshot.of(self.stepper.equations, self.moment.evaluation, self.stepper.origin)
 
     def _row(self, stage: str, iterations: int) -> Row:
         row: Row = {"step": self.step, "stage": stage, "iterations": iterations}

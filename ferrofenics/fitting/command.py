@@ -1,6 +1,5 @@
 """From testers' files to material.toml, fit.json and fit.png."""
 
-import io
 import json
 from collections.abc import Sequence
 from os import PathLike
@@ -15,7 +14,7 @@ from ferrofenics.fitting.estimate import Trace
 from ferrofenics.fitting.findings import Curves, Findings
 from ferrofenics.fitting.material import base_material, complete
 from ferrofenics.measured.loops import Sample, choose_loops
-from ferrofenics.report.plotting import Axis, Curve, Panel, figure_of
+from ferrofenics.report.plotting import Axis, Curve, Panel, figure_of, png_of
 from ferrofenics.storage.files import require_new, write_atomically, writing
 
 FORMAT_VERSION = 1
@@ -52,8 +51,7 @@ def _picture(findings: Findings) -> bytes:
     panels = [_panel("loop, without offset, drift and leakage", Axis("D", "flux"), findings.curves)]
     if findings.butterflies:
         panels.append(_panel("butterfly", Axis("strain", "strain"), findings.butterflies))
-    figure_of(panels).savefig(picture := io.BytesIO(), format="png")
-    return picture.getvalue()
+    return png_of(figure_of(panels))
 
 
 def describe_fit(result: dict[str, Any]) -> str:

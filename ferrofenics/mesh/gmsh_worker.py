@@ -24,7 +24,7 @@ from ferrofenics.mesh.gmsh_log import Log
 from ferrofenics.mesh.gmsh_mending import mend
 from ferrofenics.mesh.raw import RawMesh, SourceMesh
 from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
-from ferrofenics.mesh.uniform import make_uniform
+from ferrofenics.mesh.uniform import halve, make_uniform
 
 _NASTRAN = (".bdf", ".nas")
 # OpenCASCADE converts a STEP file to its target unit, which is mm unless a script sets it.
@@ -40,6 +40,7 @@ class Reader:
         self._notes: list[str] = []
         self._warnings: list[str] = []
         self._unit = request.unit or 1.0
+        self._refine = request.refine  # what is left to do
         self._scale = 1.0  # from gmsh's coordinates to the mesh's unit
 
     def _run_script(self) -> None:
@@ -127,6 +128,10 @@ class Reader:
             gmsh.option.setNumber("Mesh.MeshSizeMin", smallest)
             if request.origin == "cad":  # else gmsh keeps to a tenth of the part
                 gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size)
+        if request.origin == "cad" or not geo_script.is_structured(self._path):
+            factor = gmsh.option.getNumber("Mesh.MeshSizeFactor") / self._refine
+            gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
+            self._refine = 1.0
         self._notes += gmsh_meshing.generate(dim)
         self._log.require_no_errors()
         self._warnings += self._log.warnings()
@@ -181,6 +186,10 @@ class Reader:
             self._notes += [f"{merged:,} doubled nodes were joined"] * (merged > 0)
         source = replace(source, points=source.points * self._scale)
         raw = make_uniform(source, Cures(request.origin, not request.join))
+        for _ in range(math.ceil(math.log2(self._refine))):
+            gmsh_model.require_few_cells(len(raw.cells) * 2**source.dim)
+            raw = halve(raw)
+            raw.notes.append("mesh.refine: each edge was halved")
         return replace(raw, notes=self._notes + raw.notes, warnings=self._warnings, unit=self._unit)
 
 

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 from ferrofenics.errors import InputError
+
+if TYPE_CHECKING:  # the worker does without pydantic
+    from ferrofenics.case.schema import MeshSection
 
 type Origin = Literal["script", "cad", "finished"]
 
@@ -23,8 +26,13 @@ class MeshRequest:
     parameters: dict[str, float] = field(default_factory=dict)
     size: float | None = None
     join: bool = False
+    refine: float = 1.0  # the factor by which cells get smaller
     mend: bool = True
     fragment: bool = True  # whether `join` may cut the geometry, or only merge nodes
+
+    @classmethod
+    def of(cls, mesh: "MeshSection", mend: bool = True) -> Self:
+        return cls(mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join, mesh.refine, mend)
 
     @property
     def suffix(self) -> str:
@@ -53,6 +61,8 @@ class MeshRequest:
             raise InputError(
                 f"mesh.size: {name} is meshed already, so it would change nothing. Remove it."
             )
+        if self.refine > 1 and self.suffix == ".xdmf":
+            raise InputError("mesh.refine: an .xdmf file cannot be refined. Use its source.")
         if self.join and self.suffix == ".xdmf":
             raise InputError(
                 "mesh.join: an .xdmf file is read in pieces. Remove it, and join when you "

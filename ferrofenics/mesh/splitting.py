@@ -133,3 +133,36 @@ def plan(blocks: list[Block], points: Floats) -> tuple[str, list[Split]]:
         if splits := _into_prisms(*hexahedra, prisms[1], points):
             return "prism", [*splits, _whole(*prisms)]
     return "tetrahedron", [split for each in numbered for split in _into_tetrahedra(*each)]
+
+
+def _halved(shape: str) -> list[Child]:
+    def products(first: list[Child], second: list[Child], stride: int) -> list[Child]:
+        return [
+            [tuple(i + stride * j for j in high for i in low) for high in along for low in across]
+            for across in first
+            for along in second
+        ]
+
+    line: list[Child] = [[(0,), (0, 1)], [(0, 1), (1,)]]
+    if shape in ("triangle", "tetrahedron"):
+        count = 3 + (shape == "tetrahedron")
+        corners: list[Child] = [
+            [(a,) if a == b else (a, b) for b in range(count)] for a in range(count)
+        ]
+        if shape == "triangle":
+            return [*corners, [(1, 2), (0, 2), (0, 1)]]
+        ring = [(0, 1), (1, 2), (2, 3), (0, 3)]
+        return corners + [[(0, 2), (1, 3), ring[i - 1], ring[i]] for i in range(4)]
+    if shape == "quadrilateral":
+        return products(line, line, 2)
+    return (
+        products(_halved("triangle"), line, 3)
+        if shape == "prism"
+        else products(_halved("quadrilateral"), line, 4)
+    )
+
+
+def plan_halving(blocks: list[Block], _: Floats) -> tuple[str, list[Split]]:
+    """Every edge of cells of one shape is cut in two."""
+    (block,) = blocks
+    return block.shape, [Split(0, np.arange(len(block.nodes)), _halved(block.shape))]

@@ -1,5 +1,8 @@
 """Turns the cells of a file into cells of one shape, straight or with all nodes of second order."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import basix
 import numpy as np
 
@@ -13,12 +16,15 @@ from ferrofenics.mesh.raw import (
     RawMesh,
     SourceGroup,
     SourceMesh,
+    facet_keys,
     row_numbers,
 )
-from ferrofenics.mesh.splitting import Child, plan
+from ferrofenics.mesh.splitting import Child, Split, plan, plan_halving
+
+type Planner = Callable[[list[Block], Floats], tuple[str, list[Split]]]
 
 # Every node is a mean of its parent's vertices, with weights that are multiples of 1 / this.
-_DENOMINATOR = 96
+_DENOMINATOR = 192
 
 
 def _node_weights(shape: str, degree: int) -> Floats:
@@ -105,17 +111,17 @@ def _notes(blocks: list[Block], shape: str, count: int, resampled: bool) -> list
     return notes
 
 
-def make_uniform(source: SourceMesh, cures: Cures) -> RawMesh:
+def make_uniform(source: SourceMesh, cures: Cures, planner: Planner = plan) -> RawMesh:
     blocks, points = source.blocks, source.points
     by_block = source.sides()
     sides = np.concatenate(by_block)
     _require_manifold(sides, blocks, cures)
     first_side = np.cumsum([0, *map(len, by_block)])
     first_cell = np.cumsum([0, *(len(block.nodes) for block in blocks)])
-    shape, splits = plan(blocks, points)
+    shape, splits = planner(blocks, points)
     degree = min(2, max(block.degree for block in blocks))
     node_weights = _node_weights(shape, degree)
-    is_plain = len(blocks) == 1 and blocks[0].shape == shape
+    is_plain = len(splits) == 1 and len(splits[0].children) == 1
     cells = _own_nodes(blocks[0], node_weights) if is_plain else None
     resampled = cells is None
 
@@ -146,3 +152,32 @@ def make_uniform(source: SourceMesh, cures: Cures) -> RawMesh:
     groups = [_group(each, source, sides, lineage, cures) for each in source.groups]
     notes = _notes(blocks, shape, len(order), resampled)
     return RawMesh(shape, degree, points, cells.reshape(len(order), -1), groups, notes)
+
+
+def halve(raw: RawMesh) -> RawMesh:
+    """Cells of half the size that fill the same shape."""
+    element = basix.create_element(basix.ElementFamily.P, basix.CellType[raw.shape], raw.degree)
+    corners = list(range(len(basix.geometry(element.cell_type))))
+    block = Block(
+        raw.shape,
+        raw.degree,
+        raw.cells,
+        corners,
+        element.points,
+        lambda x: element.tabulate(0, x)[0, :, :, 0],
+    )
+    keys = facet_keys(block.vertices, block.facets)
+    groups = [
+        SourceGroup(
+            g.name,
+            g.number,
+            g.dim,
+            keys[g.members] if g.members.ndim == 2 else np.flatnonzero(g.members),
+        )
+        for g in raw.groups
+    ]
+    fine = make_uniform(SourceMesh(raw.points, [block], groups), Cures(), plan_halving)
+    kept = [
+        replace(old, members=new.members) for old, new in zip(raw.groups, fine.groups, strict=True)
+    ]
+    return replace(raw, points=fine.points, cells=fine.cells, groups=kept)

@@ -45,9 +45,12 @@ def _radial(part: Part, section: Section, radial: Radial, cells: Mask, key: str)
     return radial.magnitude * outward / np.maximum(length(outward), 1e-300)[:, None]
 
 
-def _from_run(part: Part, source: FromRun, cells: Mask, key: str) -> Floats:
+def _from_run(part: Part, section: Section, source: FromRun, cells: Mask, key: str) -> Floats:
     try:
-        p = final_polarization(source.from_run, part)
+        if (p := final_polarization(source.from_run, part)) is None:
+            from ferrofenics.problem.transfer import transferred  # PyVista is slow to import
+
+            p = transferred(source, part, section, cells)
     except InputError as error:
         raise InputError(f"{key}.from_run: {error}") from error
     if not anywhere(part.comm, p[cells]):
@@ -64,7 +67,7 @@ def _initial_p(part: Part, section: Section, material: Material, cells: Mask, ke
     if isinstance(source, Radial):
         p = _radial(part, section, source, cells, key)
     elif isinstance(source, FromRun):
-        p = _from_run(part, source, cells, key)
+        p = _from_run(part, section, source, cells, key)
     else:
         p = np.tile(section.vector(part, source, key), (part.cell_count, 1))
         if source[0] and anywhere(part.comm, section.on_axis(part)[cells]):

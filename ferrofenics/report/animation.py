@@ -6,7 +6,8 @@ import numpy as np
 from PIL import Image
 
 from ferrofenics.report.run_data import RunData
-from ferrofenics.report.views import POLARIZATION, Camera, magnification
+from ferrofenics.report.surfaces import POLARIZATION, magnification
+from ferrofenics.report.views import Camera
 
 _MOST_FRAMES = 80
 
@@ -20,7 +21,7 @@ def poling_gif(run: RunData) -> bytes:
     limits, sizes = [], []
     for step in steps:
         grid = run.fields(step)
-        limits.append(POLARIZATION.upper_limit(grid))
+        limits.append(POLARIZATION.limits(grid))
         sizes.append(magnification(grid) if grid["u"].any() else np.inf)
     camera = Camera(run.fields(steps[int(np.argmin(sizes))]), run.dim)
     frames = []

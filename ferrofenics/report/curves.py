@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ferrofenics.errors import InputError
+from ferrofenics.measured.loops import Loop
 from ferrofenics.report.plotting import Axis, Curve, Panel
 from ferrofenics.report.run_data import RunData
 
@@ -97,3 +99,32 @@ def probe_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
 def effort_panels(runs: Sequence[RunData]) -> list[Panel]:
     curves = _curves(runs, "step", "iterations")
     return [Panel("solver effort", _STEP, Axis("Newton iterations"), curves)]
+
+
+def measured_panels(runs: Sequence[RunData], loop: Loop) -> list[Panel]:
+    """The loop over D and E of a probe or, without one, over charge and voltage."""
+    probes, electrodes = _names(runs, "E_x"), _names(runs, "charge")
+    if probes:
+        name = max(probes, key=lambda each: sum(_range(runs, f"{each}.D_{i}") for i in "xyz"))
+        i = _liveliest(runs, f"{name}.E", "xyz")
+        x, y, simulated = loop.field(), loop.flux(), _curves(runs, f"{name}.E_{i}", f"{name}.D_{i}")
+        axes = Axis("E", "field"), Axis("D", "flux")
+    elif electrodes and not runs[0].is_per_depth:
+        name = max(electrodes, key=lambda each: _range(runs, f"{each}.voltage"))
+        x, y, simulated = (
+            loop.voltage(),
+            loop.charge(),
+            _curves(runs, f"{name}.voltage", f"{name}.charge"),
+        )
+        axes = Axis("voltage", "voltage"), Axis("charge", "charge")
+    else:
+        raise InputError("--measured: a loop needs a run with a probe in the ceramic. Add one.")
+    # A tester's zero is arbitrary.
+    centred = (y - (y.max() + y.min()) / 2) * np.sign(np.corrcoef(x, y)[0, 1])
+    panels = [Panel(name, *axes, [*simulated, Curve(loop.label, x, centred, "measured", 7)])]
+    if probes and (strain := loop.strain()) is not None and np.ptp(strain):
+        simulated = _curves(runs, f"{name}.E_{i}", f"{name}.strain_{i}{i}")
+        strain = strain * np.sign(np.corrcoef(np.abs(x), strain)[0, 1])
+        measured = Curve(loop.label, x, strain - strain.min(), "measured", 7)
+        panels.append(Panel(name, axes[0], Axis("strain", "strain"), [*simulated, measured]))
+    return panels

@@ -2,22 +2,24 @@
 
 import base64
 import html
-import io
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from ferrofenics.report.plotting import png_of
 from ferrofenics.storage.files import write_atomically, writing
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em; }
-img { max-width: 100%; display: block; margin: 1em 0; }
-table { border-collapse: collapse; }
-th, td { border-bottom: 1px solid #ddd; padding: 0.2em 2em 0.2em 0; text-align: left; }
-.note { background: #fff3cd; padding: 0.5em 1em; }
-"""
+_VIEWER = """<div class="viewer"><script type="application/json">{}</script>
+<label>state <select></select></label><label>field <select></select></label>
+<label>cut <select><option>none<option>across x<option>across y<option>across z</select></label>
+<canvas></canvas><div class="legend"><span></span><span></span><span></span><span></span></div>
+</div>"""
 
 
 class Document:
@@ -25,22 +27,36 @@ class Document:
 
     def __init__(self, title: str) -> None:
         self._title = html.escape(title)
-        self._parts = [f"<h1>{self._title}</h1>"]
+        self._tabs: dict[str, list[str]] = {}
         self._files: dict[str, bytes] = {}
 
-    def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{html.escape(text)}</h2>")
+    def tab(self, name: str) -> None:
+        """What follows goes into this one. An empty tab is left out."""
+        self._parts = self._tabs.setdefault(name, [])
 
-    def note(self, text: str) -> None:
-        self._parts.append(f'<p class="note">{html.escape(text)}</p>')
+    @contextmanager
+    def column(self) -> Iterator[None]:
+        self._parts.append('<div class="column">')
+        yield
+        self._parts.append("</div>")
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h3>{html.escape(text)}</h3>")
+
+    def note(self, text: str, kind: str = "note") -> None:
+        self._parts.append(f'<p class="{kind}">{html.escape(text)}</p>')
+
+    def viewer(self, scene: dict[str, Any]) -> None:
+        self._parts.append(_VIEWER.format(json.dumps(scene).replace("<", "\\u003c")))
 
     def table(self, rows: Sequence[Sequence[object]]) -> None:
-        lines = [
-            f"<tr><th>{html.escape(str(name))}</th>"
-            + "".join(f"<td>{html.escape(str(cell))}</td>" for cell in cells)
-            for name, *cells in rows
-        ]
-        self._parts.append("\n".join(["<table>", *lines, "</table>"]))
+        """The first row and the first column are headers."""
+        self._parts.append("<table>")
+        for number, row in enumerate(rows):
+            tags = ["th", *["td" if number else "th"] * len(row)]
+            cells = (f"<{t}>{html.escape(str(c))}</{t}>" for t, c in zip(tags, row, strict=False))
+            self._parts.append("<tr>" + "".join(cells))
+        self._parts.append("</table>")
 
     def attach(self, name: str, suffix: str, content: bytes) -> None:
         """The file's name is made safe, and unique also where case is ignored."""
@@ -55,19 +71,27 @@ class Document:
         self._parts.append(f'<img alt="{html.escape(name)}" src="{source}">')
 
     def figure(self, name: str, figure: Figure) -> None:
-        content = io.BytesIO()
-        figure.savefig(content, format="png")
-        self.picture(name, "png", content.getvalue())
+        self.picture(name, "png", png_of(figure))
 
     def save(self, folder: Path) -> Path:
         with writing(folder):
             (folder / "report").mkdir(parents=True, exist_ok=True)
         for name, content in self._files.items():
             write_atomically(folder / "report" / name, content, durable=False)
-        head = (
-            '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
-            f'<meta name="viewport" content="width=device-width">\n'
-            f"<title>{self._title}</title>\n<style>{_STYLE}</style>"
+        style, script = (
+            files(__package__).joinpath(n).read_text("utf-8") for n in ("page.css", "viewer.js")
         )
-        write_atomically(folder / "report.html", "\n".join([head, *self._parts]).encode())
+        tabs = {name: parts for name, parts in self._tabs.items() if parts}
+        lines = [
+            '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width">',
+            f"<title>{self._title}</title>\n<style>{style}</style>",
+            f"<header><h1>{self._title}</h1><nav>",
+            *(f"<button>{name}</button>" for name in tabs),
+            "</nav></header>",
+        ]
+        for name, parts in tabs.items():
+            lines += [f"<section><h2>{name}</h2>", *parts, "</section>"]
+        page = "\n".join([*lines, f"<script>{script}</script>"])
+        write_atomically(folder / "report.html", page.encode())
         return folder / "report.html"

@@ -11,6 +11,7 @@ from ferrofenics.report.curves import symbol
 from ferrofenics.report.plotting import Axis, Curve, Panel
 from ferrofenics.results.columns import component_names
 from ferrofenics.results.principal import largest_principal
+from ferrofenics.storage.stored_run import at_unit_size
 
 _QUANTITIES = {"u": "length", "potential": "voltage", "E": "field", "D": "flux", "P": "flux"}
 _QUANTITIES |= {"abs_P": "flux", "strain": "strain", "stress": "stress"}
@@ -37,10 +38,7 @@ def sample_line(
     """Columns in SI, with NaN outside the body. The ends are in the mesh's unit."""
     ends = np.array([[*np.multiply(each, unit), grid.bounds[4]][:3] for each in (start, end)])
     points = np.linspace(ends[0], ends[1], count)
-    # VTK's tolerances assume lengths near 1.
-    scaled = grid.copy()
-    scaled.points = (grid.points - grid.center) / grid.length
-    probes = pyvista.PolyData((points - grid.center) / grid.length)
+    scaled, probes = at_unit_size(grid), at_unit_size(pyvista.PolyData(points), grid)
     found = probes.sample(
         scaled, tolerance=1e-7, locator="static_cell", snap_to_closest_point=False
     )

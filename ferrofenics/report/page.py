@@ -4,26 +4,38 @@ import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from zipfile import BadZipFile
 
+import pyvista
+
+from ferrofenics.case.tables import Table
 from ferrofenics.errors import InputError
-from ferrofenics.report import curves, views
+from ferrofenics.measured.impedance import Sweep, read_sweep
+from ferrofenics.measured.loops import Loop, Sample, choose_loops, find_loops
+from ferrofenics.report import curves, spectra, views
 from ferrofenics.report.animation import poling_gif
+from ferrofenics.report.answers import CORNER_NOTE, answer_rows, shown_stages
 from ferrofenics.report.document import Document
 from ferrofenics.report.lines import line_panels, sample_line
 from ferrofenics.report.plotting import figure_of
 from ferrofenics.report.run_data import RunData, open_runs
-from ferrofenics.results.history import as_csv
+from ferrofenics.report.scene import Scene
+from ferrofenics.report.setup_picture import setup_figure
+from ferrofenics.report.surfaces import DISPLACEMENT, FIELD, POLARIZATION, STRESS, VON_MISES, View
+from ferrofenics.storage import layout
+from ferrofenics.storage.history import as_csv
+from ferrofenics.storage.layout import Layout
 
 type Ends = tuple[Sequence[float], Sequence[float]]
 
 _LINE_POINTS = 201
 _NO_OPENGL = (
-    "the views of the fields are missing, because no OpenGL library was found. On Debian or "
-    "Ubuntu: apt-get install libegl1 libegl-mesa0"
+    "the still pictures of the fields are missing, because no OpenGL library was found. On "
+    "Debian or Ubuntu: apt-get install libegl1 libegl-mesa0"
 )
 
 
-def _overview(document: Document, runs: list[RunData]) -> None:
+def _effort_rows(runs: list[RunData]) -> list[list[object]]:
     def facts(run: RunData) -> dict[str, object]:
         summary, history = run.summary, run.history
         return {
@@ -31,6 +43,7 @@ def _overview(document: Document, runs: list[RunData]) -> None:
             "status": summary["status"].replace("running", "running, or killed"),
             "steps": f"{history['step'][-1]} of {summary['sizes']['steps']}",
             "cells": f"{summary['sizes']['cells']:,} ({summary['mesh']['cell_type']})",
+            "order": run.case["model"]["order"],
             "unknowns": f"{summary['sizes']['unknowns']:,}",
             "Newton iterations": history["iterations"].sum(),
             "dissipation": f"{history['dissipation'][-1]:.4g} J" + "/m" * run.is_per_depth,
@@ -38,12 +51,85 @@ def _overview(document: Document, runs: list[RunData]) -> None:
         }
 
     columns = [facts(run) for run in runs]
-    document.table([[name, *(column[name] for column in columns)] for name in columns[0]])
-    for run in runs:
+    return [[name, *(column[name] for column in columns)] for name in columns[0]]
+
+
+def _views_of(grid: pyvista.UnstructuredGrid, *more: View) -> list[View]:
+    return [POLARIZATION] * bool(grid["abs_P"].any()) + [STRESS, FIELD, *more]
+
+
+def _answers(document: Document, run: RunData, step: int | None) -> None:
+    steps = {*shown_stages(run).values(), *([_shown_step(run, step)] if run.field_files else [])}
+    grids = {
+        each: run.fields(each) for each in sorted(steps) if each in run.field_files or each == step
+    }
+    with document.column():
         if run.summary["status"] != "done":
-            document.note(f"{run.label} is unfinished. {run.summary['message'] or ''}")
+            document.note(f"{run.label} is unfinished. {run.summary['message'] or ''}", "warning")
+        document.table(rows := answer_rows(run, grids))
+        if any("⚠" in cell for row in rows for cell in row):
+            document.note(CORNER_NOTE)
         for warning in run.summary["warnings"]:
-            document.note(f"{run.label}: {warning}")
+            document.note(warning, "warning")
+        for note in run.summary.get("notes", []):
+            document.note(note)
+    if grids:
+        scene = Scene(next(iter(grids.values())), run.dim)
+        for each, grid in grids.items():
+            scene.add(
+                f"{run.stage_at(each)} (step {each})",
+                grid,
+                _views_of(grid, VON_MISES, DISPLACEMENT),
+            )
+        modes = list(spectra.best_modes(run))
+        for title, grid in modes:
+            scene.add(title, grid, [DISPLACEMENT])
+        shown = _shown_step(run, step)
+        with document.column():
+            document.viewer(scene.content(1 if modes and not shown else list(grids).index(shown)))
+
+
+def _setup(document: Document, run: RunData, prefix: str) -> None:
+    try:
+        pieces = Layout.read(run.folder / layout.FILE_NAME)
+    except (OSError, ValueError, LookupError, EOFError, BadZipFile):
+        document.note(f"{run.label} holds no set-up. `ferrofenics run --resume` writes it.")
+    else:
+        document.figure(f"{prefix}set-up", setup_figure(pieces))
+
+
+def _read_measured(path: Path, notes: list[str]) -> tuple[Sweep | None, Loop | None]:
+    table = Table(path, [])
+    if sweep := read_sweep(table, notes):
+        return sweep, None
+    if not find_loops(table, Sample(), []):
+        raise table.fault(
+            "has neither a frequency with impedance and phase, or with G and B, nor a loop. Name "
+            'its columns, as in "frequency (Hz)", "Z (ohm)" and "phase (deg)".'
+        )
+    return None, choose_loops(table, Sample(), (), notes)[0]
+
+
+def _small_signals(document: Document, runs: list[RunData], sweep: Sweep | None) -> None:
+    figure, rows = spectra.impedance_figure(runs, sweep), spectra.resonance_rows(runs)
+    if sweep and not figure:
+        raise InputError(
+            "--measured: the run has no impedance. Add small_signal.frequencies, and --resume."
+        )
+    if figure:
+        with document.column():
+            document.figure("impedance", figure)
+    modes = [(run, *each) for run in runs for each in spectra.best_modes(run)]
+    if rows or modes:
+        with document.column():
+            document.table(rows)
+            for run, title, grid in modes if views.can_render() else []:
+                picture = views.Camera(grid, run.dim).figure(
+                    grid, DISPLACEMENT, DISPLACEMENT.limits(grid), title
+                )
+                document.figure(
+                    f"{run.label} " * (len(runs) > 1) + title.partition(":")[0], picture
+                )
 
 
 def _shown_step(run: RunData, step: int | None) -> int:
@@ -54,12 +140,13 @@ def _fields(document: Document, run: RunData, prefix: str, step: int | None, ani
     shown = _shown_step(run, step)
     grid = run.fields(shown)
     camera = views.Camera(grid, run.dim)
-    for view in views.VIEWS:
-        if view is not views.POLARIZATION or grid["abs_P"].any():
-            title = f"{prefix}step {shown}: {run.stage_at(shown)}"
-            document.figure(
-                prefix + view.name, camera.figure(grid, view, view.upper_limit(grid), title)
+    title = f"{prefix}step {shown}: {run.stage_at(shown)}"
+    for view in _views_of(grid):
+        for cut in (False, True)[: run.dim - 1]:
+            figure = camera.figure(
+                grid, view, view.limits(grid), title + ", cut across y" * cut, cut
             )
+            document.figure(prefix + view.name + " cut" * cut, figure)
     if animate:
         document.picture(f"{prefix}poling", "gif", poling_gif(run))
 
@@ -79,8 +166,6 @@ def _lines(
                 raise InputError(f"{name}: the mesh is 3D, so give its ends as X,Y,Z")
             columns = sample_line(grid, line["start"], line["end"], run.unit, line["points"])
             samples.setdefault(name, {})[run.label] = columns
-    if samples:
-        document.heading("Along lines")
     for name, by_run in samples.items():
         stem = name if name.startswith("line") else f"line {name}"
         for label, columns in by_run.items():
@@ -95,28 +180,48 @@ def write_report(
     animate: bool = False,
     lines: Mapping[str, Ends] | None = None,
     step: int | None = None,
+    measured: str | PathLike[str] | None = None,
 ) -> Path:
     """Write report.html and report/ into `output` or the first folder, and return the page's path.
 
     `lines` maps names to two points in the mesh's unit. `step` picks the fields that are shown.
+    `measured` is the file of an impedance or a loop, to lay over the simulated one.
     """
     runs = open_runs([Path(folder) for folder in folders])
     if len({run.is_per_depth for run in runs}) != 1:
         raise InputError("give one or more runs, all plane or none: their charges differ in unit")
     document = Document(runs[0].case["title"] or runs[0].label)
-    _overview(document, runs)
-    with_fields = [run for run in runs if run.field_files]
-    document.heading("Fields")
+    prefixes = [f"{run.label}, " * (len(runs) > 1) for run in runs]
+    notes: list[str] = []
+    sweep, loop = _read_measured(Path(measured), notes) if measured else (None, None)
+    document.tab("Answers")
+    for run in runs:
+        if len(runs) > 1:
+            document.heading(run.label)
+        _answers(document, run, step)
+    document.tab("Set-up")
+    for run, prefix in zip(runs, prefixes, strict=True):
+        _setup(document, run, prefix)
+    document.tab("Small signals")
+    _small_signals(document, runs, sweep)
+    document.tab("Curves")
+    if loop:
+        document.figure("measured", figure_of(curves.measured_panels(runs, loop)))
+    _lines(document, [run for run in runs if run.field_files], lines or {}, step)
+    for kind, figures in (("electrode", curves.electrode_panels), ("probe", curves.probe_panels)):
+        for name, panels in figures(runs) if any(run.case["stages"] for run in runs) else ():
+            document.figure(f"{kind} {name}", figure_of(panels, 3 if len(panels) % 3 == 0 else 2))
+    document.tab("Pictures")
     if not views.can_render():
         warnings.warn(_NO_OPENGL, stacklevel=2)
-        document.note(_NO_OPENGL)
-    for run in with_fields if views.can_render() else []:
-        _fields(document, run, f"{run.label}, " if len(runs) > 1 else "", step, animate)
-    _lines(document, with_fields, lines or {}, step)
-    for kind, figures in (("electrode", curves.electrode_panels), ("probe", curves.probe_panels)):
-        for name, panels in figures(runs):
-            document.heading(f"{kind.capitalize()} {name}")
-            document.figure(f"{kind} {name}", figure_of(panels, 3 if len(panels) % 3 == 0 else 2))
-    document.heading("Solver")
+        document.note(_NO_OPENGL, "warning")
+    for run, prefix in zip(runs, prefixes, strict=True):
+        if run.field_files and run.case["stages"] and views.can_render():
+            _fields(document, run, prefix, step, animate)
+    document.tab("Solver")
+    with document.column():
+        document.table(_effort_rows(runs))
+        for note in notes:
+            document.note(note)
     document.figure("effort", figure_of(curves.effort_panels(runs)))
     return document.save(Path(output) if output else runs[0].folder)

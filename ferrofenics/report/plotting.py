@@ -1,5 +1,6 @@
 """Line plots with engineering units."""
 
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -114,7 +115,7 @@ def draw(axes: Axes, panel: Panel) -> None:
     if panel.x.label == "step":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
-    if len(panel.curves) > 1:
+    if sum(bool(curve.label) for curve in panel.curves) > 1:
         axes.legend(fontsize="small")
 
 
@@ -125,3 +126,8 @@ def figure_of(panels: Sequence[Panel], columns: int = 2) -> Figure:
     for index, panel in enumerate(panels, start=1):
         draw(figure.add_subplot(rows, columns, index), panel)
     return figure
+
+
+def png_of(figure: Figure) -> bytes:
+    figure.savefig(content := io.BytesIO(), format="png")
+    return content.getvalue()

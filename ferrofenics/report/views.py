@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -13,8 +12,19 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from vtkmodules.vtkCommonCore import vtkLogger
 
-from ferrofenics.arrays import Floats, Ints, length
+from ferrofenics.arrays import Floats, length
 from ferrofenics.report.plotting import engineering_unit, plain
+from ferrofenics.report.surfaces import (
+    CUT_AT,
+    POLARIZATION,
+    View,
+    magnification,
+    mean_over_copies,
+    outer_faces,
+    parted,
+    shared_nodes,
+)
+from ferrofenics.storage.stored_run import at_unit_size
 
 _RENDER_TEST = """
 import pyvista
@@ -35,83 +45,14 @@ def can_render() -> bool:
     return trial.returncode == 0
 
 
-def _nodes(grid: pyvista.DataSet) -> Ints:
-    """The same number for the copies of a node that neighbouring cells hold."""
-    points = (grid.points - grid.center) / grid.length
-    return np.unique(points.round(9) + 0.0, axis=0, return_inverse=True)[1].ravel()
-
-
-def _mean_over_copies(values: Floats, nodes: Ints) -> Floats:
-    sums = np.column_stack([np.bincount(nodes, each) for each in values.T])
-    return sums[nodes] / np.bincount(nodes)[nodes, None]
-
-
-def von_mises(stress: Floats) -> Floats:
-    normal = stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True)
-    return np.sqrt(1.5 * (normal**2).sum(axis=1) + 3 * (stress[:, 3:] ** 2).sum(axis=1))
-
-
-@dataclass(frozen=True)
-class View:
-    name: str
-    label: str
-    quantity: str
-    colours: str
-
-    def values(self, grid: pyvista.DataSet) -> Floats:
-        """By cell, or by node for the stress."""
-        if self.name == "polarization":
-            return np.array(grid["abs_P"])
-        if self.name == "field":
-            # E zigzags within cells to balance the jumps of P, so its cell mean says more.
-            return length(np.reshape(grid["E"], (grid.n_cells, -1, 3)).mean(axis=1))
-        material = np.repeat(grid["material"], grid.n_points // grid.n_cells)
-        return von_mises(_mean_over_copies(grid["stress"], _nodes(grid) + grid.n_points * material))
-
-    def upper_limit(self, grid: pyvista.DataSet) -> float:
-        """Stress and field are singular at corners, which must not take the whole colour scale."""
-        values = self.values(grid)
-        typical = np.percentile(values, 100 if self.name == "polarization" else 99)
-        # Below this, a field is round-off of the solver.
-        floor = {"stress": 1e-3, "field": 1e-3}.get(self.name, 1e-12)
-        return float(max(typical or values.max(), floor))
-
-
-POLARIZATION = View("polarization", "|P|", "flux", "viridis")
-VIEWS = (
-    POLARIZATION,
-    View("stress", "von Mises stress", "stress", "plasma"),
-    View("field", "|E|", "field", "cividis"),
-)
-
-
-def magnification(grid: pyvista.DataSet) -> float:
-    """A round factor that makes the largest displacement about 4% of the part's size."""
-    largest = length(grid["u"]).max()
-    if largest < 1e-15 * grid.length:
-        return 1.0
-    factor = 0.04 * grid.length / largest
-    decade = 10 ** np.floor(np.log10(factor))
-    return max(1.0, float(decade * max(each for each in (1, 2, 5) if each <= factor / decade)))
-
-
 def _deformed(grid: pyvista.UnstructuredGrid, factor: float) -> pyvista.UnstructuredGrid:
     """Scaled to unit size. Copies of a node move together, so that no gaps open between cells."""
-    deformed, node = grid.copy(), _nodes(grid)
-    moved = grid.points + factor * _mean_over_copies(grid["u"], node)
-    deformed.points = (moved - grid.center) / grid.length
-    deformed.point_data["node"] = node
+    deformed = at_unit_size(grid).copy()
+    deformed.point_data["y"] = np.array(deformed.points[:, 1])
+    deformed.points += (
+        factor * mean_over_copies(np.array(grid["u"]), shared_nodes(grid)) / grid.length
+    )
     return deformed
-
-
-def _outer_faces(deformed: pyvista.UnstructuredGrid) -> pyvista.PolyData:
-    """Cells share no nodes, so every face would be drawn; those that appear twice are inside."""
-    faces = deformed.extract_surface(nonlinear_subdivision=1, algorithm="dataset_surface")
-    if deformed.celltypes[0] in (pyvista.CellType.TETRA, pyvista.CellType.HEXAHEDRON):
-        nodes = np.sort(faces["node"][faces.regular_faces])
-        _, copy, counts = np.unique(nodes, axis=0, return_inverse=True, return_counts=True)
-        faces = faces.remove_cells(counts[copy.ravel()] > 1)
-    return faces
 
 
 def _arrows(faces: pyvista.PolyData, largest: float, screen: Floats) -> pyvista.PolyData | None:
@@ -139,6 +80,8 @@ def _arrows(faces: pyvista.PolyData, largest: float, screen: Floats) -> pyvista.
 
 def _livelier_side(grid: pyvista.UnstructuredGrid) -> int:
     """+1 if |P| varies clearly more towards +y than towards -y, and else -1."""
+    if "abs_P" not in grid.cell_data:
+        return -1
     variation = np.abs(grid["abs_P"] - np.median(grid["abs_P"]))
     offsets = grid.cell_centers().points[:, 1] - grid.center[1]
     return 1 if variation @ offsets > 0.5 * (variation @ np.abs(offsets)) else -1
@@ -161,11 +104,21 @@ class Camera:
         self._size = np.abs(self._screen) @ np.diff(self._bounds.reshape(3, 2)).ravel()
         self._aspect = float(np.clip(self._size[1] / self._size[0], 0.2, 1.0))
 
-    def _render(self, grid: pyvista.UnstructuredGrid, view: View, limit: float) -> NDArray:
+    def _faces(self, grid: pyvista.UnstructuredGrid, view: View, cut: bool) -> pyvista.PolyData:
         deformed = _deformed(grid, self.factor)
-        deformed["shown"] = view.values(grid)
-        faces = _outer_faces(deformed)
-        plotter = pyvista.Plotter(off_screen=True, window_size=(1400, int(1400 * self._aspect)))
+        deformed.point_data["shown"] = view.values(grid)
+        deformed = parted(deformed) if cut else deformed
+        faces = outer_faces(deformed, shared_nodes(grid))
+        if not cut:
+            return faces
+        behind = faces.clip_scalar(scalars="y", value=CUT_AT, invert=bool(self._direction[1] > 0))
+        section = deformed.contour([CUT_AT], scalars="y")
+        return behind.merge(section, merge_points=False).extract_surface(
+            algorithm="dataset_surface"
+        )
+
+    def _render(self, faces: pyvista.PolyData, view: View, limits: tuple[float, float]) -> NDArray:
+        plotter = pyvista.Plotter(off_screen=True, window_size=(1100, int(1100 * self._aspect)))
         try:
             plotter.set_background("white")
             style = {"lighting": not self._planar, "ambient": 0.55, "diffuse": 0.45}
@@ -173,11 +126,11 @@ class Camera:
                 faces,
                 scalars="shown",
                 cmap=view.colours,
-                clim=(0, limit),
+                clim=limits,
                 show_scalar_bar=False,
                 **style,
             )
-            if view is POLARIZATION and (arrows := _arrows(faces, limit, self._screen)):
+            if view is POLARIZATION and (arrows := _arrows(faces, limits[1], self._screen)):
                 plotter.add_mesh(arrows, color="crimson", lighting=False)
             centre = self._bounds.reshape(3, 2).mean(axis=1)
             plotter.camera_position = [centre + 3 * self._direction, centre, self._up]
@@ -200,17 +153,22 @@ class Camera:
             axes.text(x, y, name, ha="center", va="center")
 
     def figure(
-        self, grid: pyvista.UnstructuredGrid, view: View, limit: float, title: str
+        self,
+        grid: pyvista.UnstructuredGrid,
+        view: View,
+        limits: tuple[float, float],
+        title: str,
+        cut: bool = False,
     ) -> Figure:
         figure = Figure(figsize=(9, 1.4 + 7.6 * self._aspect), dpi=110, layout="constrained")
         axes = figure.add_subplot()
-        axes.imshow(self._render(grid, view, limit))
+        axes.imshow(self._render(self._faces(grid, view, cut), view, limits))
         axes.set(title=plain(title), xticks=[], yticks=[], frame_on=False)
         axes.set_xlabel(f"\n{self._extent}, displacement × {self.factor:g}")
-        unit, size = engineering_unit(view.quantity, limit)
-        clipped = view is not POLARIZATION and view.values(grid).max() > 1.01 * limit
+        unit, size = engineering_unit(view.quantity, limits[1])
+        clipped = view is not POLARIZATION and view.values(grid).max() > 1.01 * limits[1]
         figure.colorbar(
-            ScalarMappable(Normalize(0, limit / size), view.colours),
+            ScalarMappable(Normalize(limits[0] / size, limits[1] / size), view.colours),
             ax=axes,
             label=f"{view.label} ({unit})",
             extend="max" if clipped else "neither",

@@ -8,3 +8,12 @@ _SUFFIXES |= dict.fromkeys(("strain", "stress"), _TENSOR)
 
 def component_names(quantity: str) -> list[str]:
     return [f"{quantity}_{suffix}" for suffix in _SUFFIXES.get(quantity, ())] or [quantity]
+
+
+# The bits of the field "singular", from the lowest up.
+CORNERS = (
+    "a re-entrant corner",
+    "the edge of an electrode",
+    "the edge of a clamp",
+    "the edge of a joint",
+)

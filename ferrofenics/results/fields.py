@@ -17,6 +17,7 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import on_root, together, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results import vtk_files
+from ferrofenics.results.corners import singular_cells
 from ferrofenics.results.principal import largest_principal
 from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded
 from ferrofenics.storage.files import write_atomically, writing
@@ -31,6 +32,7 @@ class FieldGrid:
         self._sampler = Sampler(problem, nodes, cells)
         points = padded(geometry.points(nodes).reshape(-1, part.dim), 3)
         points[:, part.dim :] = part.height
+        self._singular = singular_cells(problem)
         self._problem, self._points = problem, points * part.unit
         self._cells: vtk_files.Arrays = {
             "connectivity": np.arange(len(points)),
@@ -53,6 +55,10 @@ class FieldGrid:
                 "lambda_S": state.lambda_s * materials.coercive_field,
                 "material": materials.index,
                 "cell": self._problem.part.cell_ids,
+                "mean_E": snapshot.mean_field,
+                "volume": snapshot.volumes
+                * self._problem.part.unit**self._problem.spaces.section.measure_dim,
+                "singular": self._singular,
             },
         }
 

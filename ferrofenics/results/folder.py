@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-import json
 import shutil
 import zlib
 from contextlib import suppress
@@ -13,9 +12,9 @@ import numpy as np
 
 from ferrofenics.environment import has_local_locks
 from ferrofenics.errors import InputError
-from ferrofenics.results.history import FILE_NAME, as_csv
 from ferrofenics.storage.checkpoint import DamagedCheckpoint
 from ferrofenics.storage.files import append, write_atomically, writing
+from ferrofenics.storage.history import FILE_NAME, as_csv, read_summary
 
 _SMALL_SIGNAL = ("admittance.csv", "modes.csv", "modes/step-*")
 # Only these are ever removed; a user's own files in the folder stay.
@@ -26,6 +25,7 @@ _RESULTS = (
     "fields.pvd",
     FILE_NAME,
     "summary.json",
+    "setup.npz",
     *_SMALL_SIGNAL,
 )
 _REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
@@ -105,8 +105,8 @@ class RunFolder:
             write_atomically(self.path / f"{name}.csv", as_csv({"stage": stages} | joined))
 
     def earlier_summary(self) -> dict[str, Any]:
-        with suppress(OSError, ValueError):
-            return dict(json.loads((self.path / "summary.json").read_bytes()))
+        with suppress(InputError):
+            return read_summary(self.path)
         return {}
 
     def add_history(self, lines: bytes) -> dict[str, int]:

@@ -124,8 +124,24 @@ class PointProbe(_CellMean):
         mean[:dim] += inverse @ total(self._comm, gaps)
         return mean
 
+    def _field(self, snapshot: Snapshot) -> Floats:
+        """In the first material that has a field. In a ferroelectric it is the cells' mean, since
+        E zigzags there to balance the jumps of P.
+        """
+        materials, sums = self._problem.materials, np.zeros(4)
+        cells = np.array([cell for _, (cell,), _ in self._pieces], dtype=int)
+        indices = np.where(materials.electric[cells], materials.index[cells], np.inf)
+        first = total(self._comm, indices.min(initial=np.inf), MPI.MIN)
+        for sampler, cell in zip(self._samplers, cells, strict=True):
+            if materials.index[cell] == first:
+                own = padded(sampler.basis.electric_field(snapshot.state.primal[[cell]])[0, 0], 3)
+                sums += [*(snapshot.mean_field[cell] if materials.ferroelectric[cell] else own), 1]
+        sums = total(self._comm, sums)
+        return sums[:3] / max(sums[3], 1)
+
     def measure(self, snapshot: Snapshot) -> dict[str, float]:
         means = self.means(snapshot)
+        means["E"] = self._field(snapshot)
         means["u"] = self.displacement(snapshot.state.primal - snapshot.origin.primal)
         return _columns(means | {"principal_stress": largest_principal(means["stress"])})
 

@@ -11,7 +11,7 @@ from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.kernels import stress_count
 from ferrofenics.fem.unknowns import State
 from ferrofenics.problem.problem import Problem
-from ferrofenics.system.equations import Equations
+from ferrofenics.system.equations import Equations, Evaluation
 
 
 def padded(values: Floats, size: int) -> Floats:
@@ -38,13 +38,16 @@ class Snapshot:
     moduli: tuple[Floats, Floats]  # g and H
     origin_moduli: tuple[Floats, Floats]
     polarization: Floats  # in C/m^2; zero outside ferroelectrics
+    mean_field: Floats  # over each cell
+    volumes: Floats  # in the mesh's unit
 
     @classmethod
-    def of(cls, equations: Equations, state: State, origin: State) -> "Snapshot":
-        materials = equations.materials
+    def of(cls, equations: Equations, at: Evaluation, origin: State) -> "Snapshot":
+        materials, state = equations.materials, at.state
         now, then = (materials.moduli(equations.polarization(each)) for each in (state, origin))
         polarization = padded(state.p * materials.saturation_polarization[:, None], 3)
-        return cls(state, origin, now, then, polarization)
+        field = at.samples.mean[:, equations.stress_count :] * materials.electric[:, None]
+        return cls(state, origin, now, then, polarization, padded(field, 3), equations.volumes)
 
 
 class Sampler:

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 import ferrofenics
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
-from ferrofenics.results import FORMAT_VERSION
+from ferrofenics.storage import RESULTS_VERSION
 
 _COUNTS = ("solves", "factorisations", "krylov_iterations", "relaxations", "bisections")
 
@@ -28,7 +28,7 @@ def _installed(package: str) -> str | None:
 def describe_setup(problem: Problem) -> dict[str, Any]:
     part = problem.part
     return {
-        "format": FORMAT_VERSION,
+        "format": RESULTS_VERSION,
         "versions": {
             "ferrofenics": ferrofenics.__version__,
             "python": platform.python_version(),

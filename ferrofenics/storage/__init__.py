@@ -1,1 +1,4 @@
-"""Files that survive a crash: atomic writes and checkpoints."""
+"""Stored files: atomic writes, checkpoints, and the results as others read them."""
+
+# Of the tables, the fields and the summary together.
+RESULTS_VERSION = 2

@@ -129,8 +129,8 @@ def read_arrays(folder: Path, manifest: Mapping[str, Any], part: Part) -> dict[s
     return arrays
 
 
-def final_polarization(run: Path, part: Part) -> Floats:
-    """P / P_sat of each cell at the end of a finished run on the same mesh."""
+def final_polarization(run: Path, part: Part) -> Floats | None:
+    """P / P_sat of each cell at the end of a finished run; None if that has another mesh."""
 
     def newest() -> tuple[Path, dict[str, Any]]:
         if not (steps := saved_steps(run)):
@@ -138,8 +138,8 @@ def final_polarization(run: Path, part: Part) -> Floats:
         return steps[0], read_manifest(steps[0])
 
     folder, manifest = on_root(part.comm, newest)
-    if manifest["identity"]["mesh"] != part.fingerprint():
-        raise InputError(f"the run in {run} has another mesh. Use the same file and parameters.")
     if not manifest["finished"]:
         raise InputError(f"the run in {run} is unfinished. Finish it with --resume.")
+    if manifest["identity"]["mesh"] != part.fingerprint():
+        return None
     return read_arrays(folder, manifest, part)["switching"][:, SwitchingSlots(part.dim).p]

@@ -52,4 +52,4 @@ def append(path: Path, content: bytes) -> None:
 def require_new(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
+            raise InputError(f"{path} exists. Choose another name or folder, or give --overwrite.")

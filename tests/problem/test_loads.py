@@ -240,8 +240,10 @@ def test_polarization_from_an_earlier_run(tmp_path, kind):
     stages = [{"steps": 1, "voltage": {"top": -100}}]
     history = solve(part, material, stages, **PLATES)
     np.testing.assert_allclose(history["bulk.strain_yy"], [0, degree * 5.93e-10 * 1e5], rtol=1e-6)
-    with pytest.raises(InputError, match="another mesh"):
-        solve(block("triangle", 3), material, stages, **PLATES)
+    other = solve(block("quadrilateral", 3), material, stages, **PLATES)
+    np.testing.assert_allclose(other["bulk.strain_yy"], history["bulk.strain_yy"], rtol=1e-6)
+    with pytest.raises(InputError, match=r"does not cover this one: 1\d.*%"):
+        solve(block("triangle", 3, [1.2, 1]), material, stages, **PLATES)
 
 
 @pytest.mark.parametrize(("quads", "order"), [(1, 1), (0, 2), (1, 2)])

@@ -52,7 +52,7 @@ def test_report_is_self_contained_and_shows_the_poled_part(loop, tmp_path):
         if tag == "img"
     ]
     pictures = [*tmp_path.glob("report/*.png"), *tmp_path.glob("report/*.gif")]
-    assert len(sources) == len(pictures) == 9
+    assert len(sources) == len(pictures) == 10
     assert all(source.startswith("data:image/") for source in sources)
     saturated, arrows = (253, 231, 37), (220, 20, 60)
     assert colour_share(tmp_path / "report/polarization.png", saturated) > 0.3
@@ -102,7 +102,7 @@ def test_users_text_stays_text(tmp_path):
     assert (history["stage"][1], history[f"{NASTY}.stress_yy"][1]) == (NASTY, pytest.approx(-1e6))
     page = Tags(write_report(tmp_path / "run"))
     assert NASTY in page.text
-    assert "script" not in dict(page.found)
+    assert [tag for tag, _ in page.found].count("script") == 2  # the viewer and its data
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
     titles = [
         panel.title for panel in dict(curves.probe_panels(open_runs([tmp_path / "run"])))[NASTY]

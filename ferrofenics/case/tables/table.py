@@ -56,7 +56,10 @@ class Table:
         self.path, self._decimal = path, decimal
         self.rows, self._delimiter = read_rows(path, decimal, warnings)
         margin = min((next(i for i, c in enumerate(r.cells) if c) for r in self.rows), default=0)
-        self.blocks = find_blocks(self.rows, margin, self._delimiter)
+        # The first column may hold labels.
+        self.blocks = find_blocks(self.rows, margin, self._delimiter) or find_blocks(
+            self.rows, margin + 1, self._delimiter
+        )
 
     def fault(self, message: str) -> InputError:
         return InputError(f"the table {self.path} {message}")

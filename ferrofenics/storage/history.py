@@ -1,7 +1,8 @@
-"""The CSV files of a run. history.csv has one row per step."""
+"""The tables and the summary of a run. history.csv has one row per step."""
 
 import csv
 import io
+import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.errors import InputError
+from ferrofenics.storage import RESULTS_VERSION
 
 FILE_NAME = "history.csv"
 _KINDS: dict[str, Any] = {"step": int, "iterations": int, "mode": int, "stage": str, "circuit": str}
@@ -18,6 +20,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 def _cell(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    if isinstance(value, list | dict):
+        value = json.dumps(value, ensure_ascii=False, default=str)
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
     return f"{value + 0.0:.14g}" if isinstance(value, float) else str(value)
@@ -31,7 +35,10 @@ def csv_line(values: Iterable[object]) -> bytes:
 
 def as_csv(columns: Mapping[str, Any]) -> bytes:
     """NaN is an empty cell."""
-    rows = zip(*(np.asarray(each).tolist() for each in columns.values()), strict=True)
+    rows = zip(
+        *(each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values()),
+        strict=True,
+    )
     lines = (csv_line("" if x != x else x for x in row) for row in rows)
     return csv_line(columns) + b"".join(lines)
 
@@ -66,3 +73,17 @@ def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
     """The columns of those of admittance.csv and modes.csv that a run has, by the file's stem."""
     paths = {name: Path(folder, f"{name}.csv") for name in ("admittance", "modes")}
     return {name: read_columns(path) for name, path in paths.items() if path.exists()}
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+        newer = summary["format"] > RESULTS_VERSION
+    except (OSError, ValueError, LookupError) as error:
+        raise InputError(
+            f"{folder / 'summary.json'} is missing or damaged ({error}). "
+            "`ferrofenics run --resume` writes it again."
+        ) from error
+    if newer:
+        raise InputError(f"{folder} was written by a newer ferrofenics. Upgrade to read it.")
+    return summary

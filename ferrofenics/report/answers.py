@@ -1,0 +1,145 @@
+"""What a designer asks first, at the end of each stage."""
+
+import numpy as np
+import pyvista
+
+from ferrofenics.arrays import Floats, Mask, length
+from ferrofenics.report.plotting import shown
+from ferrofenics.report.run_data import RunData
+from ferrofenics.results.columns import CORNERS
+from ferrofenics.results.principal import largest_principal
+from ferrofenics.storage.stored_run import by_cell
+
+CORNER_NOTE = (
+    "⚠ At a sharp corner the value is infinite in theory, and grows as the mesh is refined. Places "
+    "are in the mesh's unit."
+)
+_POLED = 0.9  # of saturation
+_FIELD_CORNERS = 0b0011
+_MOST_STAGES = 12
+
+
+def shown_stages(run: RunData) -> dict[str, int]:
+    ends = [(stage, step) for stage, step in run.stage_ends.items()]
+    return dict(ends if len(ends) <= _MOST_STAGES else ends[:2] + ends[2 - _MOST_STAGES :])
+
+
+def _place(run: RunData, point: Floats, size: float) -> str:
+    rounded = np.round(point[: run.dim] / size, 4) * size / run.unit + 0.0
+    return "(" + ", ".join(f"{x:.3g}" for x in rounded) + ")"
+
+
+def _maximum(
+    run: RunData,
+    grid: pyvista.DataSet,
+    quantity: str,
+    values: Floats,
+    among: Mask,
+    kinds: int,
+    floor: float,
+) -> str:
+    """`values` is [cell, node]. Below `floor` they are the solver's round-off."""
+    values = np.where(among[:, None], values, -np.inf)
+    cell, node = np.unravel_index(values.argmax(), values.shape)
+    if (largest := values[cell, node]) <= floor:
+        return "none"
+    if values[among].min() > 0.999 * largest:
+        return f"{shown(quantity, largest)}, uniform"
+    nodes = by_cell(grid, grid.points)[cell]
+    point = nodes[node] if np.ptp(values[cell]) else nodes.mean(axis=0)
+    text, singular = (
+        f"{shown(quantity, largest)} at {_place(run, point, grid.length)}",
+        grid["singular"] & kinds,
+    )
+    if not singular[cell]:
+        return text
+    corner = next(name for bit, name in enumerate(CORNERS) if singular[cell] >> bit & 1)
+    elsewhere = values[singular == 0].max(initial=-np.inf)
+    if elsewhere > 0.98 * largest:
+        return text
+    rest = f"\nelsewhere {shown(quantity, max(elsewhere, 0))}" if np.isfinite(elsewhere) else ""
+    return f"{text}\n⚠ at {corner}{rest}"
+
+
+def _from_fields(
+    run: RunData, grid: pyvista.UnstructuredGrid, field_scale: float
+) -> dict[str, str]:
+    kinds, volumes, answers = run.of_materials(grid, "type"), grid["volume"], {}
+    if (switching := kinds == "ferroelectric").any():
+        degree = (
+            grid["abs_P"][switching] / run.of_materials(grid, "saturation_polarization")[switching]
+        )
+        shares = volumes[switching] / volumes[switching].sum()
+        answers[f"ceramic poled to {_POLED:.0%} or more"] = f"{shares @ (degree >= _POLED):.1%}"
+        answers["mean degree of poling"] = f"{shares @ degree:.1%}"
+    ceramic = switching | (kinds == "piezoelectric")
+    where, among = ("\nin the ceramic", ceramic) if ceramic.any() else ("", ~ceramic)
+    stress = by_cell(grid, largest_principal(np.array(grid["stress"])))
+    floor = 1e-6 * 1e11 * np.abs(grid["strain"]).max()
+    answers[f"largest tensile stress{where}"] = _maximum(
+        run, grid, "stress", stress, among, 0xFF, floor
+    )
+    if (electric := kinds != "elastic").any():
+        field = by_cell(grid, length(np.array(grid["E"])))
+        answers["largest field"] = _maximum(
+            run, grid, "field", field, electric, _FIELD_CORNERS, 1e-6 * field_scale
+        )
+    return answers
+
+
+def _vector(components: Floats, dim: int, scale: float) -> str:
+    texts = [
+        shown("length", round(x / scale, 4) * scale if scale else 0, scale).split()
+        for x in components[:dim]
+    ]
+    return f"({', '.join(number for number, _ in texts)}) {texts[0][1]}"
+
+
+def _from_history(run: RunData, row: int) -> dict[str, str]:
+    history, answers = run.history, {}
+    for name in run.case["electrodes"]:
+        volts, charges = history[f"{name}.voltage"], history[f"{name}.charge"]
+        charge = shown(
+            "charge" + " per depth" * run.is_per_depth, charges[row], np.abs(charges).max()
+        )
+        answers[f"charge on {name}"] = (
+            f"{charge} at {shown('voltage', volts[row], np.abs(volts).max() or 1)}"
+        )
+    for name in run.case["probes"]:
+        components = np.array([history[f"{name}.u_{axis}"] for axis in "xyz"])
+        answers[f"displacement of {name}"] = _vector(
+            components[:, row], run.dim, np.abs(components).max()
+        )
+    return answers
+
+
+def _from_small_signal(run: RunData, figures: dict) -> dict[str, str]:
+    capacitance = "capacitance" + " per depth" * run.is_per_depth
+    answers = {"free capacitance": shown(capacitance, figures["free_capacitance"])}
+    for name, components in figures["displacement_per_volt"].items():
+        answers[f"{name} per volt"] = _vector(
+            np.array(components), run.dim, np.abs(components).max()
+        )
+    if figures["resonances"]:
+        best = max(figures["resonances"], key=lambda each: each["k_eff"])
+        answers["best coupled resonance"] = (
+            f"{shown('frequency', best['resonance'])}, k_eff {best['k_eff']:.3f}"
+        )
+    return answers
+
+
+def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> list[list[str]]:
+    """A header, and a row for each question with a cell for each stage."""
+    measured = {each["step"]: each for each in run.summary.get("small_signal", {}).values()}
+    field_scale = max((np.abs(grid["E"]).max() for grid in grids.values()), default=0.0)
+    steps = sorted({*shown_stages(run).values(), *measured})
+    columns = []
+    for step in steps:
+        answers = _from_fields(run, grids[step], field_scale) if step in grids and step else {}
+        answers |= _from_history(run, step) if step else {}
+        columns.append(
+            answers | (_from_small_signal(run, measured[step]) if step in measured else {})
+        )
+    questions = dict.fromkeys(question for column in columns for question in column)
+    rows = [[question, *(column.get(question, "") for column in columns)] for question in questions]
+    return [["at the end of", *map(run.stage_at, steps)], *rows]

@@ -1,0 +1,1 @@
+"""Several runs of one case, and what is taken from finished ones."""

@@ -1,0 +1,114 @@
+"""Runs cases side by side. One that fails is recorded, and the others go on."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ferrofenics.case.load import CaseSource
+from ferrofenics.errors import FerrofenicsError, InputError, Stopped
+
+_STATUSES = {0: "done", 2: "refused", 3: "no convergence"}
+
+
+@dataclass(frozen=True)
+class Job:
+    case: CaseSource
+    overrides: Mapping[str, Any]
+    folder: Path
+    resume: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    message: str = ""
+
+
+def _run_here(job: Job, comm: MPI.Comm) -> Outcome:
+    from ferrofenics.driver.runner import run  # the process that starts others needs no DOLFINx
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the summary has them
+            options: dict[str, Any] = {"resume": job.resume, "overwrite": not job.resume}
+            run(job.case, job.folder, overrides=job.overrides, comm=comm, **options)
+    except Stopped:
+        raise
+    except FerrofenicsError as error:
+        return Outcome(_STATUSES.get(error.exit_status, "failed"), str(error))
+    return Outcome("done")
+
+
+class _Processes:
+    """One for each run, so that even a crash ends only that run."""
+
+    def __init__(self) -> None:
+        self._started: list[subprocess.Popen[bytes]] = []
+        # A child must not take itself for a rank of our launcher.
+        launcher = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_STEP_")
+        self._environment = {k: v for k, v in os.environ.items() if not k.startswith(launcher)}
+        self._environment = {
+            "OPENBLAS_NUM_THREADS": "1",
+            "OMP_NUM_THREADS": "1",
+        } | self._environment
+
+    def run(self, job: Job) -> Outcome:
+        pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [sys.executable, "-P", "-m", __name__]
+        self._started.append(process := subprocess.Popen(command, env=self._environment, **pipes))
+        output, errors = process.communicate(pickle.dumps(job))
+        if process.returncode == 0:
+            return Outcome(*json.loads(output.splitlines()[-1]))
+        last_line = "".join(errors.decode(errors="replace").strip().splitlines()[-1:])
+        return Outcome(
+            "failed",
+            f"it ended with status {process.returncode}, perhaps out of memory. {last_line}",
+        )
+
+    def stop(self) -> None:
+        for process in self._started:
+            process.terminate()
+
+
+def run_all(
+    jobs: list[Job], side_by_side: int, comm: MPI.Comm, on_end: Callable[[Job, Outcome], None]
+) -> list[Outcome]:
+    """Under MPI the ranks form so many teams. Collective."""
+    if side_by_side < 1 or 1 < comm.size < side_by_side:
+        raise InputError("--jobs: must be at least 1 and, under MPI, at most the number of ranks")
+    if comm.size > 1:
+        team, outcomes = comm.rank * side_by_side // comm.size, {}
+        ranks = comm.Split(team)
+        for index in range(team, len(jobs), side_by_side):
+            outcomes[index] = _run_here(jobs[index], ranks)
+            if ranks.rank == 0:
+                on_end(jobs[index], outcomes[index])
+        merged = {
+            index: outcome for each in comm.allgather(outcomes) for index, outcome in each.items()
+        }
+        return [merged[index] for index in range(len(jobs))]
+
+    def run_one(job: Job) -> Outcome:
+        on_end(job, outcome := processes.run(job))
+        return outcome
+
+    processes, pool = _Processes(), ThreadPoolExecutor(side_by_side)
+    try:
+        return list(pool.map(run_one, jobs))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        processes.stop()
+
+
+if __name__ == "__main__":
+    result = _run_here(pickle.load(sys.stdin.buffer), MPI.COMM_WORLD)
+    print(json.dumps([result.status, result.message]))

@@ -1,0 +1,100 @@
+"""Reruns a case on a finer mesh, at a higher order and with halved steps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ferrofenics.case.load import CaseSource, load_case
+from ferrofenics.case.schema import Case
+from ferrofenics.case.stages import Stage
+from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError
+from ferrofenics.parallel import on_root
+from ferrofenics.storage.files import require_new, write_atomically
+from ferrofenics.storage.history import as_csv, read_summary
+from ferrofenics.studies.batch import Job, Outcome, run_all
+from ferrofenics.studies.comparison import compare, in_words
+
+_COLUMNS = ("quantity", "value", "refined", "relative_change", "refinement", "verdict")
+_ERRORS = {"refused": InputError, "no convergence": ConvergenceError}
+
+
+def _doubled_steps(stages: Sequence[Stage], path: str = "stages") -> dict[str, int]:
+    overrides: dict[str, int] = {}
+    for index, stage in enumerate(stages):
+        inner = _doubled_steps(stage.stages, f"{path}.{index}.stages")
+        overrides |= inner or {f"{path}.{index}.steps": 2 * (stage.steps or 1)}
+    return overrides
+
+
+def _refinements(case: Case, summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """P is constant in a cell at any order, so switching needs a finer mesh too."""
+    assert case.mesh is not None
+    order, refinements = summary["case"]["model"]["order"], dict[str, dict[str, Any]]()
+    switches = case.stages and any(m.type == "ferroelectric" for m in case.materials.values())
+    if order == 1:
+        refinements["order 2"] = {"model.order": 2}
+    if (order == 2 or switches) and case.mesh.file.suffix.lower() != ".xdmf":
+        factor = 2 if summary["mesh"]["dimension"] == 2 else 1.5
+        refinements["a finer mesh"] = {
+            "mesh.refine": factor * case.mesh.refine,
+            "model.order": order,
+        }
+    if switches:
+        refinements["halved steps"] = _doubled_steps(case.stages)
+    return refinements
+
+
+def _conclude(
+    folder: Path, base: Job, jobs: dict[str, Job], outcomes: list[Outcome]
+) -> dict[str, Any]:
+    failures = {
+        name: each for name, each in zip(jobs, outcomes, strict=True) if each.status != "done"
+    }
+    lines = [
+        f"Not checked with {name}, as that run failed: {e.message}" for name, e in failures.items()
+    ]
+    if not (finished := {name: job.folder for name, job in jobs.items() if name not in failures}):
+        raise FerrofenicsError(
+            "\n".join(lines) or "an .xdmf mesh at order 2 cannot be refined. Use its source."
+        )
+    changes = compare(base.folder, finished)
+    columns = {name: [getattr(change, name) for change in changes] for name in _COLUMNS}
+    write_atomically(folder / "convergence.csv", as_csv(columns))
+    opening = f"Compared with {' and with '.join(finished)}."
+    return columns | {"words": "\n".join([opening, *lines, *in_words(changes)])}
+
+
+def converge(
+    case: CaseSource,
+    output: str | PathLike[str],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    resume: bool = False,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    _on_end: Callable[[Job, Outcome], None] = lambda *_: None,
+) -> dict[str, Any]:
+    """Do what `ferrofenics converge` does. Returns the columns of its table, and "words"."""
+    folder, given = Path(output), dict(overrides or {})
+    loaded = on_root(comm, lambda: load_case(case, given))
+    on_root(
+        comm,
+        lambda: require_new([folder / "base", folder / "convergence.csv"], resume or overwrite),
+    )
+    given["output.fields_every"] = 0
+    base = Job(case, given, folder / "base", resume)
+    (outcome,) = run_all([base], 1, comm, _on_end)
+    if outcome.status != "done":
+        raise _ERRORS.get(outcome.status, FerrofenicsError)(outcome.message)
+    refined = {
+        name: Job(case, given | changes, folder / name.removeprefix("a ").replace(" ", "-"), resume)
+        for name, changes in on_root(
+            comm, lambda: _refinements(loaded, read_summary(base.folder))
+        ).items()
+    }
+    outcomes = run_all(list(refined.values()), jobs, comm, _on_end)
+    return on_root(comm, lambda: _conclude(folder, base, refined, outcomes))
