@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ferrofenics.arrays import Floats
+from ferrofenics.environment import available_memory
 from ferrofenics.errors import FerrofenicsError
 
 
@@ -49,3 +50,8 @@ def total(comm: MPI.Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Floats:
 
 def anywhere(comm: MPI.Comm, mask: ArrayLike) -> bool:
     return comm.allreduce(bool(np.any(mask)), MPI.LOR)
+
+
+def machine_memory(comm: MPI.Comm) -> int:
+    """In bytes, on all nodes together."""
+    return sum(dict(comm.allgather((MPI.Get_processor_name(), available_memory()))).values())

@@ -70,6 +70,7 @@ class ModelSection(Section):
 
 class SolverSection(Section):
     tolerance: Annotated[Number, Field(ge=1e-12, le=1e-3)] = 1e-7
+    linear: Literal["auto", "direct", "iterative"] = "auto"
     max_iterations: Annotated[Count, Field(le=1000)] = 60
     max_bisections: Annotated[int, Field(strict=True, ge=0, le=20)] = 6
     verify: Annotated[bool, Field(strict=True)] = False

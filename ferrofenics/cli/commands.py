@@ -17,7 +17,6 @@ from ferrofenics.case.schema import MeshSection
 from ferrofenics.cli.progress import progress, say, warn
 from ferrofenics.driver.runner import Runner
 from ferrofenics.driver.simulation import Simulation
-from ferrofenics.environment import available_memory
 from ferrofenics.errors import InputError
 from ferrofenics.fem.jit import cache_folder
 from ferrofenics.fem.kernels import compile_kernels
@@ -27,9 +26,10 @@ from ferrofenics.mesh.quality import bad_cell_warnings
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
 from ferrofenics.mesh.xdmf import write_xdmf
-from ferrofenics.parallel import on_root
+from ferrofenics.parallel import machine_memory, on_root
+from ferrofenics.problem.linear_method import linear_methods, memory_estimate
 from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.sizes import memory_estimate, sizes
+from ferrofenics.problem.sizes import sizes
 from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage.files import require_new, write_atomically
 from ferrofenics.storage.layout import Layout
@@ -51,7 +51,7 @@ def _overrides(arguments: Namespace) -> dict[str, Any]:
 
 
 def _describe(problem: Problem) -> dict[str, int]:
-    counts, memory = sizes(problem), memory_estimate(problem)
+    counts, memory = sizes(problem), memory_estimate(problem, linear_methods(problem)[0])
     if problem.case.title:
         _say(problem.case.title)
     for note in problem.notes:
@@ -65,9 +65,7 @@ def _describe(problem: Problem) -> dict[str, int]:
     )
     bodies = problem.part.bodies[1]
     _say(f"extent {problem.part.extent}, {bodies} {'body' if bodies == 1 else 'bodies'}")
-    nodes = len(set(_WORLD.allgather(MPI.Get_processor_name())))
-    available = nodes * available_memory()
-    if _WORLD.bcast(memory > available):
+    if memory > (available := machine_memory(_WORLD)):
         problem.warnings.append(
             f"this may not fit into {available / 2**30:.0f} GiB. Use more nodes or a coarser mesh."
         )

@@ -62,7 +62,7 @@ class Simulation:
         self.ramps_begun, self._steps_left = 0, 0
         self.form_mismatch: float | None = None
         self._moment: Moment | None = None
-        self._spent: dict[str, float] = {}
+        self._spent: dict[str, Any] = {}
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -92,7 +92,7 @@ class Simulation:
     def call_between_iterations(self, callback: Callable[[], None]) -> None:
         self.stepper.call_between_iterations(callback)
 
-    def spent(self) -> dict[str, float]:
+    def spent(self) -> dict[str, Any]:
         return self._spent or self.stepper.spent()
 
     def unused_options(self) -> list[str]:

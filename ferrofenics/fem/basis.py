@@ -168,6 +168,14 @@ def volume_work(spaces: Spaces, cells: Ints, forces: Callable[[Floats, Ints], Fl
 
 def interpolate(spaces: Spaces, vectors: Callable[[Floats, Ints], Floats], cells: Ints) -> Floats:
     """The unknowns [cell, field, dof] of u and normal u for `vectors(points, cells)`."""
+    points = spaces.part.geometry.points
+    return interpolate_from_reference(spaces, lambda at, c: vectors(points(at, c), c), cells)
+
+
+def interpolate_from_reference(
+    spaces: Spaces, vectors: Callable[[Floats, Ints], Floats], cells: Ints
+) -> Floats:
+    """As `interpolate`, but `vectors` takes points of the reference cell."""
     geometry, parts = spaces.part.geometry, []
     for space in (spaces.displacement, spaces.normal):
         points = space.element.points
@@ -176,7 +184,7 @@ def interpolate(spaces: Spaces, vectors: Callable[[Floats, Ints], Floats], cells
             pull = np.swapaxes(inverse(jacobians), -1, -2) * determinant(jacobians)[..., None, None]
         else:
             pull = jacobians
-        reference = (vectors(geometry.points(points, cells), cells) @ pull).transpose(0, 3, 1, 2)
+        reference = (vectors(points, cells) @ pull).transpose(0, 3, 1, 2)
         matrix = space.element.interpolation_matrix
         dofs = matrix @ reference.reshape(len(cells), matrix.shape[1], reference.shape[3])
         parts.append(space.reorient("Tt_inv_apply", dofs, cells))

@@ -56,6 +56,8 @@ class CellMatrices:
     def _multiply(self, vectors: Floats, matrices: Floats) -> Floats:
         families, singles = self._congruence.families, self._congruence.singles
         rows = vectors if vectors.ndim == 3 else vectors[:, None]
+        if not families:
+            return rows @ matrices if vectors.ndim == 3 else (rows @ matrices)[:, 0]
         result = np.empty((*rows.shape[:2], matrices.shape[2]))
         if len(families) == 1 and not len(singles):
             return (vectors.reshape(-1, rows.shape[2]) @ matrices[0]).reshape(

@@ -26,8 +26,11 @@ class Quadrature:
         self._compressed = is_bilinear and anywhere(part.comm, ~geometry.is_affine)
         # Stress and field are polynomials of this degree, over the squared Jacobian determinant.
         self._numerator = order + 3
-        self.degrees: Ints = np.full(part.cell_count, plain)
-        self.points = len(cell_rule(geometry.cell_type, plain).weights)  # per cell, as stored
+        # On straight tetrahedra, stress and field are polynomials of the order itself.
+        is_straight = part.shape == "tetrahedron" and geometry.element.degree == 1
+        degree = 2 * order if is_straight else plain
+        self.degrees: Ints = np.full(part.cell_count, degree)
+        self.points = len(cell_rule(geometry.cell_type, degree).weights)  # per cell, as stored
         if self._compressed:
             self.degrees, self.points = plain + self._extra_degrees(), (self._numerator + 1) ** 2
         self.largest_degree: int = part.comm.allreduce(int(self.degrees.max(initial=0)), MPI.MAX)

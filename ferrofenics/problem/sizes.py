@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ferrofenics.mesh.geometry import facet_rule
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
 
@@ -21,9 +22,9 @@ def sizes(problem: Problem) -> dict[str, int]:
     }
 
 
-def memory_estimate(problem: Problem) -> float:
-    """Bytes on all ranks together, if no two cells are congruent."""
-    part, spaces, counts = problem.part, problem.spaces, sizes(problem)
+def bytes_besides_factors(problem: Problem) -> float:
+    """On all ranks together, if no two cells are congruent."""
+    part, spaces = problem.part, problem.spaces
     stress, primal, points = spaces.stress_size, spaces.primal_size, spaces.quadrature.points
     per_cell = 8 * (
         stress * (2 * part.dim * points + stress + primal)
@@ -31,12 +32,25 @@ def memory_estimate(problem: Problem) -> float:
         + 3 * len(spaces.skeleton) ** 2
         + 250 * points
     )
-    unknowns, cells = counts["shared_unknowns"], counts["cells"]
-    # The factors' bytes per unknown, fitted to MUMPS's figures for plates, beams and cubes. In 3D
-    # they grow with the thickness in cells, which the share of outer facets gives away.
-    factor_bytes = 100 * np.log2(unknowns) * spaces.order**0.5
-    if part.dim == 3:
-        cubes = cells / part.cell_type.per_box
-        squares = float(total(part.comm, part.on_boundary.sum())) / (1 if cubes == cells else 2)
-        factor_bytes = 6 * np.log2(unknowns) * (unknowns / cubes) ** (2 / 3) * 4 * cubes / squares
-    return float(part.comm.size * _PROCESS_BYTES + cells * per_cell + unknowns * factor_bytes)
+    return float(part.comm.size * _PROCESS_BYTES + part.total_cells * per_cell)
+
+
+def factor_bytes_per_unknown(problem: Problem) -> float:
+    """Of the whole factorisation, fitted to MUMPS's figures for plates, beams and cubes."""
+    part, unknowns = problem.part, sizes(problem)["shared_unknowns"]
+    if part.dim == 2:
+        return float(100 * np.log2(unknowns) * problem.spaces.order**0.5)
+    # In 3D they grow with the thickness in cells, which the share of outer facets gives away.
+    cubes = part.total_cells / part.cell_type.per_box
+    squares = total(part.comm, part.on_boundary.sum()) / (1 if cubes == part.total_cells else 2)
+    return float(6 * np.log2(unknowns) * (unknowns / cubes) ** (2 / 3) * 4 * cubes / squares)
+
+
+def slenderness(problem: Problem) -> float:
+    """The length over the thickness of a plate with the same volume and surface; 3 for a cube."""
+    part, geometry, area = problem.part, problem.part.geometry, 0.0
+    for facet, cells in enumerate(part.on_boundary.T):
+        rule = facet_rule(geometry.cell_type, facet, 1)
+        area += geometry.surface(facet, rule, np.flatnonzero(cells))[1].sum()
+    area, volume = total(part.comm, [area, geometry.volumes.sum()])
+    return float(np.ptp(part.bounds, axis=0).max() * area / (2 * volume))

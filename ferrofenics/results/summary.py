@@ -15,7 +15,14 @@ from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.storage import RESULTS_VERSION
 
-_COUNTS = ("solves", "factorisations", "krylov_iterations", "relaxations", "bisections")
+_COUNTS = (
+    "solves",
+    "factorisations",
+    "krylov_iterations",
+    "fallbacks",
+    "relaxations",
+    "bisections",
+)
 
 
 def _installed(package: str) -> str | None:
@@ -50,7 +57,7 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
     }
 
 
-def total_effort(spent: dict[str, float], earlier: dict[str, Any]) -> dict[str, Any]:
+def total_effort(spent: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
     """The counts include those of the runs that this one resumes."""
     counts = {name: spent[name] + earlier.get(name, 0) for name in _COUNTS}
     defect = max(spent["largest_kkt_defect"], earlier.get("largest_kkt_defect", 0.0))

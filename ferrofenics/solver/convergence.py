@@ -36,6 +36,12 @@ class Monitor:
         self.linear_tolerance = 0.0
         self.ill_conditioned = False
 
+    @property
+    def share_left(self) -> float:
+        """Of the first residual."""
+        first, last = (self.residuals[0], self.residuals[-1]) if self.residuals else (0, 0)
+        return last / first if last < first else 1.0
+
     def judge(self, at: Evaluation, residual: float) -> int:
         if not np.isfinite(residual):
             return _Reason.DIVERGED_FUNCTION_NANORINF

@@ -14,6 +14,7 @@ from ferrofenics.mesh.quality import why_ill_conditioned
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.solver.convergence import Monitor
+from ferrofenics.solver.damping import damped
 from ferrofenics.solver.projection import project, surrounding_stiffness
 from ferrofenics.system.equations import Evaluation
 from ferrofenics.system.numbering import Scaling
@@ -23,6 +24,7 @@ from ferrofenics.timing import Stopwatch
 
 _Reason = PETSc.SNES.ConvergedReason
 _LONGEST_CORRECTION = 40
+_TINY = 1e-300  # a tolerance of 0 would ask for a direct solve
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,9 @@ class Newton:
         residual.array[:] = self._residual_vector(self._evaluate_at(x.array_r).residual)
 
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
-        self._operator.linearise(self._evaluate_at(x.array_r), frozen=False)
+        at, limit = self._evaluate_at(x.array_r), np.zeros(len(self._cells))
+        limit[self._cells] = self._stiffness
+        self._operator.linearise(damped(at, limit, self._monitor.share_left), frozen=False)
         if self._monitor.ill_conditioned:
             self._iterate_on_whole_system()
 
@@ -178,7 +182,7 @@ class Newton:
 
     def _apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         exact = self._snes.getKSP().getType() == "gmres"
-        tolerance = 0.0 if exact else self._monitor.linear_tolerance
+        tolerance = 0.0 if exact else max(self._monitor.linear_tolerance, _TINY)
         step.array[:] = self._operator.solve(residual.array_r, tolerance)
 
     def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
@@ -206,7 +210,7 @@ class Newton:
         size = float(np.sqrt(total(self._comm, residual @ residual)))
         accuracy = 1e-3 * self._settings.tolerance if self._problem.materials.is_linear else 1e-4
         return guess.plus(
-            -1.0, self._scaling.change(self._operator.solve(residual, accuracy * size))
+            -1.0, self._scaling.change(self._operator.solve(residual, max(accuracy * size, _TINY)))
         )
 
     def solve(self, guess: State, task: Task) -> Outcome:

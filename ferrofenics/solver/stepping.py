@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from mpi4py import MPI
 
@@ -89,7 +90,7 @@ class Stepper:
     def call_between_iterations(self, callback: Callable[[], None]) -> None:
         self.newton.between_iterations = callback
 
-    def spent(self) -> dict[str, float]:
+    def spent(self) -> dict[str, Any]:
         """The effort so far, by the keys of summary.json."""
         figures = asdict(self.operator.effort) | asdict(self.effort)
         del figures["iterations"]

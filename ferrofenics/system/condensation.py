@@ -32,30 +32,32 @@ class Inertia:
 
 
 class Condensation:
-    def __init__(self, equations: Equations, matrix: CondensedMatrix) -> None:
-        self._equations, self._blocks, self._matrix = equations, equations.blocks, matrix
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._blocks = equations, equations.blocks
         self._spaces = spaces = equations.spaces
         cells, inner, outer = spaces.part.cell_count, len(spaces.interior), len(spaces.skeleton)
         potentials = spaces.primal_size - spaces.mechanical.stop
         self._stress_per_potential = np.zeros((cells, spaces.stress_size, potentials))  # A^-1 C
         self._interior_inverse = np.zeros((cells, inner, inner))
         self._extension = np.zeros((cells, inner, outer))
-        self._condensed = np.zeros((cells, outer, outer))
+        self.matrices = np.zeros((cells, outer, outer))
         self._outer_block = spaces.primal_size * spaces.skeleton[:, None] + spaces.skeleton
 
-    def rescale(self, scaling: Scaling, inertia: Inertia | None) -> None:
-        """Start over with another set of held unknowns."""
-        self._scaling, self._inertia = scaling, inertia
+    def rescale(
+        self, scaling: Scaling, inertia: Inertia | None, matrix: CondensedMatrix | None
+    ) -> None:
+        """Start over with another set of held unknowns. `matrix` is kept assembled."""
+        self._scaling, self._inertia, self._matrix = scaling, inertia, matrix
         self._is_reset = False  # PETSc refuses to zero a matrix that awaits its assembly
-        self._condensed[:] = 0
-        self._assembled_p = np.full((len(self._condensed), self._equations.dim), np.inf)
-        self._was_switching = np.zeros(len(self._condensed), dtype=bool)
+        self.matrices[:] = 0
+        self._assembled_p = np.full((len(self.matrices), self._equations.dim), np.inf)
+        self._was_switching = np.zeros(len(self.matrices), dtype=bool)
 
     def linearise(self, at: Evaluation, frozen: bool) -> bool:
         """Prepare for steps from `at`; `frozen` holds p. Returns whether the matrix changed."""
         equations, blocks, slots = self._equations, self._blocks, self._spaces.slots
-        if not self._is_reset:
-            self._matrix.reset(self._scaling)
+        if self._matrix and not self._is_reset:
+            self._matrix.reset(self._scaling, self._scaling.owned_held)
             self._is_reset = True
         self._stress_rate, potential_rate = equations.rates(at)
         self._stress_per_p = blocks.inverse_compliance.times(self._stress_rate)
@@ -88,7 +90,8 @@ class Condensation:
             self._eliminate_interior(cells, matrices)
         if not anywhere(self._spaces.part.comm, len(changed)):
             return False
-        self._matrix.petsc.assemble()
+        if self._matrix:
+            self._matrix.petsc.assemble()
         return True
 
     def _without_stress(self, cells: Ints, hessian: Floats) -> Floats:
@@ -119,14 +122,17 @@ class Condensation:
         scale = self._scaling.primal[cells]
         matrices *= scale[:, :, None]
         matrices *= scale[:, None, :]
-        matrices[:, inner, inner] += scale[:, inner] == 0
-        across = matrices[:, inner][:, :, outer]
-        self._interior_inverse[cells] = inverse = _inverse(matrices[:, inner][:, :, inner])
-        self._extension[cells] = extension = inverse @ across
-        condensed = flatten(matrices).take(self._outer_block, axis=1)
-        condensed -= transposed(across) @ extension
-        self._matrix.add_cells(cells, condensed - self._condensed[cells])
-        self._condensed[cells] = condensed
+        condensed = matrices
+        if len(inner):
+            matrices[:, inner, inner] += scale[:, inner] == 0
+            across = matrices[:, inner][:, :, outer]
+            self._interior_inverse[cells] = inverse = _inverse(matrices[:, inner][:, :, inner])
+            self._extension[cells] = extension = inverse @ across
+            condensed = flatten(matrices).take(self._outer_block, axis=1)
+            condensed -= transposed(across) @ extension
+        if self._matrix:
+            self._matrix.add_cells(cells, condensed - self.matrices[cells])
+        self.matrices[cells] = condensed
 
     def _switching_step(self, rows: Floats, work: Floats) -> Floats:
         rows = rows.copy()

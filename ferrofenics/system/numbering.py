@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from ferrofenics.arrays import Floats, Ints, Mask
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
-from ferrofenics.parallel import total
+from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.supports import Supports
 from ferrofenics.system.equations import Equations
 
@@ -40,6 +40,7 @@ class Numbering:
 
     def __init__(self, spaces: Spaces, fixed: Mask, tied: Sequence[Mask], multipliers: int) -> None:
         self.comm = comm = spaces.part.comm
+        self._spaces, self._fixed, self._tied = spaces, fixed, tied
         unknown = ~fixed
         unknown[:, spaces.interior] = False
         for dofs in tied:
@@ -48,6 +49,7 @@ class Numbering:
         for number, dofs in enumerate(tied, start=first_extra):
             numbers[dofs] = number
         self.size = first_extra + len(tied) + multipliers
+        self.owned_extras = (len(tied) + multipliers) * (comm.rank == comm.size - 1)
         self.of_cell: Ints = np.ascontiguousarray(numbers[:, spaces.skeleton])
         self.multipliers: Ints = np.arange(self.size - multipliers, self.size, dtype=PETSc.IntType)
         self.start: int = comm.exscan(self.owned) or 0
@@ -62,6 +64,13 @@ class Numbering:
             return np.where(self.is_owned(numbers), numbers - self.start, self.owned + others)
 
         self.local_of_cell, self.local_multipliers = local(self.of_cell), local(self.multipliers)
+
+    def of_block(self, electric: bool) -> "Numbering":
+        """Numbers the potentials alone, or all other unknowns, in the same order."""
+        spaces = self._spaces
+        other = (np.arange(spaces.primal_size) >= spaces.mechanical.stop) != electric
+        tied = [dofs for dofs in self._tied if not anywhere(self.comm, dofs & other)]
+        return Numbering(spaces, self._fixed | other, tied, len(self.multipliers) * (not electric))
 
     def is_owned(self, numbers: Ints) -> Mask:
         return (numbers >= self.start) & (numbers < self.start + self.owned)

@@ -1,13 +1,14 @@
 """The discrete problem as one value: evaluate it, linearise it, and solve with that."""
 
 from ferrofenics.arrays import Floats
+from ferrofenics.problem.linear_method import Method, linear_methods
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.rigid import Gauge
 from ferrofenics.system.condensation import Condensation, Inertia
 from ferrofenics.system.conditions import Conditions
 from ferrofenics.system.equations import Equations, Evaluation
+from ferrofenics.system.factors import Context, LinearEffort
 from ferrofenics.system.linear import LinearSolver
-from ferrofenics.system.matrix import CondensedMatrix
 from ferrofenics.system.numbering import Numbering, Scaling
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
@@ -18,7 +19,9 @@ class Operator:
 
     scaling: Scaling
     _linearised: Evaluation
+    _frozen: bool
     _gauge: Gauge
+    _inertia: Inertia | None
 
     def __init__(
         self,
@@ -36,12 +39,15 @@ class Operator:
             self.conditions.tied(may_float),
             problem.supports.multiplier_count,
         )
-        self._matrix = CondensedMatrix(problem.spaces, self._numbering, problem.supports)
-        self._condensation = Condensation(self.equations, self._matrix)
+        self._condensation = Condensation(self.equations)
         # In a linear case, only an electrode that starts or stops floating changes the matrix.
         known_rank = 2 * len(may_float) if problem.materials.is_linear else 0
-        self._linear = LinearSolver(self._matrix.petsc, options, stopwatch, known_rank)
-        self.effort = self._linear.effort
+        self.effort = LinearEffort()
+        context = Context(options, stopwatch, self.effort)
+        # The plain options of PETSc are those of the direct method.
+        direct |= problem.case.solver.linear == "auto" and options.sets("ksp_", "pc_", "mat_")
+        methods: list[Method] = ["direct"] if direct else linear_methods(problem)
+        self._linear = LinearSolver(problem, self._numbering, context, methods, known_rank)
         self._held_for: tuple[object, ...] = ()
 
     def hold(
@@ -53,7 +59,8 @@ class Operator:
         """
         if self._held_for == (floating, moved, inertia):
             return
-        self._held_for = (floating, moved, inertia)
+        stiffness_changes = self._held_for[1:] != (moved, inertia)
+        self._held_for, self._inertia = (floating, moved, inertia), inertia
         held, mechanical = self.conditions.held(floating, moved), self._spaces.mechanical
         supports = self._problem.supports
         free = [] if supports.constrains_free_motions or inertia else supports.free_motions(moved)
@@ -66,18 +73,27 @@ class Operator:
         held[:, mechanical] |= self._gauge.pins(stiffness, candidates[:, mechanical])
         in_force = supports.multipliers_in_force(None if inertia else moved)
         self.scaling = Scaling(self.equations, self._numbering, supports, held, in_force)
-        self._condensation.rescale(self.scaling, inertia)
+        self._linear.rescale(self.scaling, stiffness_changes)
+        self._restart_condensation()
+
+    def _restart_condensation(self) -> None:
+        self._condensation.rescale(self.scaling, self._inertia, self._linear.matrix)
 
     def linearise(self, at: Evaluation, frozen: bool) -> None:
         """`frozen` holds p."""
-        self._linearised = at
+        self._linearised, self._frozen = at, frozen
         with self._stopwatch.phase("condensation"):
+            while self._linear.needs_stiffness:
+                self._condensation.linearise(at, frozen=True)
+                self._linear.take_stiffness(self.scaling, self._condensation.matrices)
+                if self._linear.matrix:
+                    self._restart_condensation()
             if self._condensation.linearise(at, frozen):
                 self._linear.matrix_changed()
 
     def stiffen(self) -> None:
         """Make the factors a sound preconditioner where round-off swamps the softest modes."""
-        if self._matrix.stiffen():
+        if self._linear.matrix and self._linear.matrix.stiffen():
             self._linear.matrix_changed()
 
     def times(self, change: Floats) -> Floats:
@@ -88,8 +104,14 @@ class Operator:
     def solve(self, residual: Floats, tolerance: float) -> Floats:
         """Eliminate, solve and recover. A `tolerance` of 0 asks for a direct solve."""
         with self._stopwatch.phase("condensation"):
+            self.effort.solves += 1
             right = self._condensation.eliminate(residual)
-            return self._condensation.recover(self._linear.solve(right, tolerance))
+            while (solution := self._linear.solve(right, tolerance)) is None:
+                self._restart_condensation()
+                self.linearise(self._linearised, self._frozen)
+                if not tolerance:
+                    self.stiffen()
+            return self._condensation.recover(solution)
 
     def settle(self, primal: Floats) -> None:
         """Take the free rigid motions and the round-off between copies out of a solution."""

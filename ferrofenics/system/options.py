@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from petsc4py import PETSc
@@ -43,12 +43,13 @@ class PetscOptions:
         return (self._inherited | self._given).get(name)
 
     @contextmanager
-    def active(self) -> Iterator[None]:
+    def active(self, defaults: Mapping[str, str] | None = None) -> Iterator[None]:
         """Wraps each call of a solver, since MUMPS and the viewers read their options late."""
         database = PETSc.Options()
         added = [name for name in self._given if not self._is_active]
+        added += [n for n in defaults or () if n not in self._given | self._inherited]
         for name in added:
-            database[name] = self._given[name]
+            database[name] = {**(defaults or {}), **self._given}[name]
         was_active, self._is_active = self._is_active, True
         try:
             yield

@@ -11,7 +11,7 @@ import pytest
 from petsc4py import PETSc
 
 from ferrofenics import ConvergenceError, Part, Simulation
-from ferrofenics.system import linear
+from ferrofenics.system import direct, factors
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
@@ -33,13 +33,13 @@ def test_mumps_gets_more_workspace_when_pivots_are_delayed(monkeypatch):
                 matrix.setValue(row, column, value)
                 matrix.setValue(column, row, value)
     matrix.assemble()
-    monkeypatch.setattr(linear, "_FIRST_SPARE_WORKSPACE", 1)
-    solver = linear.LinearSolver(matrix, PetscOptions(""), Stopwatch())
+    monkeypatch.setattr(factors, "_FIRST_SPARE_WORKSPACE", 1)
+    solver = direct_solver(matrix)
     exact, right = matrix.createVecs()
     exact.array[:] = 1
     matrix.mult(exact, right)
     exact.array[:] = solver.solve(right.array_r, 0)
-    assert solver._spare_workspace > 1
+    assert solver.factors._spare_workspace > 1
     assert (matrix * exact - right).norm() < 1e-6 * right.norm()
 
 
@@ -111,7 +111,7 @@ def test_a_singular_matrix_does_not_spoil_later_factorisations():
         for row in range(3):
             matrix.setValue(row, row, diagonal)
         matrix.assemble()
-        solver = solver or linear.LinearSolver(matrix, PetscOptions(""), Stopwatch())
+        solver = solver or direct_solver(matrix)
         solver.matrix_changed()
         results.append(solver.solve(np.ones(3), 0))
     assert np.isnan(results[0]).all()
@@ -128,3 +128,9 @@ def test_factors_on_disk_need_a_folder_and_monitors_print(tmp_path):
     printed = run(tmp_path, 0).stdout
     assert "KSP Residual norm" in printed
     assert "KSP Object" in printed
+
+
+def direct_solver(matrix):
+    return direct.DirectSolver(
+        matrix, factors.Context(PetscOptions(""), Stopwatch(), factors.LinearEffort())
+    )

@@ -1,0 +1,123 @@
+"""Solves the condensed system by GMRES, with displacement and potential preconditioned apart.
+
+Switching raises a cell's permittivity many times over, but changes its stiffness far less. So the
+potential's block, an eighth of the unknowns, is factorised for every matrix, while the stiffness
+without switching stands for the Schur complement throughout the run.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.arrays import Floats
+from ferrofenics.system.by_cell import CellSum
+from ferrofenics.system.factors import Context, Factors
+
+_SMALLEST_REDUCTION = 1e-10
+_RESTART = 100
+# Single precision serves if it solves for the softest modes to this relative error.
+_SINGLE_ERROR = 0.01
+
+
+class Inverse(Protocol):
+    """An approximate inverse of the stiffness."""
+
+    def apply(self, right: PETSc.Vec, solution: PETSc.Vec) -> None: ...
+
+    def destroy(self) -> None: ...
+
+
+def factorised(stiffness: PETSc.Mat, context: Context, try_single: bool) -> Factors | None:
+    """Single precision halves the memory and the time of a solve. None if it is singular."""
+    if try_single:
+        factors = Factors(stiffness, context, "stiffness_", single=True)
+        if factors.renew():
+            (solution, right), error = stiffness.createVecs(), stiffness.createVecRight()
+            right.array[:] = np.sin(np.arange(*stiffness.getOwnershipRange()) ** 2.0)
+            factors.apply(right, solution)
+            factors.apply(right - stiffness * solution, error)
+            if error.norm() < _SINGLE_ERROR * solution.norm():
+                return factors
+        factors.destroy()
+    factors = Factors(stiffness, context, "stiffness_")
+    return factors if factors.renew() else None
+
+
+class _Preconditioner:
+    """A block LDU factorisation."""
+
+    def __init__(self, cells: CellSum, stiffness: Inverse, context: Context) -> None:
+        self._cells, self.stiffness, self._context = cells, stiffness, context
+        self._block, comm = cells.block(electric=True), cells.numbering.comm
+        self._charge, self._potential = self._block.petsc.createVecs()
+        sizes = (int((~cells.is_potential).sum()), PETSc.DECIDE)
+        self._force, self._motion = (PETSc.Vec().createMPI(sizes, comm=comm) for _ in range(2))
+        self.dielectric: Factors | None = None
+
+    def renew(self) -> bool:
+        if not self._charge.getSize():
+            return True
+        with self._context.stopwatch.phase("factorisation"):
+            self._cells.fill(self._block, electric=True)
+        self.dielectric = self.dielectric or Factors(self._block.petsc, self._context, "potential_")
+        return self.dielectric.renew()
+
+    def _potential_of(self, charges: Floats) -> Floats:
+        if self.dielectric:
+            self._charge.array[:] = charges
+            self.dielectric.apply(self._charge, self._potential)
+        return self._potential.array_r.copy()
+
+    def apply(self, _: PETSc.PC, right: PETSc.Vec, solution: PETSc.Vec) -> None:
+        cells, electric = self._cells, self._cells.is_potential
+        charges, forces = right.array_r[electric], right.array_r[~electric]
+        self._force.array[:] = forces - cells.forces(self._potential_of(charges))
+        self.stiffness.apply(self._force, self._motion)
+        solution.array[~electric] = motion = self._motion.array_r
+        solution.array[electric] = self._potential_of(charges - cells.charges(motion))
+
+
+class SplitSolver:
+    def __init__(self, cells: CellSum, stiffness: Inverse, context: Context, limit: int) -> None:
+        self.cells, self._context, self._limit = cells, context, limit
+        sizes, comm = (cells.numbering.owned, cells.numbering.size), cells.numbering.comm
+        matrix = PETSc.Mat().createPython((sizes, sizes), context=cells, comm=comm)
+        matrix.setUp()
+        self._right, self._solution = matrix.createVecs()
+        self._preconditioner = _Preconditioner(cells, stiffness, context)
+        self._ksp = ksp = PETSc.KSP().create(comm)
+        ksp.setOptionsPrefix("iterative_")
+        ksp.setOperators(matrix)
+        ksp.setType("fgmres")
+        ksp.setGMRESRestart(_RESTART)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(self._preconditioner)
+        context.options.apply(ksp)
+        self._is_current, self.stalls = False, 0
+
+    def matrix_changed(self) -> None:
+        self._is_current = False
+
+    def solve(self, right: Floats, tolerance: float) -> Floats:
+        """After a stall, the best iterate. NaN if the matrix is singular."""
+        context, ksp = self._context, self._ksp
+        self._is_current = self._is_current or self._preconditioner.renew()
+        if not self._is_current:
+            return np.full_like(right, np.nan)
+        self._right.array[:] = right
+        with context.stopwatch.phase("linear solves"), context.options.active():
+            ksp.setTolerances(rtol=_SMALLEST_REDUCTION, atol=tolerance, max_it=self._limit)
+            ksp.solve(self._right, self._solution)
+        context.effort.krylov_iterations += ksp.getIterationNumber()
+        if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_NANORINF:
+            return np.full_like(right, np.nan)
+        self.stalls += ksp.getConvergedReason() < 0
+        return self._solution.array_r.copy()
+
+    def destroy(self) -> None:
+        """Frees the factors now, on all ranks together."""
+        self._ksp.destroy()
+        self._preconditioner.stiffness.destroy()
+        if self._preconditioner.dielectric:
+            self._preconditioner.dielectric.destroy()

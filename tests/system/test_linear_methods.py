@@ -1,0 +1,160 @@
+"""The split and the iterative method against the whole factorisation."""
+
+import numpy as np
+import pytest
+
+import ferrofenics
+from ferrofenics import ConvergenceError, Simulation
+from ferrofenics.problem import linear_method
+from ferrofenics.system import linear, operator
+
+from helpers import (
+    CASES,
+    CERAMIC,
+    SHAPES,
+    STEEL,
+    assert_same_history,
+    block,
+    case_for,
+    cli,
+    columns_of,
+    dimension,
+    summary_of,
+)
+
+PZT = {"type": "ferroelectric", "preset": "pzt_5a", "regions": ["body"]}
+POLING = [{"steps": 2, "voltage": {"patch": 2200}}]
+OPEN = [*POLING, {"steps": 1, "floating": ["patch"], "pressure": {"right": 2e7}}]
+HELD = {
+    "clamped": {"left": "clamp"},
+    "free": {},
+    "soft clamp and plane face": {"left": "soft_clamp", "right": "plane"},
+}
+
+
+def history_by(monkeypatch, methods, part, material, stages, **sections):
+    monkeypatch.setattr(operator, "linear_methods", lambda _: methods)
+    sections = {"probes": {"all": "body", "end": "right"}, "model": {"order": 1}} | sections
+    simulation = Simulation(case_for(part, material, stages, **sections), part=part)
+    return columns_of(simulation), simulation.spent()
+
+
+def assert_all_methods_agree(monkeypatch, *case, **sections):
+    expected, _ = history_by(monkeypatch, ["direct"], *case, **sections)
+    for method in ("split", "iterative"):
+        found, spent = history_by(monkeypatch, [method], *case, **sections)
+        assert (spent["linear_solver"], spent["factorisations"]) == (method, 0)
+        assert_same_history(found, expected, 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*lock")
+@pytest.mark.parametrize(
+    ("shape", "held"), list(zip([*SHAPES, "tetrahedron"], [*HELD, *HELD], strict=True))
+)
+def test_uneven_poling_with_a_floating_electrode(monkeypatch, shape, held):
+    part = block(
+        shape,
+        [4, 2, 2][: dimension(shape)],
+        distort=0.1,
+        shuffle=True,
+        extruded=dimension(shape) == 3,
+    )
+    stages = OPEN if HELD[held] else [*POLING, {"steps": 1, "charge": {"patch": 0}}]
+    sections = {"electrodes": ["patch", "bottom"], "supports": HELD[held]}
+    assert_all_methods_agree(monkeypatch, part, CERAMIC, stages, **sections)
+
+
+@pytest.mark.parametrize(("shape", "order"), [("hexahedron", 1), ("tetrahedron", 2)])
+def test_a_thin_layer(monkeypatch, shape, order):
+    part = block(shape, [4, 1, 2], [40, 1, 10])
+    sections = {"electrodes": ["patch", "bottom"], "supports": {"left": "clamp"}}
+    stages = [{"steps": 1, "voltage": {"patch": 1200}}]
+    assert_all_methods_agree(monkeypatch, part, CERAMIC, stages, model={"order": order}, **sections)
+
+
+def test_a_part_without_a_field_and_a_face_that_is_moved_later(monkeypatch):
+    stages = [
+        {"steps": 1, "pressure": {"top": 1e6}},
+        {"steps": 1, "displacement": {"right": [1e-6, 0]}},
+    ]
+    part = block("triangle", 4)
+    assert_all_methods_agree(monkeypatch, part, STEEL, stages, supports={"left": "clamp"})
+
+
+def test_a_stall_falls_back_method_by_method(monkeypatch):
+    case = (block("triangle", 4), CERAMIC, POLING)
+    sections = {"electrodes": ["patch", "bottom"], "supports": {"left": "clamp"}}
+    expected, _ = history_by(monkeypatch, ["direct"], *case, **sections)
+    monkeypatch.setattr(linear, "_ITERATION_LIMITS", {"split": 1, "iterative": 1})
+    found, spent = history_by(monkeypatch, ["iterative", "split", "direct"], *case, **sections)
+    assert (spent["linear_solver"], spent["fallbacks"]) == ("direct", 2)
+    assert_same_history(found, expected, 1e-5)
+
+
+def test_a_stall_without_a_fallback_names_its_cure(monkeypatch, tmp_path):
+    part = block("triangle", 4)
+    case = case_for(
+        part,
+        CERAMIC,
+        [{"steps": 2, "voltage": {"top": -2000}}],
+        electrodes=["top", "bottom"],
+        supports={"bottom": "soft_clamp"},
+    )
+    monkeypatch.setattr(linear, "_LAST_RESORT_LIMIT", 0)
+    with pytest.raises(ConvergenceError, match=r'solver\.linear = "direct"'):
+        ferrofenics.run(case | {"solver": {"linear": "iterative"}}, tmp_path, part=part)
+    history = ferrofenics.run(
+        case | {"solver": {"linear": "direct"}}, tmp_path, part=part, resume=True
+    )
+    assert history["top.charge"][-1] == pytest.approx(-0.33e-3, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*lock")
+def test_iterations_hardly_grow_with_the_mesh(monkeypatch):
+    counts = []
+    for cells in (3, 7):
+        stages, part = [{"steps": 1, "pressure": {"top": 1e6}}], block("tetrahedron", cells)
+        _, spent = history_by(
+            monkeypatch, ["iterative"], part, STEEL, stages, supports={"left": "clamp"}
+        )
+        counts.append(spent["krylov_iterations"])
+    assert counts[1] < 1.5 * counts[0]
+
+
+def test_auto_iterates_if_the_factors_do_not_fit(monkeypatch):
+    part = block("hexahedron", 10)
+    case = case_for(part, PZT, [{"steps": 20, "voltage": {"top": 1}}], electrodes=["top", "bottom"])
+    problem = Simulation(case, part=part).problem
+    assert linear_method.linear_methods(problem) == ["split", "direct"]
+    monkeypatch.setattr(linear_method, "machine_memory", lambda _: 2**29)
+    assert linear_method.linear_methods(problem) == ["iterative", "split", "direct"]
+
+
+@pytest.mark.parametrize("ranks", [3])
+def test_iterating_on_several_ranks(tmp_path, ranks):
+    for method, count in (("direct", 1), ("iterative", ranks)):
+        sets = ("--set", f"solver.linear={method}", "mesh.parameters.n=4")
+        cli(
+            "run",
+            CASES / "partial_electrode.toml",
+            "--output",
+            tmp_path / method,
+            *sets,
+            ranks=count,
+        )
+    assert summary_of(tmp_path / "iterative")["factorisations"] == 0
+    found, expected = (ferrofenics.read_history(tmp_path / m) for m in ("iterative", "direct"))
+    assert_same_history(found, expected, 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*lock")
+def test_stiff_ceramic_needs_no_relaxation_on_a_cad_mesh(tmp_path):
+    """Without damping, two of these steps diverge."""
+    overrides = {
+        "mesh.parameters.size": 0.3,
+        "stages": [{"steps": 7, "voltage": {"top": 2100}}],
+        "output.fields_every": 0,
+    }
+    case = CASES.parent / "benchmarks/cases/dot_disc.toml"
+    assert np.max(ferrofenics.run(case, tmp_path, overrides=overrides)["iterations"]) <= 10
+    assert summary_of(tmp_path)["relaxations"] == 0
