@@ -1,7 +1,4 @@
-"""Times ferrofenics against an NGSolve program for the same model, and checks that they agree.
-
-SHARED is the folder that holds peer/ngsolve_peer.py and the cases under acceptance/.
-"""
+"""Times ferrofenics against ngsolve_peer.py, and checks that they agree."""
 
 import argparse
 import json
@@ -15,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from measure import Measurement, ferrofenics, print_table, run_case, timed
+from measure import ROOT, Measurement, ferrofenics, print_table, run_case, timed
 
 type Data = dict[str, Any]
 
@@ -52,6 +49,7 @@ def _bimorph(ours: Data, peer: Data) -> list[tuple[float, float]]:
 
 @dataclass(frozen=True)
 class Row:
+    case: str
     parameters: str
     peer_arguments: str
     pairs: Callable[[Data, Data], list[tuple[float, float]]]
@@ -59,9 +57,15 @@ class Row:
 
 
 ROWS = {
-    "partial_electrode": Row("n=32", "partial --n 64 32", _partial, False),
-    "beam": Row("nx=48 ny=16", "beam --length 12 --n 48 16 2", _beam, True),
-    "bimorph": Row("nx=20 ny=12", "bimorph --n 20 12 3 3", _bimorph, True),
+    "partial_electrode": Row(
+        "cases/partial_electrode.toml", "n=32", "partial --n 64 32", _partial, False
+    ),
+    "beam": Row(
+        "benchmarks/cases/beam.toml", "nx=48 ny=16", "beam --length 12 --n 48 16 2", _beam, True
+    ),
+    "bimorph": Row(
+        "cases/bimorph.toml", f"nx=20 ny=12 skin={1 / 3}", "bimorph --n 20 12 3 3", _bimorph, True
+    ),
 }
 
 
@@ -77,16 +81,16 @@ def _median(runs: list[Measurement]) -> Measurement:
     return next(run for run in runs if run.seconds == middle)
 
 
-def compare(shared: Path, python: Path, names: list[str], repeats: int) -> bool:
+def compare(python: Path, names: list[str], repeats: int, cores: int) -> bool:
     ferrofenics("compile")
     one_core, two_cores, phases, agreed = [], [], {}, True
     for name in names:
-        row, case = ROWS[name], shared / "acceptance" / f"{name}.toml"
+        row, case = ROWS[name], ROOT / ROWS[name].case
         settings = [f"mesh.parameters.{each}" for each in row.parameters.split()]
-        peer = [python, shared / "peer" / "ngsolve_peer.py", *row.peer_arguments.split()]
+        peer = [python, ROOT / "benchmarks/ngsolve_peer.py", *row.peer_arguments.split()]
         peer_seconds, peer_memory, output = timed(peer)
         # Alternated, so that a drift of the machine's speed hits both alike.
-        rank_counts = (1, 2) if row.two_cores else (1,)
+        rank_counts = (1, 2) if row.two_cores and cores > 1 else (1,)
         rounds = [[run_case(case, settings, n) for n in rank_counts] for _ in range(repeats)]
         ours, *parallel = (_median(list(runs)) for runs in zip(*rounds, strict=True))
         pairs = [p for run in (ours, *parallel) for p in row.pairs(run.history, json.loads(output))]
@@ -125,14 +129,14 @@ def compare(shared: Path, python: Path, names: list[str], repeats: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
+    parser.add_argument("--cores", type=int, choices=(1, 2), default=2)
     parser.add_argument("--python", type=Path, help="one with NGSolve; default: install it anew")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
     parser.add_argument("--repeats", type=int, default=3, help="of our runs; the median counts")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         python = arguments.python or _install_ngsolve(Path(scratch))
-        if not compare(arguments.shared, python, arguments.rows, arguments.repeats):
+        if not compare(python, arguments.rows, arguments.repeats, arguments.cores):
             sys.exit(f"the results differ by more than {_AGREEMENT:g}")
 
 

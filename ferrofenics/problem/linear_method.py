@@ -11,11 +11,11 @@ type Method = Literal["direct", "split", "iterative"]
 # Below this many shared unknowns, a whole factorisation takes less than Python's overhead.
 _SMALL = 6000
 # Microseconds per shared unknown on the benchmark dot_disc, whose factors take `_BYTES` each.
-_BYTES, _FACTORISING, _SPLIT_SOLVE, _ITERATIVE_SOLVE = 3500, 16.0, 2.0, 10.0
+_BYTES, _FACTORISING, _SPLIT_SOLVE, _ITERATIVE_SOLVE = 6900, 16.0, 2.0, 10.0
 _SOLVES_PER_STEP = 5
 _USABLE_MEMORY = 0.8
 # Of the memory of the whole factorisation.
-_FACTOR_SHARES = {"direct": 1.0, "split": 0.5, "iterative": 0.1}
+_FACTOR_SHARES = {"direct": 1.0, "split": 0.7, "iterative": 0.4}
 
 
 def memory_estimate(problem: Problem, method: Method) -> float:

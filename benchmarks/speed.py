@@ -1,0 +1,124 @@
+"""Speed on parts from CAD: against an earlier commit, on several ranks, and as the mesh grows."""
+
+import argparse
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+from pathlib import Path
+
+from measure import ROOT, Measurement, ferrofenics, print_table, run_case
+
+_CASES = ROOT / "benchmarks" / "cases"
+_PARTS = {
+    "dot_disc": ("dot_disc", []),
+    "holed_block": ("holed_block", ["mesh.parameters.size=0.27"]),
+    "holed_block, order 2": ("holed_block", ["mesh.parameters.size=0.5", "model.order=2"]),
+}
+_RESULTS = ("top.charge", "bulk.abs_P", "dissipation")
+_FEW_STEPS = ['stages=[{steps=2,voltage={top="4 kV"}}]', "output.fields_every=0"]
+
+
+def _run(name: str, *settings: str, ranks: int = 1) -> Measurement:
+    return run_case(_CASES / f"{name}.toml", settings, ranks)
+
+
+def _difference(first: Measurement, second: Measurement) -> float:
+    return max(abs(first.history[key][-1] / second.history[key][-1] - 1) for key in _RESULTS)
+
+
+def _iterations_per_solve(run: Measurement) -> float:
+    return float(run.summary["krylov_iterations"] / run.summary["solves"])
+
+
+def against(commit: str) -> None:
+    archive = subprocess.check_output(["git", "archive", commit, "ferrofenics"], cwd=ROOT)
+    rows = []
+    with tempfile.TemporaryDirectory() as earlier:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(earlier, filter="data")
+        for label, (name, settings) in _PARTS.items():
+            runs = []
+            for folder in (Path(earlier), ROOT):  # `python -m` takes the package that is here
+                os.chdir(folder)
+                ferrofenics("compile")
+                runs.append(_run(name, *settings))
+            old, new = runs
+            rows.append(
+                (
+                    label,
+                    new.summary["sizes"]["cells"],
+                    f"{old.seconds:.0f} / {new.seconds:.0f}",
+                    old.seconds / new.seconds,
+                    new.mebibytes / old.mebibytes,
+                    f"{old.summary['solves']} / {new.summary['solves']}",
+                    _difference(old, new),
+                )
+            )
+    header = ("part", "cells", "seconds", "speed-up", "memory", "Newton iterations", "difference")
+    print_table(header, rows)
+
+
+def two_ranks() -> None:
+    coarse = _run("dot_disc", "mesh.parameters.size=0.4")
+    one, two = (_run("dot_disc", ranks=ranks) for ranks in (1, 2))
+    rows = [
+        (key, value, two.summary["seconds"][key]) for key, value in one.summary["seconds"].items()
+    ]
+    print_table(("seconds", "1 rank", "2 ranks"), [*rows, ("all", one.seconds, two.seconds)])
+    growth = one.summary["solves"] / coarse.summary["solves"]
+    print(
+        f"gain {one.seconds / two.seconds:.2f}; Newton iterations at 7 times the cells {growth:.2f}"
+    )
+
+
+def many_ranks() -> None:
+    settings = ("mesh.parameters.size=0.3", *_FEW_STEPS)
+    direct, rows = _run("holed_block", *settings, "solver.linear=direct"), []
+    for ranks in (1, 2, 4, 8):
+        run = _run("holed_block", *settings, "solver.linear=iterative", ranks=ranks)
+        rows.append(
+            (ranks, run.summary["solves"], _iterations_per_solve(run), _difference(run, direct))
+        )
+    print_table(("ranks", "Newton iterations", "Krylov iterations each", "from direct"), rows)
+
+
+def growth(sizes: list[float], method: str) -> None:
+    for size in sizes:
+        run = _run(
+            "holed_block", f"mesh.parameters.size={size}", f"solver.linear={method}", *_FEW_STEPS
+        )
+        rows = {
+            **run.summary["sizes"],
+            "solver": run.summary["linear_solver"],
+            "Newton iterations": run.summary["solves"],
+            "Krylov iterations each": _iterations_per_solve(run),
+            "mean polarization, C/m²": float(run.history["bulk.abs_P"][-1]),
+            **{f"seconds in {key}": value for key, value in run.summary["seconds"].items()},
+            "seconds": run.seconds,
+            "GiB": run.mebibytes / 1024,
+        }
+        print_table(("holed_block", f"size {size}"), rows.items())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=("against", "two-ranks", "many-ranks", "growth"))
+    parser.add_argument("--commit", default="b4e34bf", help="for against")
+    parser.add_argument(
+        "--sizes", type=float, nargs="+", default=[0.162, 0.0735], help="for growth"
+    )
+    parser.add_argument("--linear", default="iterative", help="for growth")
+    arguments = parser.parse_args()
+    ferrofenics("compile")
+    {
+        "against": lambda: against(arguments.commit),
+        "two-ranks": two_ranks,
+        "many-ranks": many_ranks,
+        "growth": lambda: growth(arguments.sizes, arguments.linear),
+    }[arguments.study]()
+
+
+if __name__ == "__main__":
+    main()
