@@ -6,7 +6,6 @@ import os
 import subprocess
 import tarfile
 import tempfile
-from pathlib import Path
 
 from measure import ROOT, Measurement, ferrofenics, print_table, run_case
 
@@ -17,7 +16,12 @@ _PARTS = {
     "holed_block, order 2": ("holed_block", ["mesh.parameters.size=0.5", "model.order=2"]),
 }
 _RESULTS = ("top.charge", "bulk.abs_P", "dissipation")
-_FEW_STEPS = ['stages=[{steps=2,voltage={top="4 kV"}}]', "output.fields_every=0"]
+# With the paper's soft ceramic, since stiff PZT snaps in such steps and takes 100 iterations.
+_FEW_STEPS = [
+    'stages=[{steps=2,voltage={top="4 kV"}}]',
+    'materials.ceramic={preset="paper_table_1",regions=["body"]}',
+    "output.fields_every=0",
+]
 
 
 def _run(name: str, *settings: str, ranks: int = 1) -> Measurement:
@@ -40,8 +44,8 @@ def against(commit: str) -> None:
             files.extractall(earlier, filter="data")
         for label, (name, settings) in _PARTS.items():
             runs = []
-            for folder in (Path(earlier), ROOT):  # `python -m` takes the package that is here
-                os.chdir(folder)
+            for folder in (earlier, str(ROOT)):
+                os.environ |= {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"}
                 ferrofenics("compile")
                 runs.append(_run(name, *settings))
             old, new = runs
@@ -106,9 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=("against", "two-ranks", "many-ranks", "growth"))
     parser.add_argument("--commit", default="b4e34bf", help="for against")
-    parser.add_argument(
-        "--sizes", type=float, nargs="+", default=[0.162, 0.0735], help="for growth"
-    )
+    parser.add_argument("--sizes", type=float, nargs="+", default=[0.165, 0.073], help="for growth")
     parser.add_argument("--linear", default="iterative", help="for growth")
     arguments = parser.parse_args()
     ferrofenics("compile")

@@ -18,7 +18,7 @@ main_job() {
 import ferrofenics, sys
 assert ferrofenics.__file__.startswith(sys.prefix)
 remanent = ferrofenics.read_history('$1/out')['beside_hole.P_y'][-1]
-assert abs(remanent + 0.3) < 0.01, remanent"
+assert abs(remanent + 0.39) < 0.01, remanent"
 }
 
 pip wheel --quiet --no-deps --wheel-dir dist "$project"

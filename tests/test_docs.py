@@ -1,8 +1,10 @@
 """The manual's examples, run as they are written."""
 
+import math
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +12,10 @@ from pathlib import Path
 import pytest
 
 import ferrofenics
-from ferrofenics.case import materials, schema, stages
+from ferrofenics.case import materials, places, schema, small_signal, stages
 from ferrofenics.case.fields import Section
 
-from helpers import ROOT, cli, python
+from helpers import ROOT, cli, python, summary_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,15 +47,21 @@ def test_readme(tmp_path):
     (tmp_path / "geo").symlink_to(ROOT / "geo")
     follow(ROOT / "README.md", tmp_path)
     history = ferrofenics.read_history(tmp_path / "results/square")
-    assert history["top.charge"][-1] == pytest.approx(0.3 * 1e-3, rel=1e-5)
+    assert history["top.charge"][-1] == pytest.approx(0.39 * 1e-3, rel=1e-5)
     assert (tmp_path / "results/square/report.html").exists()
 
 
 def test_tutorial(tmp_path):
+    shutil.copy(ROOT / "geo/washer.step", tmp_path)
     follow(ROOT / "docs/tutorial.md", tmp_path)
-    history = ferrofenics.read_history(tmp_path / "results/plate")
-    assert history["beside_hole.P_y"][-1] == pytest.approx(-0.3, rel=0.02)
-    assert (tmp_path / "comparison/report/line-1-plate.csv").exists()
+    history = ferrofenics.read_history(tmp_path / "results/washer")
+    assert history["bulk.P_z"][-1] == pytest.approx(-0.39, rel=1e-4)
+    capacitance = summary_of(tmp_path / "results/washer")["small_signal"]["rest"][
+        "free_capacitance"
+    ]
+    assert capacitance == pytest.approx(1700 * 8.854e-12 * math.pi * 55e-6 / 2e-3, rel=1e-3)
+    assert (tmp_path / "setup.png").exists()
+    assert (tmp_path / "results/washer/report/impedance.png").exists()
 
 
 def test_python_page(tmp_path):
@@ -72,9 +80,13 @@ def test_the_starter_is_valid_and_never_overwrites(tmp_path):
 
 
 def test_the_reference_names_every_key_and_public_name():
-    reference = (ROOT / "docs/case-file.md").read_text()
+    pages = ("case-file", "materials", "small-signals")
+    reference = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
     models = [
-        v for m in (materials, schema, stages) for v in vars(m).values() if isinstance(v, type)
+        v
+        for m in (materials, places, schema, small_signal, stages)
+        for v in vars(m).values()
+        if isinstance(v, type)
     ]
     keys = {key for model in models if issubclass(model, Section) for key in model.model_fields}
     assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}

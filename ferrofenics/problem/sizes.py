@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ferrofenics.mesh.geometry import facet_rule
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
 
@@ -44,13 +43,3 @@ def factor_bytes_per_unknown(problem: Problem) -> float:
     cubes = part.total_cells / part.cell_type.per_box
     squares = total(part.comm, part.on_boundary.sum()) / (1 if cubes == part.total_cells else 2)
     return float(6 * np.log2(unknowns) * (unknowns / cubes) ** (2 / 3) * 4 * cubes / squares)
-
-
-def slenderness(problem: Problem) -> float:
-    """The length over the thickness of a plate with the same volume and surface; 3 for a cube."""
-    part, geometry, area = problem.part, problem.part.geometry, 0.0
-    for facet, cells in enumerate(part.on_boundary.T):
-        rule = facet_rule(geometry.cell_type, facet, 1)
-        area += geometry.surface(facet, rule, np.flatnonzero(cells))[1].sum()
-    area, volume = total(part.comm, [area, geometry.volumes.sum()])
-    return float(np.ptp(part.bounds, axis=0).max() * area / (2 * volume))

@@ -21,13 +21,19 @@ def resolution_warnings(problem: Problem, hertz: float) -> list[str]:
     bending = (12 * density * constants.s11 * (angular / thickness) ** 2) ** 0.25
     wavelengths = 2 * np.pi / np.maximum(shear, bending) / part.unit
     needed = _CELLS_PER_WAVE[problem.spaces.order][part.cell_type.family != "simplex"]
-    coarse = edge_lengths(part)[1].max(axis=1) > wavelengths / needed
+    excess = edge_lengths(part)[1].max(axis=1) * needed / wavelengths
+    coarse = excess > 1
     volumes = part.geometry.volumes
     if total(part.comm, volumes[coarse].sum()) <= 0.2 * total(part.comm, volumes.sum()):
         return []
     size = min(part.comm.allgather(wavelengths.min(initial=np.inf))) / needed
+    cure = f"Shorten the longest edges to {size:.2g} in the mesh's unit"
+    if (mesh := problem.case.mesh) and mesh.file.suffix.lower() != ".xdmf":
+        weighted, volume = total(
+            part.comm, [(volumes * excess)[coarse].sum(), volumes[coarse].sum()]
+        )
+        cure += f", as with mesh.refine = {min(1.6 * mesh.refine * weighted / volume, 16):.1f}"
     return [
         f"small_signal: the mesh is too coarse for {hertz:.4g} Hz, so modes there may be off by "
-        f"over 1%. Use cells of at most {size:.2g} in the mesh's unit"
-        + (", or model.order = 2." if problem.spaces.order == 1 else ".")
+        f"over 1%. {cure}" + (", or set model.order = 2." if problem.spaces.order == 1 else ".")
     ]

@@ -2,9 +2,9 @@
 
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import ConvergenceError
+from ferrofenics.mesh.quality import slenderness
 from ferrofenics.problem.linear_method import Method
 from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.sizes import slenderness
 from ferrofenics.system.by_cell import CellSum
 from ferrofenics.system.direct import DirectSolver
 from ferrofenics.system.factors import Context
@@ -37,7 +37,7 @@ class LinearSolver:
         self._methods, self._known_rank = methods, known_rank
         self._solver: DirectSolver | SplitSolver | None = None
         self.matrix: CondensedMatrix | None = None
-        self._slenderness = slenderness(problem)
+        self._slenderness = slenderness(problem.part)
         self._begin()
 
     def _begin(self) -> None:

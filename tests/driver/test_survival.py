@@ -340,3 +340,15 @@ def test_a_mesh_converted_in_format_1_still_opens(tmp_path):
     history = ferrofenics.run(case, tmp_path, overrides={"mesh.file": converted, "model.order": 1})
     stored = read_history(case.parent)
     assert_same_history({name: history[name][:3] for name in stored}, stored)
+
+
+@pytest.mark.parametrize("name", ["ring", "prisms"])
+def test_runs_stored_in_format_2_still_continue(tmp_path, name):
+    """They stop after the first stage, and the prisms' mesh is converted. Never regenerate them."""
+    folder = shutil.copytree(STORED.with_name("format-2") / name, tmp_path / "stored")
+    stored = read_history(folder)
+    assert len(ferrofenics.read_small_signal(folder)["admittance"]["frequency"]) == 2
+    ferrofenics.write_report(folder)
+    resumed = ferrofenics.run(folder / "case.toml", folder, resume=True)
+    assert list(resumed["top.charge"][:-1]) == list(stored["top.charge"])
+    assert_same_history(resumed, ferrofenics.run(folder / "case.toml", tmp_path / "fresh"))

@@ -1,15 +1,18 @@
 """Modes and admittance against closed forms, and against a direct complex solve."""
 
+import re
+
 import numpy as np
 import pytest
 
 from ferrofenics import Simulation
 from ferrofenics.small_signal.dynamics import Dynamics
+from ferrofenics.small_signal.resolution import resolution_warnings
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
 from closed_forms import bar_length_mode, disc_radial_mode, plate_admittance
-from helpers import CERAMIC, DATA_SHEET, FACES, SHAPES, STEEL, block, case_for, dimension
+from helpers import CERAMIC, DATA_SHEET, FACES, GEO, SHAPES, STEEL, block, case_for, dimension
 
 SHEET = DATA_SHEET | {"density": 7700, "quality_factor": 60, "loss_tangent": 0.02}
 PIEZO = {"type": "piezoelectric", "regions": ["body"], "poling_direction": [0, 1, 0], **SHEET}
@@ -176,3 +179,19 @@ def test_a_coarse_mesh_is_noticed(cells, warns):
     simulation = prepared(block("quadrilateral", cells), PIEZO, {"frequencies": [3e6]})
     simulation.small_signal()
     assert any("too coarse" in each for each in simulation.warnings) == warns
+
+
+def test_the_cure_for_a_coarse_mesh_works():
+    def warnings(refine):
+        case = {
+            "electrodes": ["top", "bottom"],
+            "mesh": {"file": GEO / "washer.step", "size": 3, "refine": refine},
+            "groups": {"body": "all", "bottom": {"z": "min"}, "top": {"z": "max"}},
+            "materials": {
+                "pzt": {"preset": "pzt_4", "regions": ["body"], "poling_direction": [0, 0, 1]}
+            },
+            "small_signal": {"drive": "top", "frequencies": [2e5]},
+        }
+        return resolution_warnings(Simulation(case).problem, 2e5)
+
+    assert not warnings(float(re.search(r"refine = (\d+\.\d)", warnings(1)[0])[1]))
