@@ -126,8 +126,12 @@ class Condensation:
         if len(inner):
             matrices[:, inner, inner] += scale[:, inner] == 0
             across = matrices[:, inner][:, :, outer]
-            self._interior_inverse[cells] = inverse = _inverse(matrices[:, inner][:, :, inner])
-            self._extension[cells] = extension = inverse @ across
+            within = matrices[:, inner][:, :, inner]
+            self._interior_inverse[cells] = inverse = _inverse(within)
+            extension = inverse @ across
+            # An inverse is not backward stable, and its error would stiffen a thin part's bending.
+            extension += inverse @ (across - within @ extension)
+            self._extension[cells] = extension
             condensed = flatten(matrices).take(self._outer_block, axis=1)
             condensed -= transposed(across) @ extension
         if self._matrix:

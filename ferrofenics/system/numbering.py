@@ -98,7 +98,8 @@ class Numbering:
 
 
 def _inverse_root(values: Floats) -> Floats:
-    return np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
+    """Round-off can make a sliver's entry negative, which must not hold its unknown."""
+    return np.divide(1, np.sqrt(np.abs(values)), out=np.zeros_like(values), where=values != 0)
 
 
 class Scaling:

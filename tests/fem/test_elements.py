@@ -251,6 +251,21 @@ def test_cells_that_would_lock_get_order_2_or_a_warning(shape):
     assert "model.order" in warning
 
 
+def test_round_off_does_not_make_a_thin_plate_depend_on_its_numbering():
+    deflections = [
+        solve(
+            block("prism", [2, 2, 1], [40, 40, 1], shuffle=shuffle),
+            STEEL,
+            [{"steps": 1, "traction": {"right": [0, 0, 1.0]}}],
+            model={"order": 2},
+            supports={"left": "clamp"},
+            probes={"tip": "right"},
+        )["tip.u_z"][-1]
+        for shuffle in (False, True)
+    ]
+    assert deflections[0] == pytest.approx(deflections[1], rel=1e-7, abs=0)
+
+
 def test_fine_tetrahedra_keep_order_1():
     simulation = simulate(block("tetrahedron", 10), STEEL, [{"steps": 1}])
     assert (simulation.problem.spaces.order, simulation.warnings) == (1, [])
