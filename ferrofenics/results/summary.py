@@ -18,6 +18,7 @@ from ferrofenics.storage import RESULTS_VERSION
 _COUNTS = (
     "solves",
     "factorisations",
+    "potential_factorisations",
     "krylov_iterations",
     "fallbacks",
     "relaxations",

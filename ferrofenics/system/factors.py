@@ -23,6 +23,7 @@ class LinearEffort:
     fallbacks: int = 0
     solves: int = 0
     factorisations: int = 0  # of the whole condensed matrix
+    potential_factorisations: int = 0
     krylov_iterations: int = 0
     factor_memory_bytes: int = 0
     factor_flops: float = 0.0

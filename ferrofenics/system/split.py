@@ -1,7 +1,7 @@
 """Solves the condensed system by GMRES, with displacement and potential preconditioned apart.
 
 Switching raises a cell's permittivity many times over, but changes its stiffness far less. So the
-potential's block, an eighth of the unknowns, is factorised for every matrix, while the stiffness
+potential's block, an eighth of the unknowns, is inverted for every matrix, while the stiffness
 without switching stands for the Schur complement throughout the run.
 """
 
@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
 from ferrofenics.system.by_cell import CellSum
+from ferrofenics.system.dielectric import Dielectric
 from ferrofenics.system.factors import Context, Factors
 
 _SMALLEST_REDUCTION = 1e-10
@@ -53,18 +54,17 @@ class _Preconditioner:
         self._charge, self._potential = self._block.petsc.createVecs()
         sizes = (int((~cells.is_potential).sum()), PETSc.DECIDE)
         self._force, self._motion = (PETSc.Vec().createMPI(sizes, comm=comm) for _ in range(2))
-        self.dielectric: Factors | None = None
+        self.dielectric = Dielectric(self._block.petsc, context, not isinstance(stiffness, Factors))
 
     def renew(self) -> bool:
         if not self._charge.getSize():
             return True
         with self._context.stopwatch.phase("factorisation"):
             self._cells.fill(self._block, electric=True)
-        self.dielectric = self.dielectric or Factors(self._block.petsc, self._context, "potential_")
         return self.dielectric.renew()
 
     def _potential_of(self, charges: Floats) -> Floats:
-        if self.dielectric:
+        if self._charge.getSize():
             self._charge.array[:] = charges
             self.dielectric.apply(self._charge, self._potential)
         return self._potential.array_r.copy()
@@ -119,5 +119,4 @@ class SplitSolver:
         """Frees the factors now, on all ranks together."""
         self._ksp.destroy()
         self._preconditioner.stiffness.destroy()
-        if self._preconditioner.dielectric:
-            self._preconditioner.dielectric.destroy()
+        self._preconditioner.dielectric.destroy()

@@ -6,7 +6,7 @@ import pytest
 import ferrofenics
 from ferrofenics import ConvergenceError, Simulation
 from ferrofenics.problem import linear_method
-from ferrofenics.system import linear, operator
+from ferrofenics.system import dielectric, linear, operator
 
 from helpers import (
     CASES,
@@ -19,6 +19,7 @@ from helpers import (
     cli,
     columns_of,
     dimension,
+    python,
     summary_of,
 )
 
@@ -79,6 +80,36 @@ def test_a_part_without_a_field_and_a_face_that_is_moved_later(monkeypatch):
     ]
     part = block("triangle", 4)
     assert_all_methods_agree(monkeypatch, part, STEEL, stages, supports={"left": "clamp"})
+
+
+@pytest.mark.filterwarnings("ignore:.*lock")
+@pytest.mark.parametrize("cells", [[1, 1, 1], [6, 4, 4]], ids=["few", "many"])
+def test_multigrid_spares_the_factors_of_the_potential(monkeypatch, cells):
+    stages = [{"steps": 2, "voltage": {"top": 2200}}, {"steps": 1, "charge": {"top": 0}}]
+    case = (block("tetrahedron", cells), CERAMIC, stages)
+    sections = {"electrodes": ["top", "bottom"], "supports": {"left": "clamp"}}
+    expected, _ = history_by(monkeypatch, ["direct"], *case, **sections)
+    monkeypatch.setattr(dielectric, "_LARGE", 0)
+    found, spent = history_by(monkeypatch, ["iterative"], *case, **sections)
+    assert spent["potential_factorisations"] == 0
+    assert_same_history(found, expected, 1e-5)
+
+
+def test_multigrid_on_two_ranks():
+    test = f"{__file__}::test_multigrid_spares_the_factors_of_the_potential"
+    result = python("-m", "pytest", "-q", "-p", "no:cacheprovider", test, ranks=2)
+    assert result.returncode == 0, result.stdout
+
+
+def test_factors_take_over_where_multigrid_stalls(monkeypatch):
+    case = (block("triangle", 8), CERAMIC, POLING)
+    sections = {"electrodes": ["patch", "bottom"], "supports": {"left": "clamp"}}
+    expected, _ = history_by(monkeypatch, ["direct"], *case, **sections)
+    monkeypatch.setattr(dielectric, "_LARGE", 0)
+    monkeypatch.setitem(dielectric._DEFAULTS, "multigrid_ksp_max_it", "1")
+    found, spent = history_by(monkeypatch, ["iterative"], *case, **sections)
+    assert spent["potential_factorisations"] > 0
+    assert_same_history(found, expected, 1e-5)
 
 
 def test_a_stall_falls_back_method_by_method(monkeypatch):

@@ -1,0 +1,71 @@
+"""An approximate inverse of the potential's block: multigrid where that pays, or else factors."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.system.factors import Context, Factors
+
+# In compact parts, multigrid and factors take the same time at about this many unknowns.
+_LARGE = 20_000
+_PREFIX = "multigrid_"
+_DEFAULTS = {
+    _PREFIX + name: value
+    for name, value in {
+        "ksp_type": "gmres",
+        "ksp_pc_side": "right",
+        "ksp_rtol": "0.02",
+        "ksp_max_it": "25",
+        "pc_type": "gamg",
+        "pc_gamg_reuse_interpolation": "true",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": "1",
+        "mg_levels_pc_type": "sor",
+    }.items()
+}
+
+
+class Dielectric:
+    """Cells that are not convex can make the block indefinite. Multigrid then stalls."""
+
+    def __init__(self, matrix: PETSc.Mat, context: Context, may_iterate: bool) -> None:
+        self._matrix, self._context = matrix, context
+        self._factors: Factors | None = None
+        self._is_factorised = False
+        self._multigrid: PETSc.KSP | None = None
+        if may_iterate and matrix.getSize()[0] > _LARGE:
+            self._multigrid = ksp = PETSc.KSP().create(matrix.comm)
+            ksp.setOptionsPrefix(_PREFIX)
+            ksp.setOperators(matrix)
+            with context.options.active(_DEFAULTS):
+                ksp.setFromOptions()
+
+    def _factorise(self) -> bool:
+        self._context.effort.potential_factorisations += 1
+        self._factors = self._factors or Factors(self._matrix, self._context, "potential_")
+        self._is_factorised = self._factors.renew()
+        return self._is_factorised
+
+    def renew(self) -> bool:
+        """Follow a change of the matrix. False if it is singular."""
+        if self._multigrid is None:
+            return self._factorise()
+        context, self._is_factorised = self._context, False
+        with context.stopwatch.phase("factorisation"), context.options.active(_DEFAULTS):
+            self._multigrid.setUp()
+        return True
+
+    def apply(self, right: PETSc.Vec, solution: PETSc.Vec) -> None:
+        if self._multigrid is not None and not self._is_factorised:
+            self._multigrid.solve(right, solution)
+            if self._multigrid.getConvergedReason() > 0:
+                return
+            self._factorise()
+        if self._factors and self._is_factorised:
+            self._factors.apply(right, solution)
+        else:
+            solution.array[:] = np.nan
+
+    def destroy(self) -> None:
+        for each in (self._multigrid, self._factors):
+            if each is not None:
+                each.destroy()
