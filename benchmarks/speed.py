@@ -1,4 +1,4 @@
-"""Speed on parts from CAD: against an earlier commit, on several ranks, and as the mesh grows."""
+"""Speed against an earlier commit, on several ranks, as the mesh grows, and with a cold cache."""
 
 import argparse
 import io
@@ -6,6 +6,7 @@ import os
 import subprocess
 import tarfile
 import tempfile
+from pathlib import Path
 
 from measure import ROOT, Measurement, ferrofenics, print_table, run_case
 
@@ -78,7 +79,8 @@ def two_ranks() -> None:
 
 
 def many_ranks() -> None:
-    settings = ("mesh.parameters.size=0.3", *_FEW_STEPS)
+    os.environ["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # ranks that share a core must not spin
+    settings = ("mesh.parameters.size=0.15", *_FEW_STEPS)
     direct, rows = _run("holed_block", *settings, "solver.linear=direct"), []
     for ranks in (1, 2, 4, 8):
         run = _run("holed_block", *settings, "solver.linear=iterative", ranks=ranks)
@@ -98,6 +100,7 @@ def growth(sizes: list[float], method: str) -> None:
             "solver": run.summary["linear_solver"],
             "Newton iterations": run.summary["solves"],
             "Krylov iterations each": _iterations_per_solve(run),
+            "factorisations of the potential": run.summary["potential_factorisations"],
             "mean polarization, C/m²": float(run.history["bulk.abs_P"][-1]),
             **{f"seconds in {key}": value for key, value in run.summary["seconds"].items()},
             "seconds": run.seconds,
@@ -106,9 +109,20 @@ def growth(sizes: list[float], method: str) -> None:
         print_table(("holed_block", f"size {size}"), rows.items())
 
 
+def cold_start() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["FERROFENICS_CACHE"] = str(Path(folder, "cache"))
+        output = Path(folder, "demo")
+        solve = ferrofenics("run", ROOT / "cases" / "partial_electrode.toml", "--output", output)[0]
+        report = ferrofenics("report", output)[0]
+    print_table(("make demo, cold cache", "seconds"), [("run", solve), ("report", report)])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("against", "two-ranks", "many-ranks", "growth"))
+    parser.add_argument(
+        "study", choices=("against", "two-ranks", "many-ranks", "growth", "cold-start")
+    )
     parser.add_argument("--commit", default="b4e34bf", help="for against")
     parser.add_argument("--sizes", type=float, nargs="+", default=[0.165, 0.073], help="for growth")
     parser.add_argument("--linear", default="iterative", help="for growth")
@@ -118,6 +132,7 @@ def main() -> None:
         "against": lambda: against(arguments.commit),
         "two-ranks": two_ranks,
         "many-ranks": many_ranks,
+        "cold-start": cold_start,
         "growth": lambda: growth(arguments.sizes, arguments.linear),
     }[arguments.study]()
 
