@@ -84,10 +84,10 @@ def many_ranks() -> None:
     direct, rows = _run("holed_block", *settings, "solver.linear=direct"), []
     for ranks in (1, 2, 4, 8):
         run = _run("holed_block", *settings, "solver.linear=iterative", ranks=ranks)
-        rows.append(
-            (ranks, run.summary["solves"], _iterations_per_solve(run), _difference(run, direct))
-        )
-    print_table(("ranks", "Newton iterations", "Krylov iterations each", "from direct"), rows)
+        counts = (run.summary[key] for key in ("solves", "potential_factorisations"))
+        rows.append((ranks, *counts, _iterations_per_solve(run), _difference(run, direct)))
+    header = ("Newton iterations", "factorisations of the potential", "Krylov iterations each")
+    print_table(("ranks", *header, "from direct"), rows)
 
 
 def growth(sizes: list[float], method: str) -> None:

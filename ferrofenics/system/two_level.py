@@ -86,15 +86,30 @@ def _coarse_matrix(stiffness: PETSc.Mat, prolongation: PETSc.Mat) -> PETSc.Mat:
     return coarse
 
 
-def _without_multipliers(stiffness: PETSc.Mat) -> PETSc.Mat:
-    """Their diagonal is zero, so the smoother has to leave them to the coarse space."""
+def _coupling_to_other_ranks(matrix: PETSc.Mat) -> Floats:
+    """The sum of each owned row's absolute entries outside the rank's own block."""
+    start, end = matrix.getOwnershipRange()
+    if matrix.comm.size == 1:
+        return np.zeros(end - start)
+    offsets, columns, values = matrix.getValuesCSR()
+    outside = np.flatnonzero((columns < start) | (columns >= end))
+    rows = np.searchsorted(offsets, outside, side="right") - 1
+    return np.bincount(rows, np.abs(values[outside]), end - start)
+
+
+def _for_smoothing(stiffness: PETSc.Mat) -> PETSc.Mat:
+    """Ranks sweep at once, which diverges where they meet unless the diagonal is raised there.
+
+    The diagonal of multipliers is zero, so the smoother has to leave them to the coarse space.
+    """
     diagonal = stiffness.getDiagonal()
-    if not anywhere(stiffness.comm.tompi4py(), is_zero := diagonal.array_r == 0):
+    raised = np.where(diagonal.array_r == 0, 1e30, _coupling_to_other_ranks(stiffness) / 2)
+    if not anywhere(stiffness.comm.tompi4py(), raised):
         return stiffness
-    diagonal.array[is_zero] = 1e30
-    held = stiffness.copy()
-    held.setDiagonal(diagonal)
-    return held
+    diagonal.array[:] += raised
+    smoothed = stiffness.copy()
+    smoothed.setDiagonal(diagonal)
+    return smoothed
 
 
 class TwoLevel:
@@ -114,7 +129,7 @@ class TwoLevel:
         self._coarse_solution, self._correction = self._prolongation.createVecs()
         self._smoother = smoother = PETSc.PC().create(stiffness.comm)
         smoother.setOptionsPrefix("smoother_")
-        smoother.setOperators(_without_multipliers(stiffness))
+        smoother.setOperators(_for_smoothing(stiffness))
         smoother.setType("sor")
         with context.options.active():
             smoother.setFromOptions()

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from petsc4py import PETSc
 
 import ferrofenics
 from ferrofenics import ConvergenceError, Simulation
 from ferrofenics.problem import linear_method
-from ferrofenics.system import dielectric, linear, operator
+from ferrofenics.system import dielectric, linear, operator, two_level
 
 from helpers import (
     CASES,
@@ -95,9 +96,28 @@ def test_multigrid_spares_the_factors_of_the_potential(monkeypatch, cells):
     assert_same_history(found, expected, 1e-5)
 
 
-def test_multigrid_on_two_ranks():
-    test = f"{__file__}::test_multigrid_spares_the_factors_of_the_potential"
-    result = python("-m", "pytest", "-q", "-p", "no:cacheprovider", test, ranks=2)
+def test_the_smoother_converges_however_strongly_ranks_are_coupled():
+    """With plain sweeps on 3 ranks, the constant grows by nearly 2 each time."""
+    matrix = PETSc.Mat().createAIJ((6, 6), nnz=(6, 6))
+    for row in range(*matrix.getOwnershipRange()):
+        matrix[row, :] = 0.9 + 0.1 * (np.arange(6) == row)
+    matrix.assemble()
+    smoother, (error, step) = PETSc.PC().create(), matrix.createVecs()
+    smoother.setOperators(two_level._for_smoothing(matrix))
+    smoother.setType("sor")
+    error.set(1.0)
+    energy = error.dot(matrix * error)
+    smoother.apply(matrix * error, step)
+    assert (error - step).dot(matrix * (error - step)) < energy
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks"), [("spares_the", 2), ("however_strongly", 3)], ids=["multigrid", "smoother"]
+)
+def test_multigrid_and_smoother_in_parallel(name, ranks):
+    result = python(
+        "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", name, ranks=ranks
+    )
     assert result.returncode == 0, result.stdout
 
 
