@@ -90,10 +90,12 @@ def magnification(grid: pyvista.DataSet) -> float:
 
 def outer_faces(grid: pyvista.UnstructuredGrid, nodes: Ints) -> pyvista.PolyData:
     """Triangles, with all data. Cells share no nodes, so the faces inside appear twice."""
+    grid = grid.copy(deep=False)
+    grid.point_data["node"] = nodes.astype(float)  # VTK's original ids are wrong on curved cells
     faces = grid.extract_surface(nonlinear_subdivision=1, algorithm="dataset_surface")
     if grid.get_cell(0).dimension == 3:
         faces = faces.triangulate()
-        corners = nodes[faces["vtkOriginalPointIds"][faces.regular_faces]]
+        corners = np.rint(faces["node"]).astype(int)[faces.regular_faces]
         # A quadrilateral may be split in two ways; its copies then still share their vertices.
         cells = by_cell(grid, nodes)
         incidence = csr_array(
