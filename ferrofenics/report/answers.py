@@ -95,6 +95,13 @@ def _vector(components: Floats, dim: int, scale: float) -> str:
     return f"({', '.join(number for number, _ in texts)}) {texts[0][1]}"
 
 
+def _scales(by_probe: dict[str, Floats]) -> dict[str, float]:
+    """A probe that hardly moves beside the others is shown as 0, not as its round-off."""
+    sizes = {name: float(np.abs(values).max()) for name, values in by_probe.items()}
+    largest = max(sizes.values(), default=0.0)
+    return {name: size if size > 1e-5 * largest else largest for name, size in sizes.items()}
+
+
 def _from_history(run: RunData, row: int) -> dict[str, str]:
     history, answers = run.history, {}
     for name in run.case["electrodes"]:
@@ -105,21 +112,18 @@ def _from_history(run: RunData, row: int) -> dict[str, str]:
         answers[f"charge on {name}"] = (
             f"{charge} at {shown('voltage', volts[row], np.abs(volts).max() or 1)}"
         )
-    for name in run.case["probes"]:
-        components = np.array([history[f"{name}.u_{axis}"] for axis in "xyz"])
-        answers[f"displacement of {name}"] = _vector(
-            components[:, row], run.dim, np.abs(components).max()
-        )
+    moves = {n: np.array([history[f"{n}.u_{axis}"] for axis in "xyz"]) for n in run.case["probes"]}
+    for name, scale in _scales(moves).items():
+        answers[f"displacement of {name}"] = _vector(moves[name][:, row], run.dim, scale)
     return answers
 
 
 def _from_small_signal(run: RunData, figures: dict) -> dict[str, str]:
     capacitance = "capacitance" + " per depth" * run.is_per_depth
     answers = {"free capacitance": shown(capacitance, figures["free_capacitance"])}
-    for name, components in figures["displacement_per_volt"].items():
-        answers[f"{name} per volt"] = _vector(
-            np.array(components), run.dim, np.abs(components).max()
-        )
+    moves = {name: np.array(each) for name, each in figures["displacement_per_volt"].items()}
+    for name, scale in _scales(moves).items():
+        answers[f"{name} per volt"] = _vector(moves[name], run.dim, scale)
     if figures["resonances"]:
         best = max(figures["resonances"], key=lambda each: each["k_eff"])
         answers["best coupled resonance"] = (
