@@ -9,6 +9,7 @@ from ferrofenics.mesh.quality import why_ill_conditioned
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.rigid import Gauge
+from ferrofenics.small_signal.admissible import Admissible
 from ferrofenics.small_signal.matrices import Matrices
 from ferrofenics.system.condensation import Inertia
 from ferrofenics.system.operator import Operator
@@ -42,6 +43,8 @@ class Dynamics:
         self._gauge = Gauge(problem.motions, free, moments)
         self._refinements = 0
         self.factorise(0.0)
+        held = self._operator.conditions.held(self._floating, moved)
+        self._admissible = Admissible(problem, self._operator, held)
         self._calibrate()
         self.static = self._static_response()
         self.capacitance = -self.work(
@@ -58,6 +61,12 @@ class Dynamics:
     @staticmethod
     def _vector(state: State) -> Floats:
         return np.hstack([state.primal, state.stress]).ravel()
+
+    def admissible(self, vector: Floats) -> Floats:
+        """The nearest vector of the kind that a solve returns."""
+        state = self._admissible.nearest(self.state(vector))
+        self._gauge.remove_from(state.primal)
+        return self._vector(state)
 
     def work(self, vector: Floats, rows: Floats) -> float:
         return float(total(self.comm, vector @ rows))

@@ -62,7 +62,10 @@ class ReducedModel:
         """Add what is new in these. The second pass removes the round-off of the first."""
         comm, floor = self._dynamics.comm, _NEGLIGIBLE**2
         vectors = vectors / np.maximum(self._norms(vectors), 1e-300)[:, None]
-        for _ in range(2):
+        for is_second in (False, True):
+            if is_second:
+                # Magnified round-off would part the cells, and so soften the model.
+                vectors = np.array([self._dynamics.admissible(each) for each in vectors])
             shares = self._work_of(vectors * self._weights) / self._scale**2
             shares[:, 0] = 0
             vectors = vectors - self._expand(shares)

@@ -8,6 +8,7 @@ import pytest
 from ferrofenics import Simulation
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.small_signal.resolution import resolution_warnings
+from ferrofenics.small_signal.sweep import reduce
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
@@ -127,6 +128,15 @@ def test_the_reduced_sweep_is_the_direct_complex_solve(supports):
         direct.append(-1j * angular * dynamics.farads * (system[0] @ x))
     print("sweep", np.abs(admittance_of(result) / direct - 1).max())
     np.testing.assert_allclose(admittance_of(result), direct, rtol=1e-6)
+
+    # Noise, as round-off brings it, must not lead out of the space. Enough of it fills that.
+    dynamics.factorise(0.0)
+    model = reduce(dynamics, hertz, lambda _: np.zeros(0), lambda: None)
+    squares = (2 * np.pi * hertz) ** 2
+    noise = np.random.default_rng(0).normal(size=(400, len(dynamics.static)))
+    model.add(noise / np.sqrt(dynamics.weights(dynamics.static)))
+    capacitances = dynamics.farads * model.capacitances(squares, model.solve(squares))
+    np.testing.assert_allclose(2j * np.pi * hertz * capacitances, direct, rtol=1e-6)
     assert (result["admittance"]["conductance"] > 0).all()
     low = result["admittance"]["middle.voltage.amplitude"][0]
     assert low == pytest.approx(result["voltage_per_volt"]["middle"], rel=0.02)
