@@ -6,6 +6,7 @@ import os
 import subprocess
 import tarfile
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from measure import ROOT, Measurement, ferrofenics, print_table, run_case
@@ -119,22 +120,22 @@ def cold_start() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "study", choices=("against", "two-ranks", "many-ranks", "growth", "cold-start")
-    )
-    parser.add_argument("--commit", default="b4e34bf", help="for against")
-    parser.add_argument("--sizes", type=float, nargs="+", default=[0.165, 0.073], help="for growth")
-    parser.add_argument("--linear", default="iterative", help="for growth")
-    arguments = parser.parse_args()
-    ferrofenics("compile")
-    {
+    studies: dict[str, Callable[[], None]] = {
         "against": lambda: against(arguments.commit),
         "two-ranks": two_ranks,
         "many-ranks": many_ranks,
-        "cold-start": cold_start,
         "growth": lambda: growth(arguments.sizes, arguments.linear),
-    }[arguments.study]()
+        "cold-start": cold_start,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--commit", default="26645ad", help="for against")
+    parser.add_argument("--sizes", type=float, nargs="+", default=[0.165, 0.073], help="for growth")
+    parser.add_argument("--linear", default="iterative", help="for growth")
+    arguments = parser.parse_args()
+    if (study := studies[arguments.study]) is not cold_start:
+        ferrofenics("compile")
+    study()
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError
+from ferrofenics.version import VERSION
 
 if TYPE_CHECKING:
     from ferrofenics.case.load import load_case
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from ferrofenics.studies.exporting import export
     from ferrofenics.studies.sweeping import sweep
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 __all__ = [
     "ConvergenceError",

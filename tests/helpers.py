@@ -195,6 +195,11 @@ def python(*words, ranks=1, env=None, **options):
     )
 
 
+def pytest_under_mpi(*selection, ranks=2):
+    result = python("-m", "pytest", "-q", "-p", "no:cacheprovider", *selection, ranks=ranks)
+    assert result.returncode == 0, result.stdout
+
+
 def cli(*words, status=0, **options):
     result = python("-m", "ferrofenics", *words, **options)
     assert result.returncode == status, result.stdout + result.stderr

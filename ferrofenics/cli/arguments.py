@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-import ferrofenics
 from ferrofenics.errors import InputError
+from ferrofenics.version import VERSION
+
+_DESCRIPTION = "Poling, switching and depolarization of ferroelectric ceramics, on FEniCSx."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,8 +23,8 @@ def _add_set(parser: argparse.ArgumentParser, example: str) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="ferrofenics", description=ferrofenics.__doc__)
-    parser.add_argument("--version", action="version", version=ferrofenics.__version__)
+    parser = _Parser(prog="ferrofenics", description=_DESCRIPTION)
+    parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(dest="command", required=True)
 
     run = commands.add_parser("run", help="solve a case")

@@ -22,10 +22,10 @@ from ferrofenics.fem.jit import cache_folder
 from ferrofenics.fem.kernels import compile_kernels
 from ferrofenics.fem.law import FERROELECTRIC, LINEAR
 from ferrofenics.mesh.cell_types import plural
-from ferrofenics.mesh.quality import bad_cell_warnings
+from ferrofenics.mesh.checks.quality import bad_cell_warnings
+from ferrofenics.mesh.formats.xdmf import write_xdmf
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
-from ferrofenics.mesh.xdmf import write_xdmf
 from ferrofenics.parallel import machine_memory, on_root
 from ferrofenics.problem.linear_method import linear_methods, memory_estimate
 from ferrofenics.problem.problem import Problem

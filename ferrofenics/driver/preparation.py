@@ -11,7 +11,7 @@ from ferrofenics.case.load import CaseSource, inspect_case
 from ferrofenics.case.materials import FromRun
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, InputError
-from ferrofenics.mesh.checks import check_mesh
+from ferrofenics.mesh.checks.defects import check_mesh
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.placing import with_groups
 from ferrofenics.mesh.read import read_part
@@ -43,7 +43,7 @@ def _scheme(case: Case, resumed: Path | None) -> Scheme:
 def _part_of(case: Case, scheme: Scheme, comm: MPI.Comm) -> Part:
     if case.mesh is None:
         raise InputError('mesh: is missing; add [mesh] with file = "part.geo" and unit = "mm"')
-    return read_part(MeshRequest.of(case.mesh, scheme.mend_mesh), comm)
+    return read_part(MeshRequest.of(case.mesh, scheme.mend_mesh, scheme.own_readers), comm)
 
 
 def _grouped(case: Case, part: Part) -> Part:

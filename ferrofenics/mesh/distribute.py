@@ -45,7 +45,9 @@ def distribute(raw: RawMesh | None, cures: Cures, comm: MPI.Comm) -> Part:
     if raw is not None:
         cells, points, groups = raw.cells[:, : cells.shape[1]], raw.points[:, :dim], raw.groups
     unit, notes, warnings = comm.bcast((raw.unit, raw.notes, raw.warnings) if raw else None)
-    part = Part(dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points), unit=unit)
+    part = Part(
+        dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points), unit=unit, _comm=comm
+    )
     part.height, part.notes, part.warnings, part.cures = height, notes, warnings, cures
     ids_by_rank = comm.gather(part.cell_ids) or []
     if apart:

@@ -143,18 +143,28 @@ class Geometry:
         """Reference coordinates of one point per cell; NaN where Newton's method finds none."""
         offsets, targets = self.offsets[cells], points - self.origins[cells, 0]
         reference = np.tile(self.vertices.mean(axis=0), (len(cells), 1))
-        step = np.zeros_like(reference)
-        for _ in range(20 if len(cells) else 0):
+        result = np.full_like(reference, np.nan)
+        todo: Ints = np.arange(len(cells))
+        for iteration in range(20):
+            if not len(todo):
+                break
             table = self.element.tabulate(1, reference)[..., 0]
             values = np.einsum("dcn,cni->cid", table, offsets)
             with np.errstate(divide="ignore", invalid="ignore"):
                 step = np.nan_to_num(
                     times(inverse(values[..., 1:]), targets - values[..., 0]), nan=1
                 )
-            reference = (reference + step).clip(-1, 2)
-            if np.abs(step).max() < 1e-11:
-                break
-        return np.where(length(step)[:, None] < 1e-8, reference, np.nan)
+            before, reference = reference, (reference + step).clip(-1, 2)
+            done = length(step) < (1e-11 if iteration < 19 else 1e-8)
+            result[todo[done]] = reference[done]
+            # A point far outside keeps pushing against the bounds.
+            is_far = np.all(
+                [np.abs(x - 0.5).max(axis=1) >= 1.5 for x in (before, reference)], axis=0
+            )
+            left = ~(done | (is_far & (iteration >= 3)))
+            todo, reference = todo[left], reference[left]
+            offsets, targets = offsets[left], targets[left]
+        return result
 
     def beyond_facets(self, reference: Floats) -> Floats:
         """How far reference points lie outside each facet, as [point, facet]."""

@@ -1,44 +1,67 @@
 """Finds the cells that hold given points."""
 
+import itertools
+
 import basix
 import dolfinx
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, Mask
+from ferrofenics.arrays import Floats, Ints, Mask, batches
+from ferrofenics.mesh.geometry import Geometry
 from ferrofenics.mesh.part import Part
+
+# The largest tolerance that `find` takes on straight and on curved cells.
+_REACH = {1: 1e-4, 2: 0.03}
+_POINTS_AT_ONCE = 1000
+
+
+def _paddings(geometry: Geometry) -> Floats:
+    """How far each cell may reach out of the box around its vertices."""
+    element = geometry.element
+    paddings = _REACH[min(element.degree, 2)] * geometry.diameters
+    if element.degree > 1:
+        linear = basix.create_element(basix.ElementFamily.P, geometry.cell_type, 1)
+        weights = linear.tabulate(0, element.points)[0, :, :, 0]
+        straight = weights @ geometry.offsets[:, : weights.shape[1]]
+        paddings += 2 * np.abs(geometry.offsets - straight).max(axis=(1, 2), initial=0)
+    return paddings
 
 
 class Locator:
     def __init__(self, part: Part) -> None:
-        self._comm = part.comm
-        self._geometry = geometry = part.geometry
-        # A curved cell may bulge out of the box around its nodes.
-        bulge = 1e-4 if geometry.element.degree == 1 else 0.1
-        self.padding = bulge * geometry.diameters.max(initial=0.0)
-        if geometry.element.degree > 1:  # the mesh of curved prisms holds only their vertices
-            linear = basix.create_element(basix.ElementFamily.P, geometry.cell_type, 1)
-            weights = linear.tabulate(0, geometry.element.points)[0, :, :, 0]
-            straight = weights @ geometry.offsets[:, : weights.shape[1]]
-            self.padding += np.abs(geometry.offsets - straight).max(initial=0)
-        cells = np.arange(part.cell_count, dtype=np.int32)
-        self._tree = dolfinx.geometry.bb_tree(
-            part.mesh, part.dim, entities=cells, padding=self.padding
-        )
+        self._comm, self._geometry = part.comm, part.geometry
+        paddings = _paddings(part.geometry)
+        self.padding = paddings.max(initial=0.0)
+        # A tree has one padding. That of the largest cell would make all small ones candidates.
+        classes = np.ceil(np.log2(np.maximum(paddings, 1e-300)))
+        self._trees = [
+            dolfinx.geometry.bb_tree(
+                part.mesh,
+                part.dim,
+                entities=np.flatnonzero(classes == each).astype(np.int32),
+                padding=paddings[classes == each].max(),
+            )
+            for each in np.unique(classes)
+        ]
 
     def find(self, points: Floats, tolerance: float) -> tuple[Ints, Ints, Floats]:
         """Each pair of a point and a local cell that holds it, with reference coordinates.
 
         The tolerance is a fraction of the cell's size.
         """
-        if not len(points) or not self._tree.num_bboxes:
-            return np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0]
+        found = [(np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0])]
         spatial = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-        candidates = dolfinx.geometry.compute_collisions_points(self._tree, spatial)
-        which = np.repeat(np.arange(len(points)), np.diff(candidates.offsets))
-        cells = np.array(candidates.array)
-        reference = self._geometry.pull_back(points[which], cells)
-        inside = self._geometry.beyond_facets(reference).max(axis=1) <= tolerance
-        return which[inside], cells[inside], reference[inside]
+        for tree, start in itertools.product(self._trees, range(0, len(points), _POINTS_AT_ONCE)):
+            some = spatial[start : start + _POINTS_AT_ONCE]
+            candidates = dolfinx.geometry.compute_collisions_points(tree, some)
+            owners = start + np.repeat(np.arange(len(some)), np.diff(candidates.offsets))
+            for batch in batches(len(owners), 100):
+                which, cells = owners[batch], np.array(candidates.array[batch])
+                reference = self._geometry.pull_back(points[which], cells)
+                inside = self._geometry.beyond_facets(reference).max(axis=1) <= tolerance
+                found.append((which[inside], cells[inside], reference[inside]))
+        which, cells, reference = map(np.concatenate, zip(*found, strict=True))
+        return which, cells, reference
 
     def inside_anywhere(self, points: Floats) -> Mask:
         """Whether a cell of any rank holds each of this rank's points. Collective."""

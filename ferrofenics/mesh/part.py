@@ -1,6 +1,7 @@
 """A distributed mesh with its length unit and named groups."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 from mpi4py import MPI
@@ -53,9 +54,11 @@ class Part:
         unit: str | float,
         regions: Mapping[str, ArrayLike] | None = None,
         facets: Mapping[str, ArrayLike] | None = None,
+        _comm: MPI.Comm | None = None,
     ) -> None:
         self.mesh, self.dim = mesh, mesh.topology.dim
-        self.comm: MPI.Intracomm = mesh.comm
+        # PETSc keeps a copy of each communicator that it has seen, and each mesh has its own.
+        self.comm: MPI.Intracomm = _comm or mesh.comm  # type: ignore[assignment]
         try:
             self.unit = length_unit(unit)
         except ValueError as error:
@@ -136,9 +139,15 @@ class Part:
 
     def named(self, name: str) -> list[Group]:
         """The groups with this name, or else with nearly this name, or else with this number."""
-        named = [group for group in self.groups if group.name == name]
-        named = named or [group for group in self.groups if group.is_called(name)]
-        return named or [group for group in self.groups if str(group.number) == name]
+        tests: list[Callable[[Group], bool]] = [
+            lambda group: group.name == name,
+            lambda group: group.is_called(name),
+            lambda group: str(group.number) == name,
+        ]
+        for implied, test in itertools.product((False, True), tests):
+            if named := [g for g in self.groups if g.is_implied == implied and test(g)]:
+                return named
+        return []
 
     def _kind(self, dim: int) -> str:
         if self.cures.origin == "script":
@@ -150,6 +159,7 @@ class Part:
         """The group with this name or number among those of the given dimensions."""
         named = self.named(name)
         fitting = [group for group in named if group.dim in dims]
+        fitting = fitting or [g for g in self.groups if g.name == name and g.dim in dims]
         if not named:
             names = [group.name.strip() for group in self.groups]
             example = self.cures.add_group(name, dims[0], dims[0] == self.dim)

@@ -10,8 +10,8 @@ import numpy as np
 from ferrofenics.arrays import Floats, Mask, dot, length
 from ferrofenics.case.places import Level, Place
 from ferrofenics.errors import Faults, InputError
+from ferrofenics.mesh.checks.quality import edge_lengths
 from ferrofenics.mesh.part import Part
-from ferrofenics.mesh.quality import edge_lengths
 from ferrofenics.mesh.raw import Group
 from ferrofenics.parallel import anywhere, total
 
@@ -114,11 +114,11 @@ def with_groups(part: Part, places: Mapping[str, Place], faults: Faults) -> Part
     placed.groups, placed.warnings = list(part.groups), list(part.warnings)
     for name, place in places.items():
         with faults.collect():
-            if any(group.name == name for group in part.groups):
+            if any(group.name == name and not group.is_implied for group in part.groups):
                 raise InputError(
                     f"groups.{name}: the mesh has a group of that name. Choose another."
                 )
             picker = _Picker(part, name, place)
-            placed.groups.append(picker.pick())
+            placed.groups = [g for g in placed.groups if g.name != name] + [picker.pick()]
             placed.warnings += picker.warnings
     return placed

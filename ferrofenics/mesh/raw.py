@@ -17,6 +17,7 @@ class Group:
     members: Mask  # by cell for a region; by cell and local facet for a group of facets
     defect: str | None = None  # why the group cannot be used
     points: list[list[float]] = field(default_factory=list)  # of a group of points
+    is_implied: bool = False  # such a group gives way to any other of its name
 
     def is_called(self, name: str) -> bool:
         """Some formats pad their names with blanks, or write them in capitals."""
@@ -50,6 +51,7 @@ class SourceGroup:
     dim: int
     members: Ints  # cells, counted through the blocks; facets as `facet_keys`; or nodes
     defect: str | None = None
+    is_implied: bool = False
 
 
 @dataclass(frozen=True)

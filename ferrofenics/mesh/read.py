@@ -6,14 +6,14 @@ from dataclasses import replace
 from mpi4py import MPI
 
 from ferrofenics.errors import InputError
-from ferrofenics.mesh.checks import check_mesh
+from ferrofenics.mesh.checks.defects import check_mesh
 from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.distribute import distribute
-from ferrofenics.mesh.geo_script import is_structured
-from ferrofenics.mesh.gmsh_reader import read_raw
+from ferrofenics.mesh.formats.geo_script import is_structured
+from ferrofenics.mesh.formats.xdmf import read_xdmf
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.request import MeshRequest
-from ferrofenics.mesh.xdmf import read_xdmf
+from ferrofenics.mesh.worker.launch import read_raw
 from ferrofenics.parallel import on_root, together
 
 

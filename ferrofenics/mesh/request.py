@@ -12,11 +12,15 @@ if TYPE_CHECKING:  # the worker does without pydantic
 type Origin = Literal["script", "cad", "finished"]
 
 STEP_SUFFIXES = (".step", ".stp")
-_ORIGINS: dict[str, Origin] = {
-    ".geo": "script",
+# By suffix: the module in `formats`.
+_FORMATS = {
+    ".geo": "geo",
     **dict.fromkeys((*STEP_SUFFIXES, ".brep"), "cad"),
-    **dict.fromkeys((".msh", ".xdmf", ".med", ".inp", ".unv", ".bdf", ".nas"), "finished"),
+    **{suffix: suffix[1:] for suffix in (".msh", ".xdmf", ".med", ".unv")},
+    ".inp": "abaqus",
+    **dict.fromkeys((".bdf", ".nas", ".fem"), "nastran"),
 }
+_ORIGINS: dict[str, Origin] = {"geo": "script", "cad": "cad"}
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,14 @@ class MeshRequest:
     join: bool = False
     refine: float = 1.0  # the factor by which cells get smaller
     mend: bool = True
+    own_readers: bool = True
     fragment: bool = True  # whether `join` may cut the geometry, or only merge nodes
 
     @classmethod
-    def of(cls, mesh: "MeshSection", mend: bool = True) -> Self:
-        return cls(mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join, mesh.refine, mend)
+    def of(cls, mesh: "MeshSection", *choices: bool) -> Self:
+        return cls(
+            mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join, mesh.refine, *choices
+        )
 
     @property
     def suffix(self) -> str:
@@ -40,18 +47,23 @@ class MeshRequest:
 
     @property
     def origin(self) -> Origin:
-        return _ORIGINS[self.suffix]
+        return _ORIGINS.get(self.format, "finished")
+
+    @property
+    def format(self) -> str:
+        name = _FORMATS[self.suffix]
+        return "released" if name in ("nastran", "unv") and not self.own_readers else name
 
     def check(self) -> None:
         name = self.path.name
-        if self.suffix not in _ORIGINS:
+        if self.suffix not in _FORMATS:
             cure = "Export it as one of them."
             if self.suffix in (".stl", ".iges", ".igs"):
                 cure = (
                     f'Export it as STEP, or write a .geo file: Merge "{name}"; '
                     "Surface Loop(1) = Surface{:}; Volume(1) = {1};"
                 )
-            raise InputError(f"mesh.file: {name} is none of {', '.join(_ORIGINS)}. {cure}")
+            raise InputError(f"mesh.file: {name} is none of {', '.join(_FORMATS)}. {cure}")
         if self.parameters and self.origin != "script":
             raise InputError(
                 f"mesh.parameters: {name} has none, so they would change nothing. Remove them, "

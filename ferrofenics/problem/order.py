@@ -1,8 +1,8 @@
 """The order of the elements: chosen so that they do not lock, or checked for that."""
 
 from ferrofenics.mesh.cell_types import plural
+from ferrofenics.mesh.checks.quality import fullness, slenderness, thin_share
 from ferrofenics.mesh.part import Part
-from ferrofenics.mesh.quality import fullness, slenderness, thin_share
 from ferrofenics.parallel import total
 
 # With fewer cells of order 1 across a part than this, it bends over 5% too little. Order 2 does

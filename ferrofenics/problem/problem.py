@@ -8,8 +8,8 @@ from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults
 from ferrofenics.fem.section import section_for
 from ferrofenics.fem.spaces import Spaces
+from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.mesh.part import Part
-from ferrofenics.mesh.quality import bad_cell_warnings
 from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials

@@ -10,9 +10,10 @@ class Scheme:
     order: int | None = None  # applies if the case names none; None leaves it to the program
     mend_mesh: bool = True
     exact_patches: bool = True  # see fem/consistency.py
+    own_readers: bool = True  # see mesh/formats/released.py
 
     @classmethod
     def of_checkpoint(cls, manifest: Mapping[str, Any]) -> Self:
         if manifest["format"] == 1:
-            return cls(manifest["identity"]["model"]["order"], False, False)
-        return cls(**manifest["scheme"])
+            return cls(manifest["identity"]["model"]["order"], False, False, False)
+        return cls(**{"own_readers": False} | manifest["scheme"])

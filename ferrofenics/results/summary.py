@@ -10,10 +10,10 @@ from mpi4py import MPI
 import dolfinx
 from petsc4py import PETSc
 
-import ferrofenics
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.storage import RESULTS_VERSION
+from ferrofenics.version import VERSION
 
 _COUNTS = (
     "solves",
@@ -38,7 +38,7 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
     return {
         "format": RESULTS_VERSION,
         "versions": {
-            "ferrofenics": ferrofenics.__version__,
+            "ferrofenics": VERSION,
             "python": platform.python_version(),
             "dolfinx": dolfinx.__version__,
             "petsc": ".".join(map(str, PETSc.Sys.getVersion())),

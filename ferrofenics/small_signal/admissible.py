@@ -8,6 +8,7 @@ from ferrofenics.arrays import Mask
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
+from ferrofenics.system.matrix import scaled_constraints
 from ferrofenics.system.numbering import Scaling
 from ferrofenics.system.operator import Operator
 
@@ -26,18 +27,20 @@ class Admissible:
             replace(zero, primal=scaling.primal, stress=scaling.stress)
         )
         self._shares = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 0)
-        rows = np.zeros((supports.multiplier_count, *zero.primal.shape))
-        for each in supports.constraints:
-            on_cells = rows[each.multipliers, :, problem.spaces.mechanical]
-            np.add.at(np.swapaxes(on_cells, 0, 1), each.cells, each.rows)
-        self._constraints = np.zeros((int(in_force.sum()), len(squares)))
-        for constraint, row, scale in zip(
-            self._constraints, rows[in_force], scaling.multipliers[in_force], strict=True
-        ):
-            constraint[:] = scale * scaling.residual_vector(replace(zero, primal=row))
+        numbering, spaces = scaling.numbering, problem.spaces
+        pieces = scaled_constraints(spaces, supports.constraints, scaling)
+        self._constraints = np.zeros((int(in_force.sum()), numbering.owned))
+        for constraint, index in zip(self._constraints, np.flatnonzero(in_force), strict=True):
+            by_cell = np.zeros(numbering.of_cell.shape)
+            for each in pieces:
+                if each.multipliers.start <= index < each.multipliers.stop:
+                    row = each.rows[:, index - each.multipliers.start]
+                    by_cell[each.cells, : row.shape[1]] += row
+            constraint[:] = numbering.assemble(by_cell)
         self._inverse = np.linalg.pinv(total(self._comm, self._constraints @ self._constraints.T))
 
     def nearest(self, state: State) -> State:
         x = self._shares * self._scaling.residual_vector(state)
-        x -= total(self._comm, self._constraints @ x) @ self._inverse @ self._constraints
+        shared = self._scaling.split(x)[0]
+        shared -= total(self._comm, self._constraints @ shared) @ self._inverse @ self._constraints
         return self._scaling.change(x)

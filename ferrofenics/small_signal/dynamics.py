@@ -5,7 +5,7 @@ import numpy as np
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import ConvergenceError
 from ferrofenics.fem.unknowns import State
-from ferrofenics.mesh.quality import why_ill_conditioned
+from ferrofenics.mesh.checks.quality import why_ill_conditioned
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.rigid import Gauge

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ferrofenics.fem.law import LINEAR
-from ferrofenics.mesh.quality import edge_lengths, slenderness
+from ferrofenics.mesh.checks.quality import edge_lengths, slenderness
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
 

@@ -49,7 +49,7 @@ class Monitor:
         squares = [equations.energy(x) for x in (z, z - self._z_before, z - self._z_last)]
         for values in (at.state.primal, at.state.primal - self._last_primal):
             squares.append(float(np.vdot(values, values * equations.blocks.primal_diagonal)))
-        size, change, correction, primal, primal_step = np.sqrt(np.abs(total(self._comm, squares)))
+        size, change, correction, primal, primal_step = np.sqrt(total(self._comm, squares))
         self._z_last, self._last_primal = z, at.state.primal
         earlier, self.residuals = self.residuals, [*self.residuals, residual]
 

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
 from ferrofenics.fem.unknowns import State
-from ferrofenics.mesh.quality import why_ill_conditioned
+from ferrofenics.mesh.checks.quality import why_ill_conditioned
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.solver.convergence import Monitor

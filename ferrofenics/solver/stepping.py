@@ -12,7 +12,7 @@ from ferrofenics.arrays import Floats, dot, length
 from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.errors import ConvergenceError
 from ferrofenics.fem.unknowns import State
-from ferrofenics.mesh.quality import bad_cell_warnings
+from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.electrodes import floating_after
 from ferrofenics.problem.loads import Key, Loads

@@ -70,9 +70,10 @@ class ConstantBlocks:
                 )
                 self._fill(some, sampled, moduli[some], strain_work(cells[some]))
         self.weights: Floats = self._weights[families.of_cell]
-        self.compliance_diagonal: Floats = self._compliance_diagonal[families.of_cell]
-        self.primal_diagonal: Floats = np.hstack(
-            [self.stiffness.diagonal(), -self.dielectric.diagonal()]
+        # Round-off can make a sliver's entries negative.
+        self.compliance_diagonal: Floats = np.abs(self._compliance_diagonal[families.of_cell])
+        self.primal_diagonal: Floats = np.abs(
+            np.hstack([self.stiffness.diagonal(), self.dielectric.diagonal()])
         )
 
     def consistency_terms(self) -> CellMatrices:

@@ -2,7 +2,7 @@
 
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import ConvergenceError
-from ferrofenics.mesh.quality import slenderness
+from ferrofenics.mesh.checks.quality import slenderness
 from ferrofenics.problem.linear_method import Method
 from ferrofenics.problem.problem import Problem
 from ferrofenics.system.by_cell import CellSum
@@ -89,7 +89,7 @@ class LinearSolver:
                 inverse = factorised(stiffness.petsc, context, self._slenderness < _STOUT)
         limit = _ITERATION_LIMITS[method] if self._methods[1:] else _LAST_RESORT_LIMIT
         if inverse:
-            self._solver = SplitSolver(cells, inverse, context, limit)
+            self._solver = SplitSolver(cells, inverse, context, limit, method == "iterative")
         else:
             self._fall_back()
 

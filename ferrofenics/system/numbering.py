@@ -98,8 +98,7 @@ class Numbering:
 
 
 def _inverse_root(values: Floats) -> Floats:
-    """Round-off can make a sliver's entry negative, which must not hold its unknown."""
-    return np.divide(1, np.sqrt(np.abs(values)), out=np.zeros_like(values), where=values != 0)
+    return np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values != 0)
 
 
 class Scaling:

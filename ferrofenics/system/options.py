@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from petsc4py import PETSc
 
@@ -38,6 +39,10 @@ class PetscOptions:
 
     def sets(self, *names: str) -> bool:
         return any(key.startswith(names) for key in self._given | self._inherited)
+
+    def unless_given(self, prefix: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of our own settings that must not override the user's."""
+        return {name: value for name, value in settings.items() if not self.sets(prefix + name)}
 
     def value(self, name: str) -> str | None:
         return (self._inherited | self._given).get(name)

@@ -48,13 +48,15 @@ def factorised(stiffness: PETSc.Mat, context: Context, try_single: bool) -> Fact
 class _Preconditioner:
     """A block LDU factorisation."""
 
-    def __init__(self, cells: CellSum, stiffness: Inverse, context: Context) -> None:
+    def __init__(
+        self, cells: CellSum, stiffness: Inverse, context: Context, may_iterate: bool
+    ) -> None:
         self._cells, self.stiffness, self._context = cells, stiffness, context
         self._block, comm = cells.block(electric=True), cells.numbering.comm
         self._charge, self._potential = self._block.petsc.createVecs()
         sizes = (int((~cells.is_potential).sum()), PETSc.DECIDE)
         self._force, self._motion = (PETSc.Vec().createMPI(sizes, comm=comm) for _ in range(2))
-        self.dielectric = Dielectric(self._block.petsc, context, not isinstance(stiffness, Factors))
+        self.dielectric = Dielectric(self._block.petsc, context, may_iterate)
 
     def renew(self) -> bool:
         if not self._charge.getSize():
@@ -79,13 +81,16 @@ class _Preconditioner:
 
 
 class SplitSolver:
-    def __init__(self, cells: CellSum, stiffness: Inverse, context: Context, limit: int) -> None:
+    def __init__(
+        self, cells: CellSum, stiffness: Inverse, context: Context, limit: int, may_iterate: bool
+    ) -> None:
+        """`may_iterate` allows multigrid on the potential's block."""
         self.cells, self._context, self._limit = cells, context, limit
         sizes, comm = (cells.numbering.owned, cells.numbering.size), cells.numbering.comm
         matrix = PETSc.Mat().createPython((sizes, sizes), context=cells, comm=comm)
         matrix.setUp()
         self._right, self._solution = matrix.createVecs()
-        self._preconditioner = _Preconditioner(cells, stiffness, context)
+        self._preconditioner = _Preconditioner(cells, stiffness, context, may_iterate)
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix("iterative_")
         ksp.setOperators(matrix)
@@ -107,7 +112,8 @@ class SplitSolver:
             return np.full_like(right, np.nan)
         self._right.array[:] = right
         with context.stopwatch.phase("linear solves"), context.options.active():
-            ksp.setTolerances(rtol=_SMALLEST_REDUCTION, atol=tolerance, max_it=self._limit)
+            ours = {"rtol": _SMALLEST_REDUCTION, "atol": tolerance, "max_it": self._limit}
+            ksp.setTolerances(**context.options.unless_given("iterative_ksp_", ours))
             ksp.solve(self._right, self._solution)
         context.effort.krylov_iterations += ksp.getIterationNumber()
         if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_NANORINF:

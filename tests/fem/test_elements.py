@@ -20,7 +20,7 @@ from helpers import (
     columns_of,
     dimension,
     full_tensors,
-    python,
+    pytest_under_mpi,
     simulate,
     solve,
 )
@@ -118,10 +118,7 @@ def test_the_orientations_of_prisms_are_coded_as_dolfinx_codes_others(shape):
 
 
 def test_elements_on_two_ranks():
-    result = python(
-        "-m", "pytest", "-q", "-p", "no:cacheprovider", f"{__file__}::test_patch", ranks=2
-    )
-    assert result.returncode == 0, result.stdout
+    pytest_under_mpi(f"{__file__}::test_patch")
 
 
 def sines(x):

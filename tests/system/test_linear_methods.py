@@ -20,7 +20,7 @@ from helpers import (
     cli,
     columns_of,
     dimension,
-    python,
+    pytest_under_mpi,
     summary_of,
 )
 
@@ -115,10 +115,7 @@ def test_the_smoother_converges_however_strongly_ranks_are_coupled():
     ("name", "ranks"), [("spares_the", 2), ("however_strongly", 3)], ids=["multigrid", "smoother"]
 )
 def test_multigrid_and_smoother_in_parallel(name, ranks):
-    result = python(
-        "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", name, ranks=ranks
-    )
-    assert result.returncode == 0, result.stdout
+    pytest_under_mpi(__file__, "-k", name, ranks=ranks)
 
 
 def test_factors_take_over_where_multigrid_stalls(monkeypatch):

@@ -87,6 +87,7 @@ def _workbook(path: Path) -> list[Row]:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(path, read_only=True, data_only=True)
             for sheet in book.worksheets:
+                sheet.reset_dimensions()  # the size that a sheet states may be stale
                 numbered += [(0, [], ""), (0, ["sheet"], "")] * bool(numbered)
                 for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
                     numbered.append((number, ["" if v is None else str(v) for v in values], ""))

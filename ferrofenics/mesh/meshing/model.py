@@ -1,6 +1,7 @@
 """The mesh that gmsh holds, as plain arrays."""
 
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -52,21 +53,27 @@ def block_of(kind: int, nodes: Ints) -> Block:
     return Block(shape, degree, nodes, corners, reference.reshape(-1, dim), basis)
 
 
-def _group_name(dim: int, number: int) -> str:
+def text_of(getter: Callable[[int, int], str], dim: int, number: int) -> str:
+    """A name that gmsh holds, in whichever encoding."""
     try:
-        name = gmsh.model.getPhysicalName(dim, number)
+        return unicodedata.normalize("NFC", getter(dim, number))
     except UnicodeDecodeError as error:
-        name = decode(bytes(error.object))[0]
-    return unicodedata.normalize("NFC", name) if name.strip() else str(number)
+        return decode(bytes(error.object))[0]
+
+
+def _group_name(dim: int, number: int) -> str:
+    name = text_of(gmsh.model.getPhysicalName, dim, number)
+    return name if name.strip() else str(number)
 
 
 @dataclass
 class Physical:
     name: str
-    number: int
+    number: int | None
     dim: int
     entities: list[int]
     defect: str | None = None
+    is_implied: bool = False
 
 
 def physical_groups() -> list[Physical]:
@@ -81,19 +88,19 @@ def physical_groups() -> list[Physical]:
     ]
 
 
-def entities_as_groups() -> list[Physical]:
-    """Nastran has no groups, and gmsh makes an entity of each property."""
-    return [Physical(str(tag), tag, dim, [tag]) for dim, tag in gmsh.model.getEntities()]
-
-
-def _group_elements(group: Physical) -> list[tuple[int, Ints, Ints]]:
-    """Type, tags and nodes of each block of elements."""
-    return [
-        (kind, tags, nodes.reshape(len(tags), -1))
-        for entity in group.entities
-        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(group.dim, entity), strict=True)
-        if len(tags)
-    ]
+def _elements(dim: int, entity: int, one_by_one: bool) -> list[tuple[int, Ints, Ints]]:
+    """Type, tags and nodes of each block. In bulk, an entity's first element sets their order."""
+    kinds, tags, nodes = gmsh.model.mesh.getElements(dim, entity)
+    if not one_by_one:
+        blocks = zip(kinds, tags, nodes, strict=True)
+        return [
+            (kind, some, flat.reshape(len(some), -1)) for kind, some, flat in blocks if len(some)
+        ]
+    by_kind: dict[int, dict[int, Ints]] = {}
+    for tag in np.concatenate(tags):
+        kind, own, *_ = gmsh.model.mesh.getElement(tag)
+        by_kind.setdefault(kind, {})[tag] = own
+    return [(kind, np.array([*e]), np.array([*e.values()])) for kind, e in by_kind.items()]
 
 
 def _positions(wanted: Ints, among: Ints) -> Ints:
@@ -110,15 +117,21 @@ def _distinct(nodes: Ints) -> tuple[Ints, Ints]:
     return kept, np.searchsorted(kept, first[copies.ravel()])
 
 
-def extract(physical: list[Physical]) -> SourceMesh:
+def extract(physical: list[Physical], is_finished: bool) -> SourceMesh:
     dim = mesh_dimension()
     node_tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    kinds, tags, connectivity = gmsh.model.mesh.getElements(dim)
+    cells = _elements(dim, -1, one_by_one=False)
+    tags = [some for _, some, _ in cells]
     require_few_cells(sum(map(len, tags)))
+    # Spare nodes may be the middles of second-order cells that stand behind first-order ones.
+    is_used = np.isin(node_tags, np.concatenate([nodes.ravel() for *_, nodes in cells]))
+    if is_finished and not is_used.all():
+        cells = _elements(dim, -1, one_by_one=True)
+        tags = [some for _, some, _ in cells]
     blocks: list[Block] = []
     numbers = []
-    for kind, some, flat in zip(kinds, tags, connectivity, strict=True):
-        nodes = _positions(flat, node_tags).reshape(len(some), -1)
+    for kind, _, listed in cells:
+        nodes = _positions(listed, node_tags)
         kept, place = _distinct(nodes)
         numbers.append(sum(len(block.nodes) for block in blocks) + place)
         blocks.append(block_of(kind, nodes[kept]))
@@ -127,7 +140,8 @@ def extract(physical: list[Physical]) -> SourceMesh:
     groups = []
     for group in physical:
         members = []
-        for kind, element_tags, element_nodes in _group_elements(group):
+        elements = (e for tag in group.entities for e in _elements(group.dim, tag, False))
+        for kind, element_tags, element_nodes in elements:
             if group.dim == dim:
                 members.append(cell_of_element[_positions(element_tags, all_tags)])
             elif group.dim == dim - 1:
@@ -136,5 +150,9 @@ def extract(physical: list[Physical]) -> SourceMesh:
             elif group.dim == 0:
                 members.append(_positions(element_nodes[:, 0], node_tags))
         entries = np.concatenate(members) if members else np.zeros(0, dtype=int)
-        groups.append(SourceGroup(group.name, group.number, group.dim, entries, group.defect))
+        groups.append(
+            SourceGroup(
+                group.name, group.number, group.dim, entries, group.defect, group.is_implied
+            )
+        )
     return SourceMesh(coordinates.reshape(-1, 3), blocks, groups)

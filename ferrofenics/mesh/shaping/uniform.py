@@ -19,7 +19,7 @@ from ferrofenics.mesh.raw import (
     facet_keys,
     row_numbers,
 )
-from ferrofenics.mesh.splitting import Child, Split, plan, plan_halving
+from ferrofenics.mesh.shaping.splitting import Child, Split, plan, plan_halving
 
 type Planner = Callable[[list[Block], Floats], tuple[str, list[Split]]]
 
@@ -91,7 +91,7 @@ def _group(
         if not (complete or defect):
             defect = f"has facets that belong to no cell. {cures.embed()}"
     points = source.points[np.unique(group.members)].tolist() if group.dim == 0 else []
-    return Group(group.name, group.number, group.dim, members, defect, points)
+    return Group(group.name, group.number, group.dim, members, defect, points, group.is_implied)
 
 
 def _notes(blocks: list[Block], shape: str, count: int, resampled: bool) -> list[str]:
@@ -105,6 +105,8 @@ def _notes(blocks: list[Block], shape: str, count: int, resampled: bool) -> list
     for block in blocks:
         if block.degree > 2:
             notes.append(f"the {named(block)} of order {block.degree} were reduced to order 2")
+    if len({min(block.degree, 2) for block in blocks}) > 1:
+        notes.append("the mesh mixes cells of two orders; those of order 1 got middle nodes")
     if resampled and not notes:
         listed = " and ".join(f"{named(each)} of {each.nodes.shape[1]} nodes" for each in blocks)
         notes.append(f"the {listed} were given all nodes of order 2, and keep their shape")

@@ -1,13 +1,12 @@
 """Has the worker read a file into plain arrays, on one process."""
 
 import pickle
-import subprocess
-import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.lifeline import Child
 from ferrofenics.limits import MAX_MESH_BYTES, require_file
 from ferrofenics.mesh.raw import RawMesh
 from ferrofenics.mesh.request import MeshRequest
@@ -18,27 +17,22 @@ def read_raw(request: MeshRequest) -> RawMesh:
     require_file(path, MAX_MESH_BYTES, "mesh file")
     with tempfile.TemporaryDirectory(prefix="ferrofenics-") as scratch:
         answer = Path(scratch, "mesh.pickle")
-        worker = subprocess.run(
-            [sys.executable, "-P", "-m", "ferrofenics.mesh.gmsh_worker", str(answer)],
-            input=pickle.dumps(replace(request, path=path.absolute())),
-            capture_output=True,
-            check=False,
-        )
+        task = (replace(request, path=path.absolute()), answer)
+        status, _, last_line = Child(__package__, task).wait()
         result = pickle.loads(answer.read_bytes()) if answer.exists() else None
     if isinstance(result, RawMesh):
         return result
     if result is not None:
         raise result
-    last_line = "".join(worker.stderr.decode(errors="replace").strip().splitlines()[-1:])
     if "cannot open shared object" in last_line or "No module named" in last_line:
         raise FerrofenicsError(
             f"gmsh does not start: {last_line}. On Debian or Ubuntu: apt-get install libglu1-mesa "
             "libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1. Where pip has no "
             "gmsh, as on aarch64: conda install -c conda-forge python-gmsh"
         )
-    if worker.returncode == 0:
+    if status == 0:
         raise InputError(f"{path} ended gmsh before the mesh was read. Remove the line Exit;")
     raise InputError(
-        f"gmsh crashed or ran out of memory on {path} (status {worker.returncode}) {last_line}. "
+        f"gmsh crashed or ran out of memory on {path} (status {status}) {last_line}. "
         "Open the file in gmsh to see whether it is damaged or its mesh too fine."
     )

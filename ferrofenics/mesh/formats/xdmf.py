@@ -120,7 +120,7 @@ def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part:
     try:
         with XDMFFile(comm, path, "r") as file:
             mesh = file.read_mesh(ghost_mode=dolfinx.mesh.GhostMode.none, name=mesh_grid)
-            part = Part(mesh, unit=unit)
+            part = Part(mesh, unit=unit, _comm=comm)
             if not part.has_mixed_facets:
                 mesh.topology.create_connectivity(part.dim - 1, part.dim)
             all_tags = {grid: file.read_meshtags(mesh, grid) for grid in tag_grids}

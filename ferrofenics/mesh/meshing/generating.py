@@ -5,7 +5,7 @@ import math
 import gmsh
 import numpy as np
 
-from ferrofenics.mesh.gmsh_model import Physical, require_few_cells
+from ferrofenics.mesh.meshing.model import Physical, require_few_cells
 
 _CELLS_PER_TURN = 16
 
@@ -24,14 +24,17 @@ def _cells_in_blocks(dim: int) -> int:
     return count
 
 
+def longest_edge() -> float:
+    """Of those on curves."""
+    tags = gmsh.model.mesh.getElements(1)[1]
+    return gmsh.model.mesh.getElementQualities(np.concatenate(tags), "maxEdge").max() if tags else 0
+
+
 def _cells_by_size(dim: int) -> int:
     """A lower bound for OpenCASCADE entities of any shape, if the script limits the cell size."""
     limit, factor = (gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in ("Max", "Factor"))
     # Structured curves ignore that limit, and then their own cells count.
-    edges = gmsh.model.mesh.getElementQualities(
-        np.concatenate(gmsh.model.mesh.getElements(1)[1]), "maxEdge"
-    )
-    size = max(limit * factor, edges.max())
+    size = max(limit * factor, longest_edge())
     solids = set(gmsh.model.occ.getEntities(dim)) & set(gmsh.model.getEntities(dim))
     return int(sum(gmsh.model.occ.getMass(*solid) for solid in solids) / size**dim)
 

@@ -7,7 +7,7 @@ import gmsh
 
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.cures import GMSH_WORDS
-from ferrofenics.mesh.gmsh_model import Physical
+from ferrofenics.mesh.meshing.model import Physical
 
 # Only warnings to gmsh, but the part is then not the one that was written.
 _CHANGES_THE_PART = re.compile(

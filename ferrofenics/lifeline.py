@@ -1,0 +1,59 @@
+"""Child processes that end with their parent, however that ends."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+
+class Child:
+    """A module that is run on a task. Its input stays open until it is to end."""
+
+    def __init__(self, module: str, task: object, env: Mapping[str, str] | None = None) -> None:
+        self._task, self._streams = task, [tempfile.TemporaryFile() for _ in "12"]  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module],
+            stdin=subprocess.PIPE,
+            stdout=self._streams[0],
+            stderr=self._streams[1],
+            env=env,
+            bufsize=0,
+        )
+
+    def wait(self) -> tuple[int, str, str]:
+        """The exit status, and the last lines of its output and of its errors."""
+        assert self._process.stdin is not None
+        with self._process.stdin as line, self._streams[0], self._streams[1]:
+            with suppress(BrokenPipeError):
+                rest = memoryview(pickle.dumps(self._task))
+                while rest:
+                    rest = rest[line.write(rest) :]
+            status, lines = self._process.wait(), []
+            for stream in self._streams:
+                stream.seek(0)
+                lines.append(
+                    "".join(stream.read().decode(errors="replace").strip().splitlines()[-1:])
+                )
+        return status, lines[0], lines[1]
+
+    def stop(self) -> None:
+        self._process.terminate()
+
+
+def take_task() -> Any:
+    """In the child. It gets SIGTERM when the parent is gone or has stopped waiting."""
+
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    task = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=watch, daemon=True).start()
+    return task

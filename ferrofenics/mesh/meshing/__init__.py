@@ -1,0 +1,1 @@
+"""gmsh: running it, reading its messages, and taking its mesh."""

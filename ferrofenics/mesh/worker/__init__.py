@@ -1,0 +1,1 @@
+"""The process in which a file is read and meshed."""

@@ -1,0 +1,3 @@
+"""The release, in a module that imports nothing."""
+
+VERSION = "0.3.0"
