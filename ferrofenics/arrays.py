@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 type Floats = NDArray[np.float64]
 type Ints = NDArray[np.integer]
+type Complexes = NDArray[np.complex128]
 type Mask = NDArray[np.bool_]
 
 _BATCH_BYTES = 2**22

@@ -19,15 +19,19 @@ def together(comm: MPI.Comm) -> Iterator[None]:
 
     The block must not communicate: a rank that has left it would keep the others waiting.
     """
-    error: Exception | None = None
+    error: BaseException | None = None
     try:
         yield
-    except Exception as caught:
+    except (Exception, KeyboardInterrupt) as caught:
         error = caught
     first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
     if first == comm.size:
         return
-    shareable = error if isinstance(error, FerrofenicsError) else RuntimeError(repr(error))
+    shareable = (
+        error
+        if isinstance(error, FerrofenicsError | KeyboardInterrupt)
+        else RuntimeError(repr(error))
+    )
     shared = comm.bcast(shareable, root=first)
     raise error if error is not None and comm.rank == first else shared
 

@@ -204,6 +204,7 @@ def cli(*words, status=0, **options):
     result = python("-m", "ferrofenics", *words, **options)
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
+    assert "Pydantic" not in result.stderr
     return result
 
 

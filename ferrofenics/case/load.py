@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ferrofenics.case.idle_keys import idle_keys
 from ferrofenics.case.messages import KeyPath, describe, key_path
 from ferrofenics.case.schedule import Reading, expand
 from ferrofenics.case.schema import Case
@@ -125,7 +126,9 @@ def inspect_case(
                 case.notes.append(
                     f"materials.{name}: {', '.join(material.assumed)}: assumed, not measured"
                 )
-        case.warnings.extend(dict.fromkeys(warnings))
+        doubts, notes = idle_keys(data, case, folder)
+        case.notes.extend(notes)
+        case.warnings.extend(dict.fromkeys(warnings + doubts))
     return case, faults
 
 

@@ -27,7 +27,8 @@ from ferrofenics.case.constants import (
     to_strain_charge,
 )
 from ferrofenics.case.fields import CasePath, GroupNames, Number, Section, Vector, si, within
-from ferrofenics.case.presets import beneath, find_preset, type_of
+from ferrofenics.case.overlay import laid_over, type_of
+from ferrofenics.case.presets import find_preset
 from ferrofenics.errors import suggestion
 
 # Keys that only small signals use, or none. Changing them does not keep a run from resuming.
@@ -296,9 +297,7 @@ def _with_preset(section: Any, info: ValidationInfo) -> Any:
         own = {key: value for key, value in section.items() if key != "preset"}
         keys = MATERIAL_TYPES.get(type_of(preset, own), Ferroelectric).model_fields
         all_keys = {key for model in MATERIAL_TYPES.values() for key in model.model_fields}
-        section = beneath(preset, own, all_keys, keys) | own
-        if isinstance(own.get("poled"), dict):
-            section["poled"] = preset.get("poled", {}) | own["poled"]
+        section = laid_over(preset, own, all_keys, keys)
     kind = str(section.get("type", ""))
     if kind not in MATERIAL_TYPES:
         raise ValueError(

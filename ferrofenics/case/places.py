@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from ferrofenics.case.fields import Number, Section, Vector
 from ferrofenics.case.units import to_si
@@ -26,7 +26,11 @@ def _level_or_range(value: object) -> object:
         ) from None
 
 
-Condition = Annotated[Level | tuple[Level, Level] | None, PlainValidator(_level_or_range)]
+Condition = Annotated[
+    Level | tuple[Level, Level] | None,
+    PlainValidator(_level_or_range),
+    PlainSerializer(lambda value: value),
+]
 
 
 class Place(Section):

@@ -1,21 +1,17 @@
 """Named materials with their sources, and users' own material files."""
 
 import re
-from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from ferrofenics.case.constants import (
     COMPLIANCES,
     COUPLINGS,
     ISOTROPIC,
     PERMITTIVITIES,
-    STRESS_CHARGE_FORM,
 )
+from ferrofenics.case.overlay import Entries
 from ferrofenics.case.text import parse_toml
 from ferrofenics.errors import InputError, suggestion
-
-type Entries = dict[str, Any]
 
 EPS0 = 8.8541878188e-12
 _PAPER = "of Meindlhumer, Pechstein and Humer, doi 10.1177/1045389X20951252"
@@ -131,45 +127,3 @@ def find_preset(name: str, folder: Path) -> Entries:
             "them and no preset. `ferrofenics materials pzt_5a` prints an example."
         )
     return entries
-
-
-def type_of(preset: Entries, own: Entries) -> str:
-    is_poled = "poling_direction" in own and preset["type"] == "ferroelectric"
-    return str(own.get("type", "piezoelectric" if is_poled else preset["type"]))
-
-
-def beneath(
-    preset: Entries, own: Entries, all_keys: Collection[str], keys: Collection[str]
-) -> Entries:
-    """The preset's entries among `keys` that the user's own do not replace, in any form."""
-    entries, kind = dict(preset), type_of(preset, own)
-    if kind == "piezoelectric":
-        poled = preset.get("poled", {})
-        if poled.keys() & {*COMPLIANCES} and not own.keys() & {*ISOTROPIC}:
-            entries = {k: v for k, v in entries.items() if k not in ISOTROPIC}
-        if poled.keys() & {*PERMITTIVITIES}:
-            entries.pop("permittivity", None)
-        entries |= poled
-        replaced = (
-            (ISOTROPIC, (*COMPLIANCES, "s66")),
-            (("permittivity",), PERMITTIVITIES),
-            (COMPLIANCES, ISOTROPIC),
-            (PERMITTIVITIES, ("permittivity",)),
-        )
-        dropped = {key for mine, theirs in replaced if own.keys() & {*mine} for key in theirs}
-        if own.keys() & {*STRESS_CHARGE_FORM} and not entries.keys() & {*STRESS_CHARGE_FORM}:
-            dropped |= {
-                *ISOTROPIC,
-                *COMPLIANCES,
-                *COUPLINGS,
-                *PERMITTIVITIES,
-                "permittivity",
-                "s66",
-            }
-        entries = {key: value for key, value in entries.items() if key not in dropped}
-    # A key that no material has stays, so that it is reported.
-    entries = {
-        k: v for k, v in entries.items() if (k in keys or k not in all_keys) and k not in own
-    }
-    entries["assumed"] = [key for key in preset.get("assumed", []) if key in entries]
-    return entries | {"type": kind}

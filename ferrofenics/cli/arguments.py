@@ -3,15 +3,31 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from ferrofenics.cli.progress import warn
+from ferrofenics.environment import launched_rank
 from ferrofenics.errors import InputError
 from ferrofenics.version import VERSION
 
 _DESCRIPTION = "Poling, switching and depolarization of ferroelectric ceramics, on FEniCSx."
 
 
+class _Once(argparse.Action):
+    """As argparse stores a value, but an earlier one is not dropped in silence."""
+
+    def __call__(self, _: Any, namespace: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        if earlier not in (self.default, value) and not launched_rank():
+            warn(f"{flag} {earlier}: has no effect, since a later {flag} replaces it")
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 
@@ -48,7 +64,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--output", type=Path, metavar="DIR", help="default: results/CASE")
     run.add_argument("--resume", action="store_true", help="continue after the last finished step")
     run.add_argument("--overwrite", action="store_true", help="replace earlier results")
-    run.add_argument("--petsc", default="", metavar="OPTIONS", help='such as "-snes_monitor"')
+    run.add_argument(
+        "--petsc", action="append", default=[], metavar="OPTIONS", help='such as "-snes_monitor"'
+    )
 
     report = commands.add_parser("report", help="draw pictures and report.html")
     report.add_argument("runs", type=Path, nargs="+", metavar="DIR", help="several are overlaid")
@@ -63,7 +81,12 @@ def _parser() -> argparse.ArgumentParser:
         help="sample the fields between two points, in the mesh's unit",
     )
     report.add_argument(
-        "--measured", type=Path, metavar="FILE", help="an impedance or a loop to lay over the run's"
+        "--measured",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="an impedance or a loop to lay over the run's; may be repeated",
     )
     report.add_argument("--step", type=int, help="the step whose fields are shown; default: last")
 

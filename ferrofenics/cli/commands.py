@@ -27,7 +27,7 @@ from ferrofenics.mesh.formats.xdmf import write_xdmf
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
 from ferrofenics.parallel import machine_memory, on_root
-from ferrofenics.problem.linear_method import linear_methods, memory_estimate
+from ferrofenics.problem.linear_method import run_memory
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.results.setup import describe_layout
@@ -47,11 +47,17 @@ _say, _warn = _on_first_rank(say), _on_first_rank(warn)
 
 
 def _overrides(arguments: Namespace) -> dict[str, Any]:
-    return dict(parse_override(each) for each in arguments.set)
+    overrides: dict[str, Any] = {}
+    for key, value in map(parse_override, arguments.set):
+        if overrides.get(key, value) != value:
+            _warn(f"--set {key}={overrides[key]}: has no effect, since a later --set names it too")
+        overrides.pop(key, None)  # the later one also comes after the keys around it
+        overrides[key] = value
+    return overrides
 
 
 def _describe(problem: Problem) -> dict[str, int]:
-    counts, memory = sizes(problem), memory_estimate(problem, linear_methods(problem)[0])
+    counts, memory = sizes(problem), run_memory(problem)
     if problem.case.title:
         _say(problem.case.title)
     for note in problem.notes:
@@ -79,7 +85,7 @@ def run(arguments: Namespace) -> None:
     simulation = Simulation(
         arguments.case,
         overrides=_overrides(arguments),
-        petsc=arguments.petsc,
+        petsc=" ".join(arguments.petsc),
         _resumed=output if arguments.resume else None,
     )
     counts = _describe(simulation.problem)
@@ -89,11 +95,16 @@ def run(arguments: Namespace) -> None:
     for stage, figures in runner.small_signal.items():
         per_depth = "/m" * simulation.problem.case.model.is_per_depth
         _say(f"after {stage}: free capacitance {figures['free_capacitance']:.4g} F{per_depth}")
-        for each in figures["resonances"][:5]:
+        best = sorted(figures["resonances"], key=lambda each: -each["k_eff"])[:5]
+        for each in sorted(best, key=lambda each: each["resonance"]):
             _say(
                 f"  resonance {each['resonance']:.6g} Hz, antiresonance "
                 f"{each['antiresonance']:.6g} Hz, k_eff {each['k_eff']:.3f}"
+                + " (main)"
+                * (each is best[0] and len(best) > 1)
             )
+        if more := len(figures["resonances"]) - len(best):
+            _say(f"  and {more} weaker ones, in summary.json")
     _say(f"results are in {output}")
 
 
@@ -141,7 +152,9 @@ def sweep(arguments: Namespace) -> None:
     options, vary = _study_options(arguments), dict(map(parse_variation, arguments.vary))
     if len(vary) < len(arguments.vary):
         raise InputError("--vary: a key is given twice. List all its values once.")
-    statuses = sweeping.sweep(arguments.case, vary, **options)["status"]
+    for key in vary.keys() & options["overrides"].keys():
+        _warn(f"--set {key}: has no effect, since --vary names it too")
+    statuses = sweeping.sweep(arguments.case, vary, **options, _must_finish_one=True)["status"]
     table = options["output"] / "sweep.csv"
     _say(f"{statuses.count('done')} of {len(statuses)} runs are done; see {table}")
 
@@ -163,11 +176,10 @@ def convert(arguments: Namespace) -> None:
     if target.suffix != ".xdmf":
         raise InputError(f"{target} must end in .xdmf")
     on_root(_WORLD, lambda: require_new((target, target.with_suffix(".h5")), arguments.overwrite))
-    settings = {key.removeprefix("mesh."): value for key, value in _overrides(arguments).items()}
+    overrides = _overrides(arguments)
+    settings = {key.removeprefix("mesh."): value for key, value in overrides.items()}
     own = {
-        key
-        for key in _overrides(arguments)
-        if key in ("mesh.size", "mesh.join", "mesh.refine", "mesh.unit")
+        key for key in overrides if key in ("mesh.size", "mesh.join", "mesh.refine", "mesh.unit")
     }
     section = {key: settings.pop(key) for key in (each.removeprefix("mesh.") for each in own)}
     section["parameters"] = {k.removeprefix("parameters."): v for k, v in settings.items()}

@@ -13,8 +13,16 @@ from ferrofenics.results.columns import component_names
 from ferrofenics.results.probes import Probe
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.small_signal.modes import find_modes, mode_shape
+from ferrofenics.small_signal.reduced import ReducedModel
 from ferrofenics.small_signal.resolution import resolution_warnings
-from ferrofenics.small_signal.resonances import pair
+from ferrofenics.small_signal.resonances import (
+    Pair,
+    Spectrum,
+    coupled_span,
+    pair_modes,
+    pair_peaks,
+    with_main,
+)
 from ferrofenics.small_signal.sweep import reduce
 
 type ShapeWriter = Callable[[str, int, Floats], None]  # takes circuit, mode and primal unknowns
@@ -37,11 +45,10 @@ class Analyser:
         problem: Problem,
         dynamics: Dynamics,
         probes: Mapping[str, Probe],
-        pause: Callable[[], None],
     ) -> None:
         assert problem.case.small_signal is not None
         self._problem, self._dynamics, self._probes = problem, dynamics, probes
-        self._settings, self._pause = problem.case.small_signal, pause
+        self._settings = problem.case.small_signal
 
     def _outputs(self, x: Floats) -> Floats:
         """The probes' displacements, and then the floating electrodes' voltages."""
@@ -61,10 +68,9 @@ class Analyser:
             "voltage_per_volt": {name: next(outputs) for name in self._settings.floating},
         }
 
-    def _add_modes(self, result: Measurement, write_shape: ShapeWriter | None) -> None:
+    def _add_modes(self, result: Measurement, write_shape: ShapeWriter | None) -> list[Spectrum]:
         dynamics, count, spectra = self._dynamics, self._settings.modes, []
         for circuit in ("short", "open"):
-            self._pause()
             modes = find_modes(dynamics, count, circuit == "open")
             spectra.append(modes.spectrum)
             for number, momenta in enumerate(modes.momenta if write_shape else (), start=1):
@@ -80,17 +86,10 @@ class Analyser:
             "frequency": np.concatenate([each.frequencies for each in spectra]),
             "coupling": np.append(spectra[0].couplings, np.full(count, np.nan)),
         }
-        result.figures["resonances"] = pair(spectra[0], spectra[1], 0, np.inf)
+        return spectra
 
-    def _add_admittance(self, result: Measurement, hertz: Floats) -> None:
-        is_range = isinstance(self._settings.frequencies, FrequencyRange)
-        background = np.linspace(hertz[0], hertz[-1], _BACKGROUND_POINTS * is_range)
-        model = reduce(self._dynamics, np.append(hertz, background), self._outputs, self._pause)
-        angular = 2 * np.pi * hertz
-        coefficients = model.solve(angular**2)
-        admittance = (
-            1j * angular * model.capacitances(angular**2, coefficients) * self._dynamics.farads
-        )
+    def _add_admittance(self, result: Measurement, model: ReducedModel, hertz: Floats) -> None:
+        coefficients, admittance = model.solve((2 * np.pi * hertz) ** 2), model.admittance(hertz)
         result.admittance = {
             "frequency": hertz,
             "conductance": admittance.real,
@@ -105,23 +104,53 @@ class Analyser:
                 f"{name}.amplitude": np.abs(values),
                 f"{name}.phase": np.angle(values),
             }
-        if is_range and model.size > 1:
-            in_range = pair(*model.spectra(), hertz[0], hertz[-1])
-            outside = [
-                e
-                for e in result.figures["resonances"]
-                if not hertz[0] <= e["resonance"] <= hertz[-1]
+
+    def _spans(self, modes: list[Spectrum]) -> list[tuple[float, float]]:
+        """The ranges in which the admittance is searched for resonances."""
+        asked = self._settings.frequencies
+        spans = [(asked.start, asked.stop)] if isinstance(asked, FrequencyRange) else []
+        if modes and self._dynamics.has_losses and (span := coupled_span(*modes)):
+            spans = sorted([*spans, span])
+        if len(spans) == 2 and spans[1][0] <= spans[0][1]:
+            return [(spans[0][0], max(high for _, high in spans))]
+        return spans
+
+    def _resonances(
+        self, result: Measurement, model: ReducedModel | None, modes: list[Spectrum]
+    ) -> list[Pair]:
+        has_losses, spans = self._dynamics.has_losses, self._spans(modes)
+        pairs = pair_modes(modes[0], modes[1], 0, np.inf) if modes and not has_losses else []
+        for low, high in spans if model and model.size > 1 else ():
+            assert model is not None
+            if has_losses:
+                found, cut_off = pair_peaks(model.admittance, model.spectra(), low, high)
+            else:
+                found = pair_modes(*model.spectra(), low, high)
+                cut_off = [each["resonance"] for each in found if each["antiresonance"] > high]
+                found = [each for each in found if each["antiresonance"] <= high]
+            pairs = [each for each in pairs if not low <= each["resonance"] <= high] + found
+            # Every range ends somewhere. That matters if it cuts off its strongest resonance.
+            strongest = max(
+                model.admittance(np.array([e["resonance"] for e in found] or [low])).real
+            )
+            result.warnings += [
+                f"small_signal: the resonance at {hertz:.6g} Hz is not tabled, since its "
+                f"antiresonance lies above {high:.6g} Hz. Raise frequencies.stop, or modes."
+                for hertz in cut_off
+                if not found
+                or (has_losses and model.admittance(np.array([hertz])).real > 3 * strongest)
             ]
-            # Past the range the model is unchecked.
-            in_range = [each for each in in_range if each["antiresonance"] <= hertz[-1]]
-            result.figures["resonances"] = sorted(outside + in_range, key=lambda e: e["resonance"])
+        return with_main(sorted(pairs, key=lambda each: each["resonance"]))
 
     def measure(self, write_shape: ShapeWriter | None) -> Measurement:
-        result, hertz = Measurement(self._static() | {"resonances": []}), self._settings.hertz
-        if self._settings.modes:
-            self._add_modes(result, write_shape)
-        if len(hertz):
-            self._add_admittance(result, hertz)
+        result, hertz, model = Measurement(self._static()), self._settings.hertz, None
+        modes = self._add_modes(result, write_shape) if self._settings.modes else []
+        background = [np.linspace(*span, _BACKGROUND_POINTS) for span in self._spans(modes)]
+        if len(wanted := np.concatenate([hertz, *background])):
+            model = reduce(self._dynamics, wanted, self._outputs)
+            if len(hertz):
+                self._add_admittance(result, model, hertz)
+        result.figures["resonances"] = self._resonances(result, model, modes)
         if highest := max([*hertz, *result.modes.get("frequency", ())], default=0):
-            result.warnings = resolution_warnings(self._problem, highest)
+            result.warnings += resolution_warnings(self._problem, highest)
         return result

@@ -26,10 +26,11 @@ from ferrofenics.results import summary
 from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
 from ferrofenics.results.identity import StageLog, require_same, setup_identity
+from ferrofenics.results.measurements import Measurements
 from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage import checkpoint, layout
 from ferrofenics.storage.checkpoint import Checkpoint, DamagedCheckpoint
-from ferrofenics.storage.files import write_atomically
+from ferrofenics.storage.files import require_one_of, write_atomically
 from ferrofenics.storage.history import csv_line, read_history
 
 
@@ -44,6 +45,8 @@ class Runner:
         self._setup = summary.describe_setup(self._problem)
         self._earlier_effort: dict[str, Any] = {}
         self._saved_step = -1
+        self._is_whole = False  # a finished run stays as it is until new results are ready
+        self._peak_memory = 0
         self._small_signal: dict[str, Any] = {}  # by stage
         self._columns: list[str] = []  # a resumed run keeps those that it began with
 
@@ -80,9 +83,9 @@ class Runner:
             for message in damage:
                 self._note(f"{message}; resuming from step {self._saved_step} instead")
             self._roll_back(folder, history)
-            self._small_signal = on_root(self._comm, self._folder.earlier_summary).get(
-                "small_signal", {}
-            )
+            earlier = on_root(self._comm, self._folder.earlier_summary)
+            self._small_signal = earlier.get("small_signal", {})
+            self._is_whole = self._simulation.finished and earlier.get("status") == "done"
             return True
         has_results = on_root(self._comm, self._folder.has_more_than_a_start)
         if damage or has_results:
@@ -142,6 +145,10 @@ class Runner:
         self._saved_step = simulation.step
 
     def _summarise(self, status: str, message: str | None = None) -> None:
+        self._peak_memory = summary.peak_memory(self._comm)
+        on_root(self._comm, lambda: self._write_summary(status, message))
+
+    def _write_summary(self, status: str, message: str | None) -> None:
         simulation = self._simulation
         content = {
             "status": status,
@@ -150,13 +157,13 @@ class Runner:
             **self._effort(),
             "largest_form_mismatch": simulation.form_mismatch,
             "seconds": {name: round(x, 3) for name, x in simulation.stopwatch.seconds.items()},
-            "peak_memory_bytes": summary.peak_memory(self._comm),
+            "peak_memory_bytes": self._peak_memory,
             "warnings": simulation.warnings,
             **self._setup,
             "small_signal": self._small_signal,
         }
         text = json.dumps(content, indent=2, ensure_ascii=False).encode(errors="replace")
-        on_root(self._comm, lambda: write_atomically(self._output / "summary.json", text))
+        write_atomically(self._output / "summary.json", text)
 
     def _measure(self, interruption: Interruption) -> None:
         """After all steps, so that their factors are gone, and a finished run is measured alike."""
@@ -169,22 +176,28 @@ class Runner:
             for end in ends
         ]
         simulation.release_solver()
-        self._small_signal = {}
-        modes = on_root(self._comm, self._folder.start_small_signal)
-        results = {}
-        for end, p in zip(ends, states, strict=True):
-            results[end.stage] = result = simulation.measure(end, p, interruption.check, modes)
-            self._small_signal[end.stage] = {"step": end.step} | result.figures
-            for warning in set(result.warnings) - set(simulation.warnings):
+        files, results = Measurements(self._output), {}
+        try:
+            on_root(self._comm, files.begin)
+            for end, p in zip(ends, states, strict=True):
+                results[end.stage] = simulation.measure(end, p, interruption.check, files.draft)
+            for name in ("admittance", "modes"):
+                tables = {stage: getattr(result, name) for stage, result in results.items()}
+                on_root(self._comm, partial(files.write_by_stage, name, tables))
+            on_root(self._comm, files.publish)
+        finally:
+            if self._comm.rank == 0:
+                files.discard()
+        self._small_signal = {e.stage: {"step": e.step} | results[e.stage].figures for e in ends}
+        for warning in dict.fromkeys(w for result in results.values() for w in result.warnings):
+            if warning not in simulation.warnings:
                 self._note(warning)
-        for name in ("admittance", "modes"):
-            tables = {stage: getattr(result, name) for stage, result in results.items()}
-            on_root(self._comm, partial(self._folder.write_by_stage, name, tables))
 
     def _solve(self, on_step: Callable[[Row], None], interruption: Interruption) -> None:
         simulation = self._simulation
         simulation.call_between_iterations(interruption.check)
-        self._summarise("running")
+        if not self._is_whole:
+            self._summarise("running")
         pieces = describe_layout(self._problem)
         path = self._output / layout.FILE_NAME
         on_root(self._comm, lambda: write_atomically(path, pieces.to_bytes(), durable=False))
@@ -196,12 +209,17 @@ class Runner:
                 interruption.check()
         if self._problem.case.small_signal:
             self._measure(interruption)
+        elif self._small_signal:
+            self._setup["notes"].append(
+                f"the small signals after {', '.join(self._small_signal)} are those of an earlier "
+                "start of this run"
+            )
         if unused := simulation.unused_options():
             self._note(f"PETSc did not use {' '.join(unused)}; check the spelling")
 
-    def run(self, resume: bool, overwrite: bool, on_step: Callable[[Row], None]) -> None:
-        if resume and overwrite:
-            raise InputError("--resume and --overwrite exclude each other. Give one.")
+    def run(self, resume: bool, overwrite: bool, on_step: Callable[[Row], None]) -> Interruption:
+        """The result knows of a signal that came too late to stop this run."""
+        require_one_of(resume, overwrite)
         try:
             for warning in on_root(self._comm, self._folder.lock):
                 self._note(warning)
@@ -213,6 +231,7 @@ class Runner:
                     self._record_failure(error)
                     raise
                 self._summarise("done")
+            return interruption
         finally:
             self._folder.unlock()
 
@@ -224,10 +243,9 @@ class Runner:
                 kept += "raise solver.max_iterations or solver.max_bisections, and "
             kept += "continue with --resume."
             error.args = (error.args[0] + kept, *error.args[1:])
-        if isinstance(error, InputError):  # from PETSc, and perhaps on this rank alone
-            return
-        with suppress(OutputError):
-            self._summarise(statuses.get(type(error), "failed"), str(error))
+        if self._comm.rank == 0 and not self._is_whole:  # the error may be of this rank alone
+            with suppress(OutputError):
+                self._write_summary(statuses.get(type(error), "failed"), str(error))
 
 
 def run(
@@ -258,5 +276,5 @@ def run(
 
     for message in simulation.warnings:
         warn(message)
-    Runner(simulation, Path(output), warn).run(resume, overwrite, lambda _: None)
+    Runner(simulation, Path(output), warn).run(resume, overwrite, lambda _: None).check()
     return on_root(comm, lambda: read_history(output))

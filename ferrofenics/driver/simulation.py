@@ -55,7 +55,10 @@ class Simulation:
     ) -> None:
         self.stopwatch, self._options = Stopwatch(), PetscOptions(petsc)
         with self.stopwatch.phase("mesh and checks"):
-            prepared = prepare(case, overrides, part, part.comm if part else comm, _resumed)
+            comm = part.comm if part else comm
+            if comm.size > 1:  # earlier meshes hold communicators, of which MPI has few
+                gc.collect()
+            prepared = prepare(case, overrides, part, comm, _resumed)
         self.problem, self._probes = prepared.problem, prepared.probes
         self.warnings = self.problem.warnings
         self.step = -1  # the last finished one
@@ -174,22 +177,22 @@ class Simulation:
         PETSc.garbage_cleanup(self.problem.part.comm)
 
     def measure(
-        self, end: StageEnd, p: Floats, pause: Callable[[], None], modes: Path | None
+        self, end: StageEnd, p: Floats, pause: Callable[[], None], folder: Path | None
     ) -> Measurement:
-        """Small signals about `p`. The mode shapes go into the folder `modes`."""
+        """Small signals about `p`. The mode shapes go into `folder`."""
 
         def write_shape(circuit: str, number: int, primal: Floats) -> None:
-            assert modes is not None
-            stem = modes / f"step-{end.step:07d}-{circuit}-{number:03d}"
+            assert folder is not None
+            stem = folder / "modes" / f"step-{end.step:07d}-{circuit}-{number:03d}"
             with self.stopwatch.phase("output"):
                 write_grid(self.problem.part.comm, stem, self._grid.mode_sections(primal))
 
         with self.stopwatch.phase("small signals"):
             PETSc.garbage_cleanup(self.problem.part.comm)
             problem = self.problem.linearised(p)
-            dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch)
-            return Analyser(problem, dynamics, self._probes, pause).measure(
-                write_shape if modes else None
+            dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
+            return Analyser(problem, dynamics, self._probes).measure(
+                write_shape if folder else None
             )
 
     def small_signal(self) -> dict[str, Any]:

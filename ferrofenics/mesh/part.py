@@ -166,6 +166,7 @@ class Part:
             raise InputError(
                 f'{key}: the mesh has no group "{name}"; it has {", ".join(names)}.'
                 f"{suggestion(name, names)} To add it, write {example}."
+                + "".join(f" Note that {each}" for each in self.warnings if "truncated" in each)
             )
         kinds = " and a ".join(self._kind(group.dim) for group in named)
         if not fitting:

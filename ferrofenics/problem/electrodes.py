@@ -3,16 +3,20 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ferrofenics.arrays import Floats, Mask
+from ferrofenics.arrays import Floats, Ints, Mask
 from ferrofenics.case.schedule import Ramp
+from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, InputError, suggestion
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.mesh.raw import Group
 from ferrofenics.parallel import anywhere, total
+from ferrofenics.problem.blocked import why_blocked
+from ferrofenics.problem.materials import CellMaterials
 
 
 def floating_after(ramp: Ramp, floating: frozenset[str]) -> frozenset[str]:
@@ -22,8 +26,10 @@ def floating_after(ramp: Ramp, floating: frozenset[str]) -> frozenset[str]:
 
 class Electrodes:
     def __init__(
-        self, spaces: Spaces, names: Sequence[str], electric: Mask, faults: Faults
+        self, spaces: Spaces, case: Case, materials: CellMaterials, faults: Faults
     ) -> None:
+        self._case, self._materials = case, materials
+        names, electric = case.electrodes, materials.electric
         self._part, self._space, self._electric = spaces.part, spaces.potential, electric
         self._section = spaces.section
         self._declared = list(names)
@@ -101,13 +107,40 @@ class Electrodes:
                     )
         self._require_fixed_potential(patterns, faults)
 
-    def _require_fixed_potential(self, patterns: dict[frozenset[str], str], faults: Faults) -> None:
+    @cached_property
+    def _networks(self) -> tuple[Ints, int, Ints]:
+        """Each cell's island of field, their count, and the network of islands and electrodes."""
         part = self._part
         island, count = self._space.dofs.components(part.cell_ids, self._electric)
         links = np.zeros((count + len(self.dofs),) * 2)
         for row, dofs in enumerate(self.dofs.values(), start=count):
             links[row, island[self._electric & dofs.any(axis=1)]] = 1
-        network = connected_components(total(part.comm, links), directed=False)[1]
+        return island, count, connected_components(total(part.comm, links), directed=False)[1]
+
+    def _why_blocked(self, cells: Mask) -> str:
+        covered = np.zeros(self._space.dofs.of_cell.shape, dtype=bool)
+        for dofs in self.dofs.values():
+            covered |= dofs
+        closures = self._space.element.entity_closure_dofs[-2]
+        bare = ~np.column_stack([covered[:, each].all(axis=1) for each in closures])
+        return why_blocked(self._case, self._part, self._materials, bare, cells)
+
+    def warnings(self, ramps: Sequence[Ramp]) -> list[str]:
+        """Of electrodes that are driven, but that an elastic region cuts off from all others."""
+        driven = {g for r in ramps for (k, g), v in r.targets.items() if k == "voltage" and v}
+        (island, count, network), warnings = self._networks, []
+        for name, own in zip(self.dofs, network[count:], strict=True):
+            if name in driven and (network[count:] == own).sum() == 1:
+                cells = np.isin(island, np.flatnonzero(network[:count] == own))
+                if cause := self._why_blocked(cells):
+                    warnings.append(
+                        f'electrodes: "{name}" takes no charge, since the material under it '
+                        f"reaches no other electrode.{cause}"
+                    )
+        return warnings
+
+    def _require_fixed_potential(self, patterns: dict[frozenset[str], str], faults: Faults) -> None:
+        part, (island, count, network) = self._part, self._networks
         for floating, key in patterns.items():
             fixed = network[count:][[name not in floating for name in self.dofs]]
             loose = np.isin(island, np.flatnonzero(~np.isin(network[:count], fixed)))
@@ -115,5 +148,6 @@ class Electrodes:
                 faults.add(
                     f"{key}: nothing fixes the potential of the material at {part.place(loose)}. "
                     "It needs an electrode that is grounded or has a voltage."
+                    + self._why_blocked(loose)
                 )
                 return

@@ -4,7 +4,12 @@ from typing import Literal
 
 from ferrofenics.parallel import machine_memory
 from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.sizes import bytes_besides_factors, factor_bytes_per_unknown, sizes
+from ferrofenics.problem.sizes import (
+    bytes_besides_factors,
+    factor_bytes_per_unknown,
+    sizes,
+    small_signal_bytes,
+)
 
 type Method = Literal["direct", "split", "iterative"]
 
@@ -48,3 +53,11 @@ def linear_methods(problem: Problem) -> list[Method]:
     return (
         ["iterative", *methods] if is_compact and _iterating_pays(problem, methods[0]) else methods
     )
+
+
+def run_memory(problem: Problem) -> float:
+    """The peak of the steps and of the small signals, which come after them."""
+    steps = memory_estimate(problem, linear_methods(problem)[0])
+    if problem.case.small_signal is None:
+        return steps
+    return max(steps, memory_estimate(problem, "direct") + small_signal_bytes(problem))

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from ferrofenics.fem.kernels import moduli_kernel, stress_count
 from ferrofenics.fem.law import FERROELECTRIC, LINEAR, FerroelectricConstants, Law
 from ferrofenics.fem.section import Section
 from ferrofenics.mesh.part import Part
-from ferrofenics.parallel import anywhere
-from ferrofenics.storage.checkpoint import final_polarization
+from ferrofenics.parallel import anywhere, on_root
+from ferrofenics.storage.checkpoint import final_polarization, is_revolved
 
 
 def _radial(part: Part, section: Section, radial: Radial, cells: Mask, key: str) -> Floats:
@@ -56,6 +57,16 @@ def _from_run(part: Part, section: Section, source: FromRun, cells: Mask, key: s
     if not anywhere(part.comm, p[cells]):
         raise InputError(f"{key}.from_run: that run left these regions unpoled. Check the path.")
     return p
+
+
+def _idle_axes(part: Part, material: Material, key: str) -> list[str]:
+    return [
+        f"{key}.{name}: axis and origin have no effect, since they only place an axisymmetric run "
+        "in a 3D part. Remove them."
+        for name, source in material
+        if isinstance(source, FromRun) and (source.axis or source.origin)
+        if part.dim == 2 or not on_root(part.comm, partial(is_revolved, source.from_run))
+    ]
 
 
 def _initial_p(part: Part, section: Section, material: Material, cells: Mask, key: str) -> Floats:
@@ -94,6 +105,7 @@ class CellMaterials:
         self.index = np.full(part.cell_count, -1)
         self.initial_p = np.zeros((part.cell_count, part.dim))
         self.complete = True
+        self.warnings: list[str] = []
         for index, (name, material) in enumerate(materials.items()):
             cells = self._cells_of(part, name, material, faults)
             self._require_unclaimed(part, cells, [*materials][: index + 1], faults)
@@ -102,6 +114,7 @@ class CellMaterials:
                 self.initial_p[cells] = _initial_p(
                     part, section, material, cells, f"materials.{name}"
                 )[cells]
+            self.warnings += _idle_axes(part, material, f"materials.{name}")
         if self.complete:
             self._require_all_claimed(part, faults)
 

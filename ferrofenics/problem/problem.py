@@ -3,9 +3,12 @@
 import copy
 from dataclasses import replace
 
+import numpy as np
+
 from ferrofenics.arrays import Floats
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults
+from ferrofenics.fem.layers import layered_cells
 from ferrofenics.fem.section import section_for
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
@@ -54,7 +57,7 @@ class Problem:
         self.materials = CellMaterials(part, section, case.materials, faults)
         distinct = list({id(ramp): ramp for ramp in ramps}.values())
 
-        self.electrodes = Electrodes(self.spaces, case.electrodes, self.materials.electric, faults)
+        self.electrodes = Electrodes(self.spaces, case, self.materials, faults)
         for ramp in distinct:
             self.electrodes.check_names(ramp, faults)
         is_bound = self.materials.complete and len(self.electrodes.dofs) == len(case.electrodes)
@@ -75,7 +78,9 @@ class Problem:
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part) + locking_warnings(part, order)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
-        self.warnings += symmetry_warnings(case)
+        self.warnings += symmetry_warnings(case) + self.materials.warnings
+        self.warnings += self.electrodes.warnings(distinct) if is_bound else []
+        self.layered = np.zeros(part.cell_count, dtype=bool)  # matters only with a mass
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
         for group in self.electrodes.groups.values():
@@ -91,4 +96,5 @@ class Problem:
                 self.case, self.part, replace(self.scheme, exact_patches=True), Faults()
             )
         problem.materials = self.materials.frozen_at(p)
+        problem.layered = layered_cells(self.part)
         return problem

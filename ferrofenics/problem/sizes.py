@@ -5,6 +5,7 @@ import numpy as np
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
 
+_USUAL_BASIS = 200  # vectors, with those that a round of the reduction works on
 _PROCESS_BYTES = 170 * 2**20
 
 
@@ -32,6 +33,17 @@ def bytes_besides_factors(problem: Problem) -> float:
         + 250 * points
     )
     return float(part.comm.size * _PROCESS_BYTES + part.total_cells * per_cell)
+
+
+def small_signal_bytes(problem: Problem) -> float:
+    """Their own cell matrices, and the vectors of the eigensolver or of the reduced model."""
+    spaces, settings = problem.spaces, problem.case.small_signal
+    assert settings is not None
+    u, stress = spaces.displacement.element.dim, spaces.stress_size
+    basis = (_USUAL_BASIS + 2 * settings.modes) * bool(settings.modes or len(settings.hertz))
+    vectors = max(6 * settings.modes * u, basis * (stress + spaces.primal_size))
+    matrices = stress * (stress + spaces.potential.element.dim) + 2 * u**2
+    return 8.0 * problem.part.total_cells * (matrices + vectors)
 
 
 def factor_bytes_per_unknown(problem: Problem) -> float:

@@ -1,17 +1,18 @@
 """Carries the polarization of an earlier run over to another mesh of the same body."""
 
+import basix
 import numpy as np
 
 from ferrofenics.arrays import Floats, Mask, length
 from ferrofenics.case.materials import FromRun
 from ferrofenics.errors import InputError
 from ferrofenics.fem.section import Section
-from ferrofenics.mesh.geometry import cell_rule
+from ferrofenics.mesh.geometry import Rule
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, together, total
 from ferrofenics.storage.stored_run import StoredRun, at_unit_size, by_cell
 
-# Facets of a round face leave gaps: up to this share of a cell deep, and this share of the volume.
+# Facets of a round face leave gaps: this share of either mesh's cell deep, and of the volume.
 _GAP, _UNCOVERED = 0.15, 0.05
 
 
@@ -31,8 +32,11 @@ class _Source:
         self._cells = scaled.extract_cells(switching).triangulate()
         self.p, self._sizes = np.array(self._cells["p"]), np.array(self._cells["size"])
 
-    def nearest(self, points: Floats) -> tuple[Floats, Floats]:
-        """p at points in metres, and how far outside they lie, as a share of the nearest cell."""
+    def nearest(self, points: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        """p at points in metres, and how far outside they lie.
+
+        That is a share of the nearest cell, or of `sizes` if those are larger.
+        """
         if not len(points):
             return np.zeros((0, 3)), np.zeros(0)
         scaled = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))) - self._grid.center
@@ -43,20 +47,28 @@ class _Source:
             cells[outside], closest = self._cells.find_closest_cell(
                 scaled[outside], return_closest_point=True
             )
-            gaps[outside] = length(closest - scaled[outside]) / self._sizes[cells[outside]]
+            larger = np.maximum(self._sizes[cells[outside]], sizes[outside] / self._grid.length)
+            gaps[outside] = length(closest - scaled[outside]) / larger
         return self.p[cells], gaps
 
-    def revolved(self, points: Floats, axis: Floats, origin: Floats) -> tuple[Floats, Floats]:
+    def revolved(
+        self, points: Floats, sizes: Floats, axis: Floats, origin: Floats
+    ) -> tuple[Floats, Floats]:
         heights = (points - origin) @ axis
         outward = points - origin - np.outer(heights, axis)
-        p, gaps = self.nearest(np.column_stack([length(outward), heights]))
+        p, gaps = self.nearest(np.column_stack([length(outward), heights]), sizes)
         outward /= np.maximum(length(outward), 1e-300)[:, None]
         return p[:, :1] * outward + p[:, 1:2] * axis, gaps
 
 
 def transferred(source: FromRun, part: Part, section: Section, cells: Mask) -> Floats:
     """Each cell gets the mean of p over it."""
-    rule, chosen = cell_rule(part.geometry.cell_type, 4), np.flatnonzero(cells)
+    # Other rules have points on the facets, which would take the p of the next layer.
+    rule = Rule(
+        *basix.make_quadrature(part.geometry.cell_type, 4, basix.QuadratureType.gauss_jacobi)
+    )
+    chosen = np.flatnonzero(cells)
+    sizes = np.repeat(part.geometry.diameters[chosen], len(rule.weights)) * part.unit
     points = part.geometry.points(rule.points, chosen)
     weights = part.geometry.measures(rule, chosen) * section.weight(points)
     points = points.reshape(-1, part.dim) * part.unit
@@ -65,12 +77,14 @@ def transferred(source: FromRun, part: Part, section: Section, cells: Mask) -> F
         if earlier.run.plane == "axisymmetric" and part.dim == 3:
             origin = np.array([*(source.origin or [0, 0]), 0][:3]) * part.unit
             axes = np.array([source.axis]) if source.axis and any(source.axis) else np.eye(3)[::-1]
-            candidates = [earlier.revolved(points, axis / length(axis), origin) for axis in axes]
+            candidates = [
+                earlier.revolved(points, sizes, axis / length(axis), origin) for axis in axes
+            ]
         elif (
             earlier.run.dim == part.dim
             and (earlier.run.plane == "axisymmetric") == section.is_revolved
         ):
-            candidates = [earlier.nearest(points)]
+            candidates = [earlier.nearest(points, sizes)]
         else:
             raise InputError(
                 "that run is of another kind of model. Only an axisymmetric one carries over to 3D."

@@ -18,7 +18,7 @@ from ferrofenics.report.answers import CORNER_NOTE, answer_rows, shown_stages
 from ferrofenics.report.document import Document
 from ferrofenics.report.lines import line_panels, sample_line
 from ferrofenics.report.plotting import figure_of
-from ferrofenics.report.run_data import RunData, open_runs
+from ferrofenics.report.run_data import RunData, labels_of, open_runs
 from ferrofenics.report.scene import Scene
 from ferrofenics.report.setup_picture import setup_figure
 from ferrofenics.report.surfaces import DISPLACEMENT, FIELD, POLARIZATION, STRESS, VON_MISES, View
@@ -98,21 +98,25 @@ def _setup(document: Document, run: RunData, prefix: str) -> None:
         document.figure(f"{prefix}set-up", setup_figure(pieces))
 
 
-def _read_measured(path: Path, notes: list[str]) -> tuple[Sweep | None, Loop | None]:
-    table = Table(path, [])
-    if sweep := read_sweep(table, notes):
-        return sweep, None
-    if not find_loops(table, Sample(), []):
-        raise table.fault(
-            "has neither a frequency with impedance and phase, or with G and B, nor a loop. Name "
-            'its columns, as in "frequency (Hz)", "Z (ohm)" and "phase (deg)".'
-        )
-    return None, choose_loops(table, Sample(), (), notes)[0]
+def _read_measured(paths: Sequence[Path], notes: list[str]) -> tuple[dict[str, Sweep], list[Loop]]:
+    sweeps, loops = {}, []
+    for path, label in zip(paths, labels_of(paths), strict=True):
+        table = Table(path, [])
+        if sweep := read_sweep(table, notes):
+            sweeps[label if len(paths) > 1 else "measured"] = sweep
+        elif find_loops(table, Sample(), []):
+            loops.append(choose_loops(table, Sample(), (), notes)[0])
+        else:
+            raise table.fault(
+                "has neither a frequency with impedance and phase, or with G and B, nor a loop. "
+                'Name its columns, as in "frequency (Hz)", "Z (ohm)" and "phase (deg)".'
+            )
+    return sweeps, loops
 
 
-def _small_signals(document: Document, runs: list[RunData], sweep: Sweep | None) -> None:
-    figure, rows = spectra.impedance_figure(runs, sweep), spectra.resonance_rows(runs)
-    if sweep and not figure:
+def _small_signals(document: Document, runs: list[RunData], sweeps: dict[str, Sweep]) -> None:
+    figure, rows = spectra.impedance_figure(runs, sweeps), spectra.resonance_rows(runs)
+    if sweeps and not figure:
         raise InputError(
             "--measured: the run has no impedance. Add small_signal.frequencies, and --resume."
         )
@@ -180,12 +184,12 @@ def write_report(
     animate: bool = False,
     lines: Mapping[str, Ends] | None = None,
     step: int | None = None,
-    measured: str | PathLike[str] | None = None,
+    measured: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
 ) -> Path:
     """Write report.html and report/ into `output` or the first folder, and return the page's path.
 
     `lines` maps names to two points in the mesh's unit. `step` picks the fields that are shown.
-    `measured` is the file of an impedance or a loop, to lay over the simulated one.
+    `measured` is one or several files of an impedance or a loop, to lay over the simulated one.
     """
     runs = open_runs([Path(folder) for folder in folders])
     if len({run.is_per_depth for run in runs}) != 1:
@@ -193,7 +197,8 @@ def write_report(
     document = Document(runs[0].case["title"] or runs[0].label)
     prefixes = [f"{run.label}, " * (len(runs) > 1) for run in runs]
     notes: list[str] = []
-    sweep, loop = _read_measured(Path(measured), notes) if measured else (None, None)
+    files = [measured] if isinstance(measured, str | PathLike) else measured or []
+    sweeps, loops = _read_measured([Path(file) for file in files], notes)
     document.tab("Answers")
     for run in runs:
         if len(runs) > 1:
@@ -203,9 +208,9 @@ def write_report(
     for run, prefix in zip(runs, prefixes, strict=True):
         _setup(document, run, prefix)
     document.tab("Small signals")
-    _small_signals(document, runs, sweep)
+    _small_signals(document, runs, sweeps)
     document.tab("Curves")
-    if loop:
+    for loop in loops:
         document.figure("measured", figure_of(curves.measured_panels(runs, loop)))
     _lines(document, [run for run in runs if run.field_files], lines or {}, step)
     for kind, figures in (("electrode", curves.electrode_panels), ("probe", curves.probe_panels)):

@@ -1,5 +1,6 @@
 """A run's folder, opened for drawing."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from ferrofenics.storage.stored_run import StoredRun
@@ -11,11 +12,14 @@ class RunData(StoredRun):
         self.label = label
 
 
-def open_runs(folders: list[Path]) -> list[RunData]:
-    """Each is labelled by as much of its path as tells it from the others."""
-    paths = [folder.resolve() for folder in folders]
+def labels_of(places: Sequence[Path]) -> list[str]:
+    """As much of each path as tells it from the others."""
+    paths = [place.resolve() for place in places]
     depth = 1
     while len({path.parts[-depth:] for path in paths}) < len(set(paths)):
         depth += 1
-    labels = ["/".join(path.parts[-depth:]) for path in paths]
-    return [RunData(folder, label) for folder, label in zip(folders, labels, strict=True)]
+    return ["/".join(path.parts[-depth:]) for path in paths]
+
+
+def open_runs(folders: list[Path]) -> list[RunData]:
+    return list(map(RunData, folders, labels_of(folders)))

@@ -26,7 +26,7 @@ def _rows(run: RunData, name: str, stage: str) -> dict[str, Any]:
     return {column: values[table["stage"] == stage] for column, values in table.items()}
 
 
-def impedance_figure(runs: Sequence[RunData], measured: Sweep | None) -> Figure | None:
+def impedance_figure(runs: Sequence[RunData], measured: dict[str, Sweep]) -> Figure | None:
     sizes, phases, marks = list[Curve](), list[Curve](), list[Curve]()
     for colour, (label, run, stage, figures) in enumerate(measurements(runs)):
         if not (rows := _rows(run, "admittance", stage)):
@@ -45,9 +45,9 @@ def impedance_figure(runs: Sequence[RunData], measured: Sweep | None) -> Figure 
     if not sizes:
         return None
     lowest, highest = min(c.x[0] for c in sizes), max(c.x[-1] for c in sizes)
-    if measured:
-        sizes.append(Curve("measured", measured.frequency, measured.impedance, "measured", 7))
-        phases.append(Curve("", measured.frequency, np.degrees(measured.phase), "measured", 7))
+    for colour, (label, sweep) in enumerate(measured.items(), start=7):
+        sizes.append(Curve(label, sweep.frequency, sweep.impedance, "measured", colour))
+        phases.append(Curve("", sweep.frequency, np.degrees(sweep.phase), "measured", colour))
     frequency = Axis("frequency", "frequency", logarithmic=highest > 30 * lowest)
     ohms = Axis("|Z| (Ω m)" if runs[0].is_per_depth else "|Z| (Ω)", logarithmic=True)
     figure = Figure(figsize=(8, 6), dpi=110, layout="constrained")
@@ -64,7 +64,7 @@ def resonance_rows(runs: Sequence[RunData]) -> list[list[str]]:
         [
             label,
             *(shown("frequency", each[k]) for k in ("resonance", "antiresonance")),
-            f"{each['k_eff']:.3f}",
+            f"{each['k_eff']:.3f}" + " (main)" * each.get("main", False),
         ]
         for label, _, _, figures in measurements(runs)
         for each in figures["resonances"]

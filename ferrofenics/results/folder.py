@@ -8,15 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from ferrofenics.environment import has_local_locks
 from ferrofenics.errors import InputError
+from ferrofenics.results import measurements
 from ferrofenics.storage.checkpoint import DamagedCheckpoint
 from ferrofenics.storage.files import append, write_atomically, writing
-from ferrofenics.storage.history import FILE_NAME, as_csv, read_summary
+from ferrofenics.storage.history import FILE_NAME, read_summary
 
-_SMALL_SIGNAL = ("admittance.csv", "modes.csv", "modes/step-*")
 # Only these are ever removed; a user's own files in the folder stay.
 _RESULTS = (
     "checkpoint/step-*",
@@ -26,7 +24,7 @@ _RESULTS = (
     FILE_NAME,
     "summary.json",
     "setup.npz",
-    *_SMALL_SIGNAL,
+    *measurements.FILES,
 )
 _REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
 
@@ -89,20 +87,6 @@ class RunFolder:
                 else:
                     path.unlink()
             self._journal.parent.mkdir(exist_ok=True)
-
-    def start_small_signal(self) -> Path:
-        """Returns the folder of the mode shapes."""
-        with writing(self.path):
-            for path in self._found(_SMALL_SIGNAL):
-                path.unlink()
-            (self.path / "modes").mkdir(exist_ok=True)
-        return self.path / "modes"
-
-    def write_by_stage(self, name: str, tables: dict[str, dict[str, Any]]) -> None:
-        if columns := list(next(iter(tables.values()))):
-            stages = [stage for stage, table in tables.items() for _ in table[columns[0]]]
-            joined = {c: np.concatenate([table[c] for table in tables.values()]) for c in columns}
-            write_atomically(self.path / f"{name}.csv", as_csv({"stage": stages} | joined))
 
     def earlier_summary(self) -> dict[str, Any]:
         with suppress(InputError):

@@ -1,5 +1,7 @@
 """The linear part with its mass and losses: (K + i L - w^2 M) x = 0, with 1 V on the drive."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ferrofenics.arrays import Floats
@@ -11,6 +13,7 @@ from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.rigid import Gauge
 from ferrofenics.small_signal.admissible import Admissible
 from ferrofenics.small_signal.matrices import Matrices
+from ferrofenics.small_signal.refinement import correction
 from ferrofenics.system.condensation import Inertia
 from ferrofenics.system.operator import Operator
 from ferrofenics.system.options import PetscOptions
@@ -22,8 +25,15 @@ _MOST_REFINEMENTS = 12
 
 class Dynamics:
     def __init__(
-        self, problem: Problem, moved: frozenset[str], options: PetscOptions, stopwatch: Stopwatch
+        self,
+        problem: Problem,
+        moved: frozenset[str],
+        options: PetscOptions,
+        stopwatch: Stopwatch,
+        pause: Callable[[], None] = lambda: None,
     ) -> None:
+        """`pause` is called on all ranks before each solve, and may raise."""
+        self._pause = pause
         assert problem.case.small_signal is not None
         self._problem, self._spaces, self.comm = problem, problem.spaces, problem.part.comm
         self._drive, self._moved = problem.case.small_signal.drive, moved
@@ -41,7 +51,7 @@ class Dynamics:
             moments = np.zeros_like(problem.motions.dofs)
             moments[..., self._u] = self.matrices.mass.times(problem.motions.dofs[..., self._u])
         self._gauge = Gauge(problem.motions, free, moments)
-        self._refinements = 0
+        self._refinements, self._is_slender = 0, False
         self.factorise(0.0)
         held = self._operator.conditions.held(self._floating, moved)
         self._admissible = Admissible(problem, self._operator, held)
@@ -71,10 +81,13 @@ class Dynamics:
     def work(self, vector: Floats, rows: Floats) -> float:
         return float(total(self.comm, vector @ rows))
 
+    def _diagonal(self) -> Floats:
+        blocks = self._equations.blocks
+        return np.hstack([blocks.primal_diagonal, blocks.compliance_diagonal])
+
     def weights(self, typical: Floats) -> Floats:
         """Of a norm in which displacement, and stress and field, count alike in `typical`."""
-        blocks, mechanical = self._equations.blocks, self._spaces.mechanical
-        weights = np.hstack([blocks.primal_diagonal, blocks.compliance_diagonal])
+        weights, mechanical = self._diagonal(), self._spaces.mechanical
         squares = (weights * typical.reshape(weights.shape) ** 2).sum(axis=0)
         moving, rest = total(
             self.comm, [squares[mechanical].sum(), squares[mechanical.stop :].sum()]
@@ -89,9 +102,23 @@ class Dynamics:
             self._floating, self._moved, Inertia(self.matrices.mass, shift) if shift else None
         )
         self._operator.linearise(self._at_rest, frozen=True)
+        if self._is_slender:
+            self._operator.stiffen()
 
     def approximate_solve(self, rows: Floats) -> Floats:
         """With the drive grounded, and without the free rigid motions."""
+        x = self._with_factors(rows)
+        if not self._is_slender:
+            return x
+
+        def preconditioned(y: Floats) -> Floats:
+            stiffness, _, mass = self.matrices.products(y[None])[:, 0]
+            return self._with_factors(stiffness - self.shift * mass)
+
+        return correction(self.comm, preconditioned, x, self._diagonal().ravel())
+
+    def _with_factors(self, rows: Floats) -> Floats:
+        self._pause()
         loads, scaling = self.state(rows.copy()), self._operator.scaling
         self._gauge.balance(loads.primal)
         change = scaling.change(self._operator.solve(scaling.residual_vector(loads), 0.0))
@@ -117,6 +144,13 @@ class Dynamics:
         return np.sin((serial + 1.0) ** 1.5 * (1.7 + seed)).ravel()
 
     def _calibrate(self) -> None:
+        if not self._settles():
+            self._is_slender = True
+            self.factorise(0.0)
+            if not self._settles():
+                raise ConvergenceError(f"small_signal: {why_ill_conditioned(self._problem.part)}.")
+
+    def _settles(self) -> bool:
         """Count the refinements that the softest modes need."""
         loads = self.matrices.force_of(self.generic_momenta(0))
         self._gauge.balance(self.state(loads).primal)
@@ -125,9 +159,9 @@ class Dynamics:
             step = self.approximate_solve(loads - self.matrices.stiffness(x))
             change, whole = map(self.matrices.momenta, (step, x))
             if self.work(change, change) <= _ACCURACY**2 * self.work(whole, whole):
-                return
+                return True
             x += step
-        raise ConvergenceError(f"small_signal: {why_ill_conditioned(self._problem.part)}.")
+        return False
 
     def _static_response(self) -> Floats:
         x = self._vector(self._zero)

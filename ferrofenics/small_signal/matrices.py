@@ -5,6 +5,7 @@ import numpy as np
 from ferrofenics.arrays import Floats, batches, transposed
 from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.congruence import CellMatrices
+from ferrofenics.fem.layers import without_own_bending
 from ferrofenics.problem.problem import Problem
 from ferrofenics.system.blocks import ConstantBlocks, weighted_product
 
@@ -43,9 +44,10 @@ class Matrices:
                 stress, weights, moduli[..., count:], field
             )
             roots = np.sqrt(spaces.measures(cells) * density[cells, None])[..., None, None]
-            values = (Basis(tables, cells).displacement() * roots).reshape(
-                len(cells), -1, self.u.stop
-            )
+            values = Basis(tables, cells).displacement() * roots
+            if (some := problem.layered[cells]).any():
+                values[some] = without_own_bending(spaces, roots[some, :, 0, 0], values[some])
+            values = values.reshape(len(cells), -1, self.u.stop)
             self.mass.stored[batch] = transposed(values) @ values
             self._mass_root.stored[batch] = np.linalg.qr(values, "r")
 

@@ -30,9 +30,14 @@ class Modes:
 @dataclass
 class _Shell:
     apply: Callable[[Floats], Floats]
+    error: FerrofenicsError | None = None
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self.apply(x.array_r)
+        """SLEPc cannot pass an error on. After one it gets the identity, which it ends on."""
+        try:
+            y.array[:] = x.array_r if self.error else self.apply(x.array_r)
+        except FerrofenicsError as error:
+            self.error, y.array[:] = error, x.array_r
 
 
 def _largest(
@@ -46,8 +51,8 @@ def _largest(
             "conda install -c conda-forge slepc4py, or spack add py-slepc4py"
         ) from error
     start = dynamics.generic_momenta(seed)
-    sizes = (len(start), PETSc.DECIDE)
-    matrix = PETSc.Mat().createPython((sizes, sizes), context=_Shell(apply), comm=dynamics.comm)
+    sizes, shell = (len(start), PETSc.DECIDE), _Shell(apply)
+    matrix = PETSc.Mat().createPython((sizes, sizes), context=shell, comm=dynamics.comm)
     matrix.setUp()
     vector, solver = matrix.createVecRight(), SLEPc.EPS().create(dynamics.comm)
     solver.setOperators(matrix)
@@ -59,6 +64,8 @@ def _largest(
     solver.setInitialSpace(vector)
     try:
         solver.solve()
+        if shell.error:
+            raise shell.error
         found = min(solver.getConverged(), count)
         if found < min(count, vector.size):
             raise ConvergenceError(f"small_signal.modes: only {found} converged. Ask for fewer.")

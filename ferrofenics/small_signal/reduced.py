@@ -7,15 +7,12 @@ losses positive, and gives the charge with the square of the solution's error.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import schur
 
-from ferrofenics.arrays import Floats
+from ferrofenics.arrays import Complexes, Floats
 from ferrofenics.parallel import total
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.small_signal.resonances import Spectrum
-
-type Complexes = NDArray[np.complex128]
 
 _NEGLIGIBLE = 1e-9
 
@@ -49,6 +46,7 @@ class ReducedModel:
     def _append(self, vectors: Floats) -> None:
         count = len(vectors)
         self._chunks.append(vectors)
+        self._schur: tuple[float, Complexes, Complexes, Complexes] | None = None
         self.size += count
         self._matrices = np.pad(self._matrices, ((0, 0), (0, count), (0, count)))
         for matrix, rows in zip(
@@ -86,12 +84,15 @@ class ReducedModel:
         coefficients = np.ones((len(squares), self.size), dtype=complex)
         if self.size == 1:
             return coefficients
-        centre = -np.median(squares)  # no resonance lies there
-        system, mass = self._system(centre), self._matrices[2]
-        solved = np.linalg.solve(system[1:, 1:], np.column_stack([system[1:, 0], mass[1:]]))
-        triangle, unitary = schur(solved[:, 2:], output="complex")
+        if self._schur is None:
+            centre = -float(np.median(squares))  # no resonance lies there
+            system, mass = self._system(centre), self._matrices[2]
+            solved = np.linalg.solve(system[1:, 1:], np.column_stack([system[1:, 0], mass[1:]]))
+            triangle, unitary = schur(solved[:, 2:], output="complex")
+            self._schur = centre, triangle, unitary, unitary.conj().T @ solved[:, :2]
+        centre, triangle, unitary, right = self._schur
         steps = squares - centre
-        y = unitary.conj().T @ (np.outer(solved[:, 1], steps) - solved[:, :1])
+        y = np.outer(right[:, 1], steps) - right[:, :1]
         for row in reversed(range(len(y))):
             y[row] += steps * (triangle[row, row + 1 :] @ y[row + 1 :])
             y[row] /= 1 - steps * triangle[row, row]
@@ -122,6 +123,11 @@ class ReducedModel:
             for matrix in self._matrices
         )
         return squares * mass - stiffness - 1j * loss
+
+    def admittance(self, hertz: Floats) -> Complexes:
+        angular = 2 * np.pi * hertz
+        capacitances = self.capacitances(angular**2, self.solve(angular**2))
+        return capacitances * (1j * self._dynamics.farads) * angular
 
     def spectra(self) -> tuple[Spectrum, Spectrum]:
         """The shorted and the open modes without loss; right only where the model is."""

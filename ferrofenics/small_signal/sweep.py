@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from ferrofenics.arrays import Floats
+from ferrofenics.arrays import Complexes, Floats
 from ferrofenics.errors import ConvergenceError
 from ferrofenics.parallel import total
 from ferrofenics.small_signal.dynamics import Dynamics
-from ferrofenics.small_signal.reduced import Complexes, ReducedModel
+from ferrofenics.small_signal.reduced import ReducedModel
 
 # Of the solution. The admittance is far closer, by about its square.
 _TOLERANCE = 1e-3
@@ -31,7 +31,7 @@ def _spread(squares: Floats, changes: Floats, count: int) -> Floats:
     return np.array([squares[each[changes[each].argmax()]] for each in stretches])
 
 
-def _krylov(dynamics: Dynamics, pause: Callable[[], None]) -> Iterator[Floats]:
+def _krylov(dynamics: Dynamics) -> Iterator[Floats]:
     """Lanczos's vectors at the last shift. They hold the response near it, but for uneven loss."""
     matrices = dynamics.matrices
     momenta = matrices.momenta(dynamics.static)
@@ -43,7 +43,6 @@ def _krylov(dynamics: Dynamics, pause: Callable[[], None]) -> Iterator[Floats]:
         if (size := dynamics.work(momenta, momenta)) <= 1e-20 * before:
             return
         earlier = np.vstack([earlier[-4 * _BLOCK :], momenta / np.sqrt(size)])
-        pause()
         yield (x := dynamics.approximate_solve(matrices.force_of(earlier[-1])))
         momenta = matrices.momenta(x)
 
@@ -52,12 +51,11 @@ def reduce(
     dynamics: Dynamics,
     hertz: Floats,
     outputs: Callable[[Floats], Floats],
-    pause: Callable[[], None],
 ) -> ReducedModel:
     """Each round ends with corrections at the worst frequencies, which measure the residual."""
     squares, model = np.unique((2 * np.pi * hertz) ** 2), ReducedModel(dynamics, outputs)
     solution, changes, previous = model.solve(squares), np.ones(len(squares)), np.inf
-    krylov = _krylov(dynamics, pause)
+    krylov = _krylov(dynamics)
     while model.size < _LARGEST_MODEL:
         # Far from the answer whole modes are missing, and near it the effects of uneven loss.
         for _ in range(
@@ -76,7 +74,7 @@ def reduce(
         if changes.max() > _GOOD_GAIN * previous:
             unsettled = squares[changes > 0.1 * changes.max()]
             dynamics.factorise(1.001 * unsettled[len(unsettled) // 2])  # off a lossless resonance
-            krylov, previous = _krylov(dynamics, pause), np.inf
+            krylov, previous = _krylov(dynamics), np.inf
         else:
             previous = changes.max()
     worst = np.sqrt(squares[changes.argmax()]) / (2 * np.pi)

@@ -100,6 +100,11 @@ def newest_manifest(run: Path) -> dict[str, Any] | None:
     return None
 
 
+def is_revolved(run: Path) -> bool:
+    manifest = newest_manifest(run)
+    return manifest is not None and manifest["identity"]["model"].get("plane") == "axisymmetric"
+
+
 def _verify(file: Path, expected: int) -> None:
     checksum = 0
     try:

@@ -53,3 +53,8 @@ def require_new(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another name or folder, or give --overwrite.")
+
+
+def require_one_of(resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other. Give one.")

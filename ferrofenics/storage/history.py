@@ -87,3 +87,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if newer:
         raise InputError(f"{folder} was written by a newer ferrofenics. Upgrade to read it.")
     return summary
+
+
+def per_depth(case: Mapping[str, Any]) -> bool:
+    """Whether the charges and energies of a summary's case are per metre of depth."""
+    return case["model"].get("plane") in ("strain", "stress")

@@ -9,7 +9,7 @@ import pyvista
 
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import InputError
-from ferrofenics.storage.history import read_history, read_summary
+from ferrofenics.storage.history import per_depth, read_history, read_summary
 
 
 def by_cell(grid: pyvista.DataSet, values: Any) -> Floats:
@@ -37,7 +37,7 @@ class StoredRun:
         self.case: dict[str, Any] = self.summary["case"]
         self.dim: int = self.summary["mesh"]["dimension"]
         self.plane: str | None = self.case["model"].get("plane")
-        self.is_per_depth = self.plane in ("strain", "stress")
+        self.is_per_depth = per_depth(self.case)
         self.unit: float = self.summary["mesh"]["unit"]
         files = sorted(folder.glob("fields/step-*.pvtu"))
         by_step = {int(re.findall(r"\d+", file.name)[0]): file for file in files}

@@ -2,9 +2,6 @@
 
 import json
 import os
-import pickle
-import subprocess
-import sys
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +12,10 @@ from typing import Any
 from mpi4py import MPI
 
 from ferrofenics.case.load import CaseSource
-from ferrofenics.errors import FerrofenicsError, InputError, Stopped
+from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, Stopped
+from ferrofenics.lifeline import Child, take_task
 
+_TEAMS = MPI.Comm.Create_keyval()
 _STATUSES = {0: "done", 2: "refused", 3: "no convergence"}
 
 
@@ -32,6 +31,11 @@ class Job:
 class Outcome:
     status: str
     message: str = ""
+
+    def error(self, message: str) -> FerrofenicsError:
+        """With the exit status that such a run has."""
+        kinds = {"refused": InputError, "no convergence": ConvergenceError}
+        return kinds.get(self.status, FerrofenicsError)(message)
 
 
 def _run_here(job: Job, comm: MPI.Comm) -> Outcome:
@@ -52,7 +56,7 @@ class _Processes:
     """One for each run, so that even a crash ends only that run."""
 
     def __init__(self) -> None:
-        self._started: list[subprocess.Popen[bytes]] = []
+        self._started: list[Child] = []
         # A child must not take itself for a rank of our launcher.
         launcher = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_STEP_")
         self._environment = {k: v for k, v in os.environ.items() if not k.startswith(launcher)}
@@ -62,21 +66,29 @@ class _Processes:
         } | self._environment
 
     def run(self, job: Job) -> Outcome:
-        pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        command = [sys.executable, "-P", "-m", __name__]
-        self._started.append(process := subprocess.Popen(command, env=self._environment, **pipes))
-        output, errors = process.communicate(pickle.dumps(job))
-        if process.returncode == 0:
-            return Outcome(*json.loads(output.splitlines()[-1]))
-        last_line = "".join(errors.decode(errors="replace").strip().splitlines()[-1:])
+        self._started.append(child := Child(__name__, job, self._environment))
+        status, answer, last_line = child.wait()
+        if status == 0:
+            return Outcome(*json.loads(answer))
         return Outcome(
-            "failed",
-            f"it ended with status {process.returncode}, perhaps out of memory. {last_line}",
+            "failed", f"it ended with status {status}, perhaps out of memory. {last_line}"
         )
 
     def stop(self) -> None:
-        for process in self._started:
-            process.terminate()
+        for child in self._started:
+            child.stop()
+
+
+def _team(comm: MPI.Comm, count: int) -> MPI.Comm:
+    """Kept with `comm`, since PETSc does not let go of a communicator that it has seen."""
+    if count == 1:
+        return comm
+    if comm.Get_attr(_TEAMS) is None:
+        comm.Set_attr(_TEAMS, {})
+    teams: Any = comm.Get_attr(_TEAMS)
+    if count not in teams:
+        teams[count] = comm.Split(comm.rank * count // comm.size)
+    return teams[count]
 
 
 def run_all(
@@ -87,7 +99,7 @@ def run_all(
         raise InputError("--jobs: must be at least 1 and, under MPI, at most the number of ranks")
     if comm.size > 1:
         team, outcomes = comm.rank * side_by_side // comm.size, {}
-        ranks = comm.Split(team)
+        ranks = _team(comm, side_by_side)
         for index in range(team, len(jobs), side_by_side):
             outcomes[index] = _run_here(jobs[index], ranks)
             if ranks.rank == 0:
@@ -110,5 +122,8 @@ def run_all(
 
 
 if __name__ == "__main__":
-    result = _run_here(pickle.load(sys.stdin.buffer), MPI.COMM_WORLD)
+    from ferrofenics.driver import interruption, runner  # noqa: F401  (loads PETSc)
+
+    interruption.take_signals_from_petsc()
+    result = _run_here(take_task(), MPI.COMM_WORLD)
     print(json.dumps([result.status, result.message]))

@@ -10,15 +10,15 @@ from mpi4py import MPI
 from ferrofenics.case.load import CaseSource, load_case
 from ferrofenics.case.schema import Case
 from ferrofenics.case.stages import Stage
-from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError
+from ferrofenics.errors import FerrofenicsError
 from ferrofenics.parallel import on_root
-from ferrofenics.storage.files import require_new, write_atomically
+from ferrofenics.storage.files import require_new, require_one_of, write_atomically
 from ferrofenics.storage.history import as_csv, read_summary
 from ferrofenics.studies.batch import Job, Outcome, run_all
 from ferrofenics.studies.comparison import compare, in_words
 
 _COLUMNS = ("quantity", "value", "refined", "relative_change", "refinement", "verdict")
-_ERRORS = {"refused": InputError, "no convergence": ConvergenceError}
+_FOLDERS = {"order 2": "order-2", "a finer mesh": "finer-mesh", "halved steps": "halved-steps"}
 
 
 def _doubled_steps(stages: Sequence[Stage], path: str = "stages") -> dict[str, int]:
@@ -81,17 +81,16 @@ def converge(
     """Do what `ferrofenics converge` does. Returns the columns of its table, and "words"."""
     folder, given = Path(output), dict(overrides or {})
     loaded = on_root(comm, lambda: load_case(case, given))
-    on_root(
-        comm,
-        lambda: require_new([folder / "base", folder / "convergence.csv"], resume or overwrite),
-    )
+    require_one_of(resume, overwrite)
+    own = [folder / name for name in ("base", "convergence.csv", *_FOLDERS.values())]
+    on_root(comm, lambda: require_new(own, resume or overwrite))
     given["output.fields_every"] = 0
     base = Job(case, given, folder / "base", resume)
     (outcome,) = run_all([base], 1, comm, _on_end)
     if outcome.status != "done":
-        raise _ERRORS.get(outcome.status, FerrofenicsError)(outcome.message)
+        raise outcome.error(outcome.message)
     refined = {
-        name: Job(case, given | changes, folder / name.removeprefix("a ").replace(" ", "-"), resume)
+        name: Job(case, given | changes, folder / _FOLDERS[name], resume)
         for name, changes in on_root(
             comm, lambda: _refinements(loaded, read_summary(base.folder))
         ).items()

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,11 @@ from ferrofenics.case.load import CaseSource, inspect_case
 from ferrofenics.errors import InputError
 from ferrofenics.limits import MAX_RUNS
 from ferrofenics.parallel import on_root
-from ferrofenics.storage.files import write_atomically, writing
-from ferrofenics.storage.history import as_csv, read_history, read_summary
+from ferrofenics.storage.files import require_one_of, write_atomically, writing
+from ferrofenics.storage.history import as_csv, per_depth, read_history, read_summary
 from ferrofenics.studies.batch import Job, Outcome, run_all
 from ferrofenics.studies.figures import small_signal_columns
+from ferrofenics.studies.sweep_record import Runs, earlier_runs, record_runs
 
 
 def _folder_name(values: Mapping[str, Any]) -> str:
@@ -41,51 +43,75 @@ def _require_sound(case: CaseSource, jobs: list[Job]) -> None:
     first.raise_any()
 
 
-def _row(job: Job, outcome: Outcome) -> dict[str, Any]:
+def _stored_outcome(folder: Path) -> Outcome:
+    try:
+        summary = read_summary(folder)
+    except InputError as error:
+        return Outcome("failed", str(error))
+    return Outcome(summary["status"], summary["message"] or "")
+
+
+def _row(folder: Path, outcome: Outcome) -> dict[str, Any]:
     row: dict[str, Any] = {"status": outcome.status}
-    if outcome.status != "refused" and (job.folder / "history.csv").exists():
-        row |= {name: values[-1].item() for name, values in read_history(job.folder).items()}
-        for figures in list(read_summary(job.folder).get("small_signal", {}).values())[-1:]:
-            row |= small_signal_columns(figures)
-    return row
+    summary: dict[str, Any] = {"warnings": []}
+    with suppress(InputError):  # a run may have failed before it wrote anything
+        if outcome.status != "refused":
+            row |= {name: values[-1].item() for name, values in read_history(folder).items()}
+            summary = read_summary(folder)
+    # A resumed run keeps the figures of its earlier starts.
+    if outcome.status == "done" and "small_signal" in summary.get("case", {}):
+        row |= small_signal_columns([*summary["small_signal"].values()][-1])
+    return row | {
+        "folder": folder.name,
+        "message": outcome.message or " ".join(summary["warnings"]),
+    }
+
+
+def _draw(folder: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
+    from ferrofenics.report.sweeps import sweep_picture  # Matplotlib is slow to import
+
+    if rows:
+        is_per_depth = per_depth(read_summary(folder / rows[0]["folder"])["case"])
+        write_atomically(
+            folder / "sweep.png", sweep_picture(rows, keys, is_per_depth), durable=False
+        )
 
 
 def _write(
-    folder: Path, varied: list[dict[str, Any]], jobs: list[Job], outcomes: list[Outcome]
+    folder: Path, runs: Runs, outcomes: dict[str, Outcome], keys: list[str]
 ) -> dict[str, Any]:
-    from ferrofenics.report.sweeps import sweep_picture  # Matplotlib is slow to import
-
+    """`runs` includes those of earlier starts, and `outcomes` has those of this one."""
     rows = [
-        values | _row(job, end) for values, job, end in zip(varied, jobs, outcomes, strict=True)
+        values | _row(folder / name, outcomes.get(name) or _stored_outcome(folder / name))
+        for name, values in runs.items()
     ]
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in names}
-    columns["folder"] = [job.folder.name for job in jobs]
-    columns["message"] = [
-        outcome.message or " ".join(read_summary(job.folder)["warnings"])
-        for job, outcome in zip(jobs, outcomes, strict=True)
-    ]
-    write_atomically(folder / "sweep.csv", as_csv(columns))
-    if done := [index for index, each in enumerate(outcomes) if each.status == "done"]:
-        is_per_depth = read_summary(jobs[done[0]].folder)["case"]["model"].get("plane") in (
-            "stress",
-            "strain",
-        )
-        picture = sweep_picture([rows[index] for index in done], list(varied[0]), is_per_depth)
-        write_atomically(folder / "sweep.png", picture, durable=False)
+    names = dict.fromkeys(key for each in (*runs.values(), *rows) for key in each)
+    order = sorted(names, key=lambda name: name in ("folder", "message"))
+    columns: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in order}
+    is_refused = all(each.status == "refused" for each in outcomes.values())
+    if not (is_refused and (folder / "sweep.csv").exists()):
+        write_atomically(folder / "sweep.csv", as_csv(columns))
+        alike = [row for row in rows if runs[row["folder"]].keys() == {*keys}]
+        _draw(folder, [row for row in alike if row["status"] == "done"], keys)
     return columns
 
 
-def _open(folder: Path, resume: bool, overwrite: bool) -> None:
-    if resume and overwrite:
-        raise InputError("--resume and --overwrite exclude each other. Give one.")
-    if not (resume or overwrite) and any([*folder.glob(name)] for name in ("sweep.csv", "run_*")):
+def _open(folder: Path, varied: Runs, resume: bool, overwrite: bool) -> Runs:
+    """Returns all runs of the sweep."""
+    require_one_of(resume, overwrite)
+    if not (resume or overwrite) and any(
+        [*folder.glob(name)] for name in ("sweep.csv", "sweep.png", "run_*")
+    ):
         raise InputError(
             f"{folder} holds an earlier sweep. Continue it with --resume, replace it with "
             "--overwrite, or choose another --output."
         )
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
+    earlier = earlier_runs(folder) if resume else {}
+    runs = {name: values for name, values in earlier.items() if name not in varied} | varied
+    record_runs(folder, runs)
+    return runs
 
 
 def sweep(
@@ -99,6 +125,7 @@ def sweep(
     overwrite: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
     _on_end: Callable[[Job, Outcome], None] = lambda *_: None,
+    _must_finish_one: bool = False,
 ) -> dict[str, Any]:
     """Do what `ferrofenics sweep` does, and return the columns of sweep.csv. Collective."""
     lists = {
@@ -119,6 +146,10 @@ def sweep(
         for name, each in varied.items()
     ]
     on_root(comm, lambda: _require_sound(case, runs))
-    on_root(comm, lambda: _open(folder, resume, overwrite))
-    outcomes = run_all(runs, jobs, comm, _on_end)
-    return on_root(comm, lambda: _write(folder, list(varied.values()), runs, outcomes))
+    all_runs = on_root(comm, lambda: _open(folder, varied, resume, overwrite))
+    outcomes = dict(zip(varied, run_all(runs, jobs, comm, _on_end), strict=True))
+    columns = on_root(comm, lambda: _write(folder, all_runs, outcomes, list(lists)))
+    if _must_finish_one and all(each.status != "done" for each in outcomes.values()):
+        name, first = next(iter(outcomes.items()))
+        raise first.error(f"no run of the sweep is done. The first, {name}: {first.message}")
+    return columns

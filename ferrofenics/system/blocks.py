@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, batches, transposed
+from ferrofenics.arrays import Floats, Ints, Mask, batches, transposed
 from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.congruence import CellMatrices, Congruence
 from ferrofenics.fem.consistency import Consistency
@@ -33,14 +33,13 @@ def _inverse_of_definite(matrices: Floats) -> Floats:
 class ConstantBlocks:
     """With A the compliance matrix and B that of b(sigma; u, un), the stiffness is B^T A^-1 B."""
 
-    def __init__(self, spaces: Spaces, materials: CellMaterials) -> None:
+    def __init__(self, spaces: Spaces, materials: CellMaterials, layered: Mask) -> None:
         part, points = spaces.part, spaces.quadrature.points
         count, dim = stress_count(part.dim), part.dim
         # Cells at different radii weigh differently.
         weight = np.log(spaces.section.weight(part.geometry.centres)).round(10)
-        families = Congruence(
-            part, np.column_stack([materials.index, materials.fixed_poling, weight])
-        )
+        traits = [materials.index, materials.fixed_poling, weight, layered]
+        families = Congruence(part, np.column_stack(traits))
         self._spaces, self.families, self._consistency = spaces, families, Consistency(spaces)
         stresses, motions = spaces.stress_size, spaces.mechanical.stop
         potentials = spaces.primal_size - motions

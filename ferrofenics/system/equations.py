@@ -43,7 +43,7 @@ class Equations:
         on_root(comm, lambda: compile_kernels(laws, problem.part.dim))
         with together(comm):
             compile_kernels(laws, problem.part.dim)
-        self.blocks = ConstantBlocks(self.spaces, self.materials)
+        self.blocks = ConstantBlocks(self.spaces, self.materials, problem.layered)
         self._constraints, self._screened = problem.supports.constraints, problem.screened
         self.dim, self.stress_count = problem.part.dim, stress_count(problem.part.dim)
         self._switching = np.flatnonzero(self.materials.ferroelectric)

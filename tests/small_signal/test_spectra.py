@@ -12,22 +12,9 @@ from ferrofenics.small_signal.sweep import reduce
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
+from analyser import PIEZO, SHEET, admittance_of, prepared
 from closed_forms import bar_length_mode, disc_radial_mode, plate_admittance
-from helpers import CERAMIC, DATA_SHEET, FACES, GEO, SHAPES, STEEL, block, case_for, dimension
-
-SHEET = DATA_SHEET | {"density": 7700, "quality_factor": 60, "loss_tangent": 0.02}
-PIEZO = {"type": "piezoelectric", "regions": ["body"], "poling_direction": [0, 1, 0], **SHEET}
-
-
-def prepared(part, material, settings, stages=(), electrodes=("top", "bottom"), **sections):
-    case = case_for(part, material, list(stages), electrodes=list(electrodes), **sections)
-    simulation = Simulation(case | {"small_signal": {"drive": "top"} | settings}, part=part)
-    list(simulation.steps())
-    return simulation
-
-
-def admittance_of(result):
-    return result["admittance"]["conductance"] + 1j * result["admittance"]["susceptance"]
+from helpers import CERAMIC, DATA_SHEET, FACES, GEO, SHAPES, STEEL, block, dimension
 
 
 def strongest(result):
@@ -77,9 +64,14 @@ def test_thickness_modes_of_a_wide_plate(lossy):
     print("plate", np.abs(admittance_of(result) / exact - 1).max())
     np.testing.assert_allclose(admittance_of(result), exact, rtol=1e-3)
     assert (result["admittance"]["conductance"] >= 0).all()
-    lossless = SHEET | {"quality_factor": np.inf, "loss_tangent": 0}
-    pole, zero = np.abs(plate_admittance(lossless, 1e-3, np.array(strongest(result))))
-    assert pole > 1e9 * zero
+    if lossy:
+        hertz = np.linspace(1.5e6, 2.5e6, 100_001)
+        fine = plate_admittance(sheet, 1e-3, hertz)
+        peaks = hertz[[fine.real.argmax(), (1 / fine).real.argmax()]]
+        np.testing.assert_allclose(strongest(result), peaks, rtol=1e-5)
+    else:
+        pole, zero = np.abs(plate_admittance(sheet, 1e-3, np.array(strongest(result))))
+        assert pole > 1e9 * zero
     assert "hides the modes" in simulation.warnings[0]
 
 
@@ -131,7 +123,7 @@ def test_the_reduced_sweep_is_the_direct_complex_solve(supports):
 
     # Noise, as round-off brings it, must not lead out of the space. Enough of it fills that.
     dynamics.factorise(0.0)
-    model = reduce(dynamics, hertz, lambda _: np.zeros(0), lambda: None)
+    model = reduce(dynamics, hertz, lambda _: np.zeros(0))
     squares = (2 * np.pi * hertz) ** 2
     noise = np.random.default_rng(0).normal(size=(400, len(dynamics.static)))
     model.add(noise / np.sqrt(dynamics.weights(dynamics.static)))

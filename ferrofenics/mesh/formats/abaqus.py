@@ -5,7 +5,6 @@ gmsh does not read the format, and meshio knows no surfaces, instances or piezoe
 
 import re
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -81,24 +80,6 @@ class _Groups:
             ):
                 self._implied.add((each, dim))
 
-    @cached_property
-    def _outer(self) -> set[frozenset[int]]:
-        return {frozenset(each) - {-1} for each in self._listing.node_sets.outer.tolist()}
-
-    def _facets(self, label: Label, face: str) -> list[list[int]]:
-        (_, shape, nodes), dim = self._listing.elements[label], self._listing.dim
-        if shape.dim < dim:
-            return [nodes[: shape.vertices]] * (shape.dim == dim - 1)
-        faces = [[nodes[vertex] for vertex in ring] for ring in shape.rings]
-        if not face:
-            return [each for each in faces if frozenset(each) in self._outer]
-        return [] if face in ("SPOS", "SNEG") else [faces[int(face[1:]) - 1]]
-
-    def _add_surface(self, scope: str, surface: NamedSet[tuple[Label, str]]) -> None:
-        facets = (each for member in surface.members for each in self._facets(*member))
-        dim = self._listing.dim  # a collapsed element has faces without an area
-        self._add(scope, surface.name, dim - 1, facet_rows(f for f in facets if len({*f}) >= dim))
-
     def _add_nodes(self, key: tuple[str, str], nodes: NamedSet[Label]) -> None:
         """CAE writes the nodes of a solid or a surface under the same name."""
         listing = self._listing
@@ -117,7 +98,7 @@ class _Groups:
                         self._add(scope, each.name, dim, members)
             for (scope, _), surface in model.surfaces.items():
                 if bool(scope) == of_parts:
-                    self._add_surface(scope, surface)
+                    self._add(scope, surface.name, listing.dim - 1, facet_rows(surface.members))
             for key, nodes in model.node_sets.items():
                 if bool(key[0]) == of_parts:
                     self._add_nodes(key, nodes)

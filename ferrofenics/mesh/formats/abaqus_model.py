@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class NamedSet[T]:
     members: list[T] = field(default_factory=list)
 
 
+type Face = frozenset[int]  # its vertices
 type Sets[T] = dict[tuple[str, str], NamedSet[T]]  # by instance, and name in capitals
 
 
@@ -83,7 +85,7 @@ class Model:
         self._session, self.listing = session, Listing[Label](session)
         self.node_sets: Sets[Label] = {}
         self.element_sets: Sets[Label] = {}
-        self.surfaces: Sets[tuple[Label, str]] = {}
+        self.surfaces: Sets[Face] = {}
         self.structural: list[Label] = []
         self.unread: list[str] = []  # surfaces
 
@@ -172,7 +174,25 @@ class Model:
                 labels = (
                     _resolve(self.element_sets, scope, first) if first else self.listing.elements
                 )
-                _extend(self.surfaces, scope, name, [(e, "".join(face).upper()) for e in labels])
+                side = "".join(face).upper()
+                _extend(
+                    self.surfaces, scope, name, [f for e in labels for f in self._faces(e, side)]
+                )
+
+    @cached_property
+    def _outer(self) -> set[Face]:
+        return {frozenset(each) - {-1} for each in self.listing.node_sets.outer.tolist()}
+
+    def _faces(self, label: Label, side: str) -> list[Face]:
+        """Without a side, all that are free."""
+        (_, shape, nodes), dim = self.listing.elements[label], self.listing.dim
+        if shape.dim < dim:
+            return [frozenset(nodes[: shape.vertices])] * (shape.dim == dim - 1)
+        faces = [frozenset(nodes[vertex] for vertex in ring) for ring in shape.rings]
+        if not side:
+            return [each for each in faces if each in self._outer]
+        chosen = [] if side in ("SPOS", "SNEG") else [faces[int(side[1:]) - 1]]
+        return [each for each in chosen if len(each) >= dim]  # a collapsed one has no area
 
     def add(self, keyword: Keyword, instance: Keyword | None) -> None:
         scope = instance.options["NAME"].upper() if instance else ""

@@ -25,6 +25,9 @@ _SHAPES = {
 }
 
 
+_COUNTED = ("Triangles", "Quadrangles", "Tetrahedra", "Hexahedra", "Prisms", "Pyramids")
+
+
 def require_few_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise InputError(
@@ -88,19 +91,33 @@ def physical_groups() -> list[Physical]:
     ]
 
 
-def _elements(dim: int, entity: int, one_by_one: bool) -> list[tuple[int, Ints, Ints]]:
-    """Type, tags and nodes of each block. In bulk, an entity's first element sets their order."""
-    kinds, tags, nodes = gmsh.model.mesh.getElements(dim, entity)
-    if not one_by_one:
-        blocks = zip(kinds, tags, nodes, strict=True)
-        return [
-            (kind, some, flat.reshape(len(some), -1)) for kind, some, flat in blocks if len(some)
-        ]
-    by_kind: dict[int, dict[int, Ints]] = {}
-    for tag in np.concatenate(tags):
-        kind, own, *_ = gmsh.model.mesh.getElement(tag)
-        by_kind.setdefault(kind, {})[tag] = own
-    return [(kind, np.array([*e]), np.array([*e.values()])) for kind, e in by_kind.items()]
+type Elements = tuple[int, Ints, Ints]  # type, tags and nodes
+
+
+def _hidden_elements() -> dict[tuple[int, int], list[Elements]]:
+    """By entity: gmsh lists only those of its elements that have the order of its first."""
+    gmsh.model.mesh.renumberElements()
+    listed = np.concatenate(gmsh.model.mesh.getElements()[1]).astype(int)
+    count = sum(int(gmsh.option.getNumber(f"Mesh.Nb{each}")) for each in _COUNTED)
+    count += sum(len(tags) for dim in (0, 1) for tags in gmsh.model.mesh.getElements(dim)[1])
+    found: dict[tuple[int, int, int], dict[int, Ints]] = {}
+    for tag in np.setdiff1d(np.arange(1, count + 1), listed).tolist():
+        kind, nodes, dim, entity = gmsh.model.mesh.getElement(tag)
+        found.setdefault((dim, entity, kind), {})[tag] = nodes
+    hidden: dict[tuple[int, int], list[Elements]] = {}
+    for (dim, entity, kind), some in found.items():
+        block = (kind, np.array([*some], dtype=np.uint64), np.array([*some.values()]))
+        for key in ((dim, entity), (dim, -1)):
+            hidden.setdefault(key, []).append(block)
+    return hidden
+
+
+def _elements(
+    dim: int, entity: int, hidden: dict[tuple[int, int], list[Elements]]
+) -> list[Elements]:
+    blocks = zip(*gmsh.model.mesh.getElements(dim, entity), strict=True)
+    listed = [(kind, tags, flat.reshape(len(tags), -1)) for kind, tags, flat in blocks if len(tags)]
+    return listed + hidden.get((dim, entity), [])
 
 
 def _positions(wanted: Ints, among: Ints) -> Ints:
@@ -120,14 +137,10 @@ def _distinct(nodes: Ints) -> tuple[Ints, Ints]:
 def extract(physical: list[Physical], is_finished: bool) -> SourceMesh:
     dim = mesh_dimension()
     node_tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    cells = _elements(dim, -1, one_by_one=False)
+    hidden = _hidden_elements() if is_finished else {}
+    cells = _elements(dim, -1, hidden)
     tags = [some for _, some, _ in cells]
     require_few_cells(sum(map(len, tags)))
-    # Spare nodes may be the middles of second-order cells that stand behind first-order ones.
-    is_used = np.isin(node_tags, np.concatenate([nodes.ravel() for *_, nodes in cells]))
-    if is_finished and not is_used.all():
-        cells = _elements(dim, -1, one_by_one=True)
-        tags = [some for _, some, _ in cells]
     blocks: list[Block] = []
     numbers = []
     for kind, _, listed in cells:
@@ -140,7 +153,7 @@ def extract(physical: list[Physical], is_finished: bool) -> SourceMesh:
     groups = []
     for group in physical:
         members = []
-        elements = (e for tag in group.entities for e in _elements(group.dim, tag, False))
+        elements = (e for tag in group.entities for e in _elements(group.dim, tag, hidden))
         for kind, element_tags, element_nodes in elements:
             if group.dim == dim:
                 members.append(cell_of_element[_positions(element_tags, all_tags)])
