@@ -1,4 +1,4 @@
-"""The time and memory of reading and checking a mesh, as it grows."""
+"""The time and memory of reading and checking a mesh, for more and more drilled plates."""
 
 import sys
 import tempfile
@@ -7,12 +7,12 @@ from pathlib import Path
 from measure import ferrofenics, print_table, timed
 
 _PLATE = """SetFactory("OpenCASCADE");
-Box(1) = {{0, 0, 0, 40, 40, 1}};
 For i In {{1:{holes}}}
-  Cylinder(1 + i) = {{4 + 8 * ((i - 1) % 5), 4 + 8 * Floor((i - 1) / 5), 0, 0, 0, 1, 0.1}};
+  Box(1000) = {{50 * i, 0, 0, 40, 40, 1}}; Cylinder(1001) = {{50 * i + 20, 20, 0, 0, 0, 1, 0.1}};
+  BooleanDifference(i) = {{ Volume{{1000}}; Delete; }}{{ Volume{{1001}}; Delete; }};
 EndFor
-BooleanDifference(99) = {{ Volume{{1}}; Delete; }}{{ Volume{{2:1 + {holes}}}; Delete; }};
-Physical Volume("body") = {{99}};
+Physical Volume("body") = Volume{{:}};
+Mesh.MeshSizeMax = 5;
 Mesh.MeshSizeFromCurvature = 16; Mesh.ElementOrder = 2;
 Mesh 3;
 Save "plate.msh"; Save "plate.inp"; Save "plate.unv"; Save "plate.med";
@@ -24,7 +24,7 @@ _FORMATS = ("msh", "inp", "unv", "med", "bdf")
 
 def main() -> None:
     rows = []
-    for holes in (1, 4, 20):
+    for holes in (1, 3, 10):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             (folder / "plate.geo").write_text(_PLATE.format(holes=holes))

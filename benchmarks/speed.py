@@ -3,11 +3,14 @@
 import argparse
 import io
 import os
+import re
 import subprocess
 import tarfile
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+
+from ferrofenics.case.presets import PRESETS
 
 from measure import ROOT, Measurement, ferrofenics, print_table, run_case
 
@@ -66,6 +69,23 @@ def against(commit: str) -> None:
     print_table(header, rows)
 
 
+def real_law() -> None:
+    """Three added populations and ferroelastic strain, against the paper's law."""
+    keys = ("populations", "coercive_stress", "ferroelastic_strain", "ferroelastic_hardening")
+    texts = {key: re.sub(r"'(\w+)':", r"\1 =", str(PRESETS["soft_pzt"][key])) for key in keys}
+    paper, real = (
+        _run("dot_disc"),
+        _run("dot_disc", *(f"materials.ceramic.{k}={v}" for k, v in texts.items())),
+    )
+    rows = [
+        (key, value, real.summary["seconds"][key])
+        for key, value in paper.summary["seconds"].items()
+    ]
+    rows += [("all", paper.seconds, real.seconds), ("MiB", paper.mebibytes, real.mebibytes)]
+    rows += [("Newton iterations", paper.summary["solves"], real.summary["solves"])]
+    print_table(("seconds", "paper", "real", "ratio"), [(*row, row[2] / row[1]) for row in rows])
+
+
 def two_ranks() -> None:
     coarse = _run("dot_disc", "mesh.parameters.size=0.4")
     one, two = (_run("dot_disc", ranks=ranks) for ranks in (1, 2))
@@ -122,6 +142,7 @@ def cold_start() -> None:
 def main() -> None:
     studies: dict[str, Callable[[], None]] = {
         "against": lambda: against(arguments.commit),
+        "real-law": real_law,
         "two-ranks": two_ranks,
         "many-ranks": many_ranks,
         "growth": lambda: growth(arguments.sizes, arguments.linear),

@@ -29,6 +29,14 @@ def transposed(matrices: Floats) -> Floats:
     return np.swapaxes(matrices, -1, -2)
 
 
+def inverses(matrices: Floats) -> Floats:
+    """A singular cell must not raise on its rank alone; the step then fails on all ranks."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(matrices))
+
+
 def dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("...i,...i->...", a, b)
 

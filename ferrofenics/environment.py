@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import platform
 from contextlib import suppress
 from pathlib import Path
 
@@ -64,6 +65,20 @@ def require_matching_launcher(world_size: int, library: str) -> None:
                     f"independent runs, start each with: env -u {size} ferrofenics ..."
                 )
             return
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("FERROFENICS_CACHE"):
+        return Path(chosen)
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(home, "ferrofenics")
+
+
+def processor_features() -> str:
+    """What code that is compiled for this processor may rely on."""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return platform.machine()
 
 
 def available_memory(root: Path = Path("/")) -> int:

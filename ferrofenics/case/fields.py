@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
@@ -31,6 +31,17 @@ def within(low: float, high: float, unit: str, cure: str = "Check its unit.") ->
                 f"{f'{value:g} {unit}'.strip()} is not physical; it must lie between "
                 f"{low:g} and {f'{high:g} {unit}'.strip()}. {cure}"
             )
+        return value
+
+    return AfterValidator(check)
+
+
+def at_most(limit: int) -> AfterValidator:
+    """Of a count, or of the entries of a list or table."""
+
+    def check(value: Any) -> Any:
+        if (count := value if isinstance(value, int) else len(value)) > limit:
+            raise ValueError(f"{count:,} are over the limit of {limit:,}. Ask for fewer.")
         return value
 
     return AfterValidator(check)

@@ -5,13 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from ferrofenics.case.constants import COMPLIANCES, ISOTROPIC, PERMITTIVITIES
-from ferrofenics.case.materials import Elastic, Ferroelectric, Material, Piezoelectric
+from ferrofenics.case.materials import (
+    FERROELASTIC_KEYS,
+    Elastic,
+    Ferroelectric,
+    Material,
+    Piezoelectric,
+)
 from ferrofenics.case.overlay import Entries, idle_over, is_anisotropic
 from ferrofenics.case.presets import find_preset
 from ferrofenics.case.schema import Case
 
 _FOR_SMALL_SIGNALS = ("density", "quality_factor", "loss_tangent", "poled")
-_FOR_STAGES = ("coercive_field", "saturation_strain", "hardening")
+_FOR_STAGES = ("coercive_field", "saturation_strain", "hardening", *FERROELASTIC_KEYS)
 # By a ferroelectric's key: those of `poled` that take its place at full poling.
 _HIDDEN_BY = {
     "permittivity": PERMITTIVITIES,

@@ -18,6 +18,10 @@ _UNITS = {
     "permittivity": (" eps0", EPS0),
     "clamped": (" eps0", EPS0),
     "coercive_field": (" kV/mm", 1e6),
+    "coercive_stress": (" MPa", 1e6),
+    "ferroelastic_strain": (" %", 0.01),
+    "ferroelastic_hardening": (" GPa", 1e9),
+    "share": ("", 1.0),
     "saturation_polarization": (" C/m^2", 1.0),
     "saturation_strain": (" %", 0.01),
     "hardening": ("e6 V*m/C", 1e6),
@@ -67,6 +71,9 @@ def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:
             if isinstance(value, float) and " " not in shown
             else json.dumps(shown, ensure_ascii=False)
         )
+        if key == "populations":
+            rows = (f"    {{ {', '.join(_lines(each, {}))} }},\n" for each in value)
+            text = f"[\n{''.join(rows)}]"
         lines.append(f"{key} = {text}" + (f"  # {remarks[key]}" if key in remarks else ""))
     return lines
 
@@ -104,7 +111,9 @@ def list_presets() -> str:
         factors = (
             [f"{k:.2f}" for k in coupling_factors(constants).values()] if constants else [""] * 5
         )
-        rows.append([name, material.type, *factors, ", ".join(material.assumed)])
+        rows.append([name, material.type, *factors, "some" * bool(material.assumed)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, "", "`ferrofenics materials NAME` shows one, with its source."])
+    return "\n".join(
+        [*lines, "", "`ferrofenics materials NAME` shows one, with its source and what is assumed."]
+    )

@@ -26,13 +26,24 @@ from ferrofenics.case.constants import (
     require_stable,
     to_strain_charge,
 )
-from ferrofenics.case.fields import CasePath, GroupNames, Number, Section, Vector, si, within
+from ferrofenics.case.fields import (
+    CasePath,
+    GroupNames,
+    Number,
+    Section,
+    Vector,
+    at_most,
+    si,
+    within,
+)
 from ferrofenics.case.overlay import laid_over, type_of
 from ferrofenics.case.presets import find_preset
 from ferrofenics.errors import suggestion
+from ferrofenics.limits import MAX_POPULATIONS
 
 # Keys that only small signals use, or none. Changing them does not keep a run from resuming.
 INERT_KEYS = ("density", "quality_factor", "loss_tangent", "poled", "source", "assumed")
+FERROELASTIC_KEYS = ("coercive_stress", "ferroelastic_strain", "ferroelastic_hardening")
 _ROUNDING = 0.02  # of a data sheet
 
 
@@ -54,6 +65,7 @@ Permittivity = Annotated[
 ]
 Stiffness = Annotated[float, si("Pa"), within(-1e14, 1e14, "Pa"), AfterValidator(_in_pascals)]
 StressCoupling = Annotated[float, si("C/m^2"), within(-1e3, 1e3, "C/m^2")]
+CoerciveField = Annotated[float, si("V/m"), within(1e2, 1e10, "V/m")]
 Coupling = Annotated[float, si("m/V"), within(-1e-6, 1e-6, "m/V")]
 
 
@@ -142,6 +154,14 @@ class Poled(Section):
     permittivity_33: Permittivity
 
 
+class Population(Section):
+    """A share of a ferroelectric that switches at a field of its own."""
+
+    share: Annotated[Number, within(1e-9, 1, "", 'Write a percentage as "4 %".')]
+    coercive_field: CoerciveField
+    hardening: Annotated[float, si("V*m/C"), within(1, 1e13, "V*m/C")]
+
+
 class Elastic(_Isotropic):
     type: Literal["elastic"]
 
@@ -154,7 +174,7 @@ class Dielectric(_Isotropic):
 class Ferroelectric(_Isotropic):
     type: Literal["ferroelectric"]
     permittivity: Permittivity
-    coercive_field: Annotated[float, si("V/m"), within(1e2, 1e10, "V/m")]
+    coercive_field: CoerciveField
     saturation_polarization: Annotated[float, si("C/m^2"), within(1e-5, 5, "C/m^2")]
     saturation_strain: Annotated[
         float, si(""), within(-0.1, 0.1, "", 'Write a percentage as "0.2 %".')
@@ -165,6 +185,32 @@ class Ferroelectric(_Isotropic):
     d15: Coupling
     polarization: Orientation = Field(default=[0.0, 0.0, 0.0])
     poled: Poled | None = None
+    populations: Annotated[list[Population], at_most(MAX_POPULATIONS)] | None = None
+    coercive_stress: Modulus | None = None
+    ferroelastic_strain: (
+        Annotated[Number, within(1e-9, 0.1, "", 'Write a percentage as "0.2 %".')] | None
+    ) = None
+    ferroelastic_hardening: Modulus | None = None
+
+    def all_populations(self) -> list[tuple[float, float, float, float]]:
+        """Share, coercive field, hardening and remanence; first those of the main one."""
+        added, saturation = self.populations or [], self.saturation_polarization
+        return [
+            (1 - sum(each.share for each in added), self.coercive_field, self.hardening, 1.0)
+        ] + [
+            (
+                e.share,
+                e.coercive_field,
+                e.hardening,
+                min(1, e.coercive_field / e.hardening / saturation),
+            )
+            for e in added
+        ]
+
+    @property
+    def remanence(self) -> float:
+        """P / P_sat, poled and at rest."""
+        return sum(share * kept for share, *_, kept in self.all_populations())
 
     @field_validator("polarization")
     @classmethod
@@ -186,9 +232,24 @@ class Ferroelectric(_Isotropic):
         return _contradiction("poled.s66", sheet.s66, 2 * (sheet.s11 - sheet.s12), "2 (s11 - s12)")
 
     @model_validator(mode="after")
-    def _stable(self) -> Self:
-        require_stable(self.linear_constants())
-        require_stable(self.poled_constants())
+    def _consistent(self) -> Self:
+        if (left := self.all_populations()[0][0]) < 1e-9:
+            raise ValueError(
+                f"the shares of its populations add up to {1 - left:g}, which leaves the main one "
+                "nothing. Keep their sum below 1."
+            )
+        missing = [key for key in FERROELASTIC_KEYS if getattr(self, key) is None]
+        if 0 < len(missing) < len(FERROELASTIC_KEYS):
+            together = ", ".join(FERROELASTIC_KEYS)
+            raise ValueError(f"lacks {' and '.join(missing)}. Give all of {together}, or none.")
+        if self.populations and not missing and not self.hardening:
+            raise ValueError(
+                "its hardening is zero, but the populations' ferroelastic hardening is relative "
+                "to it. Give a positive one."
+            )
+        saturated = {key: getattr(self, key) / self.remanence for key in COUPLINGS}
+        require_stable(self.linear_constants() | saturated)
+        require_stable(self.poled_constants() | saturated)
         return self
 
 

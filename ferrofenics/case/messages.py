@@ -51,6 +51,8 @@ def _known_keys(place: KeyPath) -> list[str]:
         "poled": materials.Poled,
         "<range>": small_signal.FrequencyRange,
     }
+    if place[0] == "materials" and place[-3:-2] == ("populations",):
+        return list(materials.Population.model_fields)
     if place[0] == "materials" and len(place) == 4:
         return [*materials.MATERIAL_TYPES[str(place[2])].model_fields, "preset"]
     return list(by_label.get(place[-2], _SECTIONS.get(str(place[0]), Section)).model_fields)

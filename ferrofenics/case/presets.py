@@ -67,12 +67,36 @@ _PZT_5A = _ceramic(
 _PZT_5H = _ceramic(
     (16.5, -4.78, -8.45, 20.7, 43.5), (593, -274, 741), (3130, 3400), 7500, (65, 0.02)
 )
+_SOFT_SWITCHING = {
+    "coercive_field": 1.2e6,
+    "saturation_polarization": 0.42,
+    "saturation_strain": 0.0032,
+    "hardening": 0.8e6,
+    "coercive_stress": 45e6,
+    "ferroelastic_strain": 0.002,
+    "ferroelastic_hardening": 12e9,
+    "populations": [
+        {"share": 0.04, "coercive_field": field, "hardening": hardening}
+        for field, hardening in ((0.15e6, 5e6), (0.4e6, 4.5e6), (0.7e6, 3.5e6))
+    ],
+}
+_SOFT_PZT = (
+    _PZT_5A
+    | _SOFT_SWITCHING
+    | {
+        "type": "ferroelectric",
+        "source": "the linear constants of pzt_5a; switching as is typical of soft PZT",
+        "assumed": [*_PZT_5A["assumed"], *_SOFT_SWITCHING],
+    }
+)
+
 PRESETS: dict[str, Entries] = {
     "pzt_4": _ceramic(
         (12.3, -4.05, -5.31, 15.5, 39.0), (289, -123, 496), (1475, 1300), 7500, (500, 0.004)
     ),
     "pzt_5a": _switching(_PZT_5A, 1.2e6, "3195HD"),
     "pzt_5h": _switching(_PZT_5H, 0.8e6, "3203HD"),
+    "soft_pzt": _SOFT_PZT,
     "pzt_8": _ceramic(
         (11.5, -3.7, -4.8, 13.5, 31.9), (225, -97, 330), (1290, 1000), 7600, (1000, 0.004)
     ),

@@ -3,28 +3,19 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ferrofenics.arrays import Floats
-from ferrofenics.case.fields import Count, GroupName, GroupNames, Section, si, within
+from ferrofenics.case.fields import Count, GroupName, GroupNames, Section, at_most, si, within
 from ferrofenics.limits import MAX_FREQUENCIES, MAX_MODES
 
 Frequency = Annotated[float, si("Hz"), within(1e-6, 1e12, "Hz")]
 
 
-def _at_most(limit: int) -> AfterValidator:
-    def check[T: (int, list[float])](value: T) -> T:
-        if (count := value if isinstance(value, int) else len(value)) > limit:
-            raise ValueError(f"{count:,} are over the limit of {limit:,}. Ask for fewer.")
-        return value
-
-    return AfterValidator(check)
-
-
 class FrequencyRange(Section):
     start: Frequency
     stop: Frequency
-    points: Annotated[Count, Field(ge=2), _at_most(MAX_FREQUENCIES)] = 400
+    points: Annotated[Count, Field(ge=2), at_most(MAX_FREQUENCIES)] = 400
     spacing: Literal["linear", "logarithmic"] = "linear"
 
     @model_validator(mode="after")
@@ -35,7 +26,7 @@ class FrequencyRange(Section):
 
 
 Frequencies = Annotated[
-    Annotated[list[Frequency], _at_most(MAX_FREQUENCIES), Tag("<list>")]
+    Annotated[list[Frequency], at_most(MAX_FREQUENCIES), Tag("<list>")]
     | Annotated[FrequencyRange, Tag("<range>")],
     Discriminator(
         lambda value: "<range>" if isinstance(value, dict | FrequencyRange) else "<list>"
@@ -48,7 +39,7 @@ class SmallSignal(Section):
     drive: GroupName
     floating: GroupNames = Field(default=[])
     frequencies: Frequencies = Field(default=[])
-    modes: Annotated[int, Field(strict=True, ge=0), _at_most(MAX_MODES)] = 0
+    modes: Annotated[int, Field(strict=True, ge=0), at_most(MAX_MODES)] = 0
     after: GroupNames = Field(default=[])
 
     @property

@@ -11,16 +11,17 @@ from mpi4py import MPI
 
 from pydantic import ValidationError
 
+from ferrofenics import native
 from ferrofenics.case.load import parse_override, parse_variation
 from ferrofenics.case.messages import describe
 from ferrofenics.case.schema import MeshSection
 from ferrofenics.cli.progress import progress, say, warn
 from ferrofenics.driver.runner import Runner
 from ferrofenics.driver.simulation import Simulation
+from ferrofenics.environment import cache_folder
 from ferrofenics.errors import InputError
-from ferrofenics.fem.jit import cache_folder
 from ferrofenics.fem.kernels import compile_kernels
-from ferrofenics.fem.law import FERROELECTRIC, LINEAR
+from ferrofenics.fem.laws import LAWS
 from ferrofenics.mesh.cell_types import plural
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.mesh.formats.xdmf import write_xdmf
@@ -167,7 +168,8 @@ def converge(arguments: Namespace) -> None:
 
 def compile(_: Namespace) -> None:
     for dim in (2, 3):
-        on_root(_WORLD, partial(compile_kernels, (FERROELECTRIC, LINEAR), dim))
+        on_root(_WORLD, partial(compile_kernels, LAWS, dim))
+    on_root(_WORLD, native.compile_all)
     _say(f"the compiled forms are in {cache_folder()}")
 
 

@@ -170,7 +170,7 @@ class Runner:
         simulation, ends = self._simulation, measured_ends(self._problem.case)
         saturation = np.maximum(self._problem.materials.saturation_polarization, 1e-300)[:, None]
         states = [
-            simulation.moment.state.p
+            simulation.moment.p
             if end.step == simulation.step
             else stored_polarization(self._output, end.step, self._part) / saturation
             for end in ends

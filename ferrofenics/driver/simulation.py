@@ -125,7 +125,8 @@ class Simulation:
     def _verify(self, before: Moment, where: str) -> None:
         with self.stopwatch.phase("verification"):
             scaling = self.stepper.operator.scaling
-            mismatch = self.form_check.mismatch(self.moment.evaluation, before.state.p, scaling)
+            q_old = self.problem.materials.populations.variables(before.state.switching)
+            mismatch = self.form_check.mismatch(self.moment.evaluation, q_old, scaling)
         self.form_mismatch = max(self.form_mismatch or 0.0, mismatch)
         if not mismatch < _LARGEST_MISMATCH:
             raise FerrofenicsError(
@@ -203,7 +204,7 @@ class Simulation:
         if self.problem.case.small_signal is None:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
         now = StageEnd("", self.step, self.moment.loads.moved)
-        result = self.measure(now, self.moment.state.p, lambda: None, None)
+        result = self.measure(now, self.moment.p, lambda: None, None)
         self.warnings += result.warnings
         return result.figures | {"admittance": result.admittance, "modes": result.modes}
 

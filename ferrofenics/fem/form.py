@@ -4,8 +4,10 @@ The solver evaluates this residual and its Jacobian by faster means (`system/equ
 `solver.verify` and the tests check those against the form below.
 """
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import batched
 from typing import Any
 
 from mpi4py import MPI
@@ -16,21 +18,30 @@ import numpy as np
 import ufl
 from ufl import dot, grad, inner
 
-from ferrofenics.arrays import Floats, Mask
+from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.fem.jit import compiled
-from ferrofenics.fem.law import FERROELECTRIC, Expr, Law, part_of, switching_equations
+from ferrofenics.fem.laws.flow import population_equations, slope_ahead
+from ferrofenics.fem.laws.law import TINY, Expr, Law
+from ferrofenics.fem.populations import Populations
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.geometry import determinant
 
 
 class VariationalForm:
-    """`laws` marks the cells of each law, and `constants` has a row per cell."""
+    """`laws` marks the cells of each law, and `constants` has a row for each of those."""
 
-    def __init__(self, spaces: Spaces, laws: Mapping[Law, Mask], constants: Floats) -> None:
+    def __init__(
+        self,
+        spaces: Spaces,
+        laws: Mapping[Law, Mask],
+        constants: Mapping[Law, Floats],
+        layout: Populations,
+    ) -> None:
         part, elements = spaces.part, spaces.elements
         self._spaces, self._mesh, self._laws = spaces, part.mesh, laws
-        switching = basix.ufl.element("DG", part.shape, 0, shape=(spaces.slots.size,))
+        self._layout = layout
+        switching = basix.ufl.element("DG", part.shape, 0, shape=(layout.width,))
         mixed = [elements.displacement, elements.normal, elements.potential, switching]
         mixed += [
             basix.ufl.wrap_element(elements.stress),
@@ -38,14 +49,22 @@ class VariationalForm:
         ]
         self.space = dolfinx.fem.functionspace(part.mesh, basix.ufl.mixed_element(mixed))
         self.unknown = dolfinx.fem.Function(self.space)
-        self._constants = self._cell_function(constants.shape[1])
-        self._p_old, self._p_initial = (self._cell_function(part.dim) for _ in range(2))
+        self._constants = {
+            law: self._of_cells(cells, constants[law]) for law, cells in laws.items()
+        }
+        self._q_old = self._cell_function(layout.count * layout.size)
+        self._given, self._initial = (self._cell_function(layout.size) for _ in range(2))
         self._screening = dolfinx.fem.Constant(part.mesh, 0.0)
-        self._fill(self._constants, constants)
         self.residual = self._residual()
 
     def _cell_function(self, size: int) -> Any:
         return dolfinx.fem.Function(dolfinx.fem.functionspace(self._mesh, ("DG", 0, (size,))))
+
+    def _of_cells(self, cells: Mask | Ints, values: Floats) -> Any:
+        rows = np.ones((self._spaces.part.cell_count, max(int(np.prod(values.shape[1:])), 2)))
+        rows[cells, : flatten(values).shape[1]] = flatten(values)
+        self._fill(function := self._cell_function(rows.shape[1]), rows)
+        return function
 
     @staticmethod
     def _fill(function: Any, rows: Floats) -> None:
@@ -92,31 +111,52 @@ class VariationalForm:
         residual = 0
         for index, law in enumerate(self._laws):
             cells = dx(index, degree=degree)
-            # p is varied by its own equations, so the enthalpy takes it as a given value.
-            enthalpy = partial(law.density, self._constants, stress, field)
-            h = enthalpy(self._p_old)
+            # q is varied by its own equations, so the enthalpy takes it as a given value.
+            enthalpy = partial(self._density, law, stress, field)
+            h = enthalpy(self._given)
             initial = self._initial_offset(law, stress, field)
             lagrangian = weight * (h - initial + inner(sigma, grad(u))) * cells
             if hoop_weight:
                 lagrangian += hoop_weight * stress[2, 2] * u[0] * cells
             varied = ufl.derivative(lagrangian, self.unknown, test)
-            if law is not FERROELECTRIC:
+            if not law.switching:
                 residual += varied
                 continue
-            current = part_of(switching, spaces.slots.p)
-            material = law.constants(*self._constants)
-            equations = switching_equations(material, enthalpy, switching, self._p_old)
-            residual += ufl.replace(varied, {self._p_old: current})
+            totals, equations = self._switching(enthalpy, switching)
+            residual += ufl.replace(varied, {self._given: totals})
             residual += weight * inner(equations, switching_test) * cells
         jump = weight * dot(n, sigma * n) * dot(u - un, n) * dT(0, degree=degree)
         return residual - ufl.derivative(jump, self.unknown, test)
 
+    def _density(self, law: Law, stress: Expr, field: Expr, q: Expr, kink: Expr = TINY) -> Expr:
+        own = [q[slot] for slot in self._layout.slots_of(law).tolist()]
+        return law.density(self._constants[law], stress, field, own, kink)
+
+    def _switching(self, enthalpy: Callable[..., Expr], unknowns: Expr) -> tuple[Expr, Expr]:
+        """The totals of the populations' variables, and the equations of all."""
+        layout = self._layout
+        energy, shares, thresholds, hardening, metric = (
+            self._of_cells(layout.cells, getattr(layout, name))
+            for name in ("energy", "shares", "thresholds", "hardening", "metric")
+        )
+        own, old, hardenings = (
+            [ufl.as_vector(each) for each in batched(vector, len(vector) // layout.count)]
+            for vector in (unknowns, self._q_old, hardening)
+        )
+        weights = list(shares)[: layout.count]
+        totals = [sum(map(operator.mul, weights, each)) for each in zip(*own, strict=True)]
+        q, driving = ufl.as_vector(totals[layout.q]), totals[layout.driving][: layout.dim]
+        slope = slope_ahead(enthalpy, q, ufl.as_vector(driving)) / energy[0]
+        equations = (
+            population_equations(own[k], old[k], slope, thresholds[k], hardenings[k], metric)
+            for k in range(layout.count)
+        )
+        return q, ufl.as_vector([row for each in equations for row in each])
+
     def _initial_offset(self, law: Law, stress: Expr, field: Expr) -> Expr:
         """The remanent strain of the initial state and, if it is screened, its polarization."""
         forward, backward = (
-            law.density(
-                self._constants, sign * stress, sign * self._screening * field, self._p_initial
-            )
+            self._density(law, sign * stress, sign * self._screening * field, self._initial)
             for sign in (1, -1)
         )
         return (forward - backward) / 2
@@ -124,9 +164,11 @@ class VariationalForm:
     def set_state(self, function: Any, state: State) -> None:
         self._fill(function, np.hstack([state.primal, state.switching, state.stress]))
 
-    def set_history(self, p_old: Floats, p_initial: Floats, screened: bool) -> None:
-        self._fill(self._p_old, p_old)
-        self._fill(self._p_initial, p_initial)
+    def set_history(self, q_old: Floats, initial: Floats, screened: bool) -> None:
+        """`initial` has the totals at the start, which are also the poling of linear cells."""
+        self._fill(self._q_old, q_old)
+        self._fill(self._given, initial)
+        self._fill(self._initial, initial)
         self._screening.value = float(screened)
 
     def compile(self, form: Any) -> Any:

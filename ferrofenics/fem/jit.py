@@ -5,7 +5,6 @@ Here each object is compiled in a private folder, whose files are then renamed i
 """
 
 import hashlib
-import os
 import shutil
 import sys
 import sysconfig
@@ -18,14 +17,8 @@ import dolfinx
 import ffcx
 import ufl
 
+from ferrofenics.environment import cache_folder
 from ferrofenics.errors import FerrofenicsError
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("FERROFENICS_CACHE"):
-        return Path(chosen)
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(home, "ferrofenics")
 
 
 def _private_folder() -> Path:

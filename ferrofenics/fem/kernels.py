@@ -1,11 +1,11 @@
 """The law and its derivatives, taken by UFL and compiled by FFCx, for arrays of cells.
 
-The enthalpy is quadratic in the state z = (stress components, E) and p is constant in a cell, so
-a cell needs the law once, not at every quadrature point. The kernels do not depend on the cell
-type, the order or any material value.
+The enthalpy is quadratic in the state z = (stress components, E) and the inner variables q are
+constant in a cell, so a cell needs the law once, not at every quadrature point. The kernels do not
+depend on the cell type, the order or any material value.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
 from mpi4py import MPI
@@ -17,8 +17,8 @@ from ffcx.naming import compute_signature
 
 from ferrofenics.arrays import Floats, flatten
 from ferrofenics.fem.jit import compiled
-from ferrofenics.fem.law import FERROELECTRIC, TINY, Expr, Law, switching_equations
-from ferrofenics.fem.unknowns import SwitchingSlots
+from ferrofenics.fem.laws.flow import population_equations, slope_ahead
+from ferrofenics.fem.laws.law import TINY, Expr, Law
 
 # Tensor indices of the stress components. In 2D the last two vanish and are left out.
 COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
@@ -60,17 +60,16 @@ class Kernel:
 
 
 def _taylor_coefficients(
-    law: Law, constants: Expr, p: Expr, kink: Expr = TINY
+    law: Law, dim: int, constants: Expr, q: Expr, kink: Expr = TINY
 ) -> tuple[Expr, Expr, Expr]:
     """h, dh/dz and d2h/dz2 at z = 0."""
-    dim = p.ufl_shape[0]
     count = stress_count(dim)
     z = ufl.variable(ufl.zero(count + dim))
     entries = {frozenset(pair): z[index] for index, pair in enumerate(COMPONENTS[:count])}
     stress = ufl.as_matrix(
         [[entries.get(frozenset((i, j)), 0) for j in range(3)] for i in range(3)]
     )
-    h = law.density(constants, stress, [z[count + i] for i in range(dim)], p, kink)
+    h = law.density(constants, stress, [z[count + i] for i in range(dim)], q, kink)
     gradient = ufl.diff(h, z)
     return h, gradient, ufl.diff(gradient, z)
 
@@ -82,55 +81,81 @@ def _coupling_block(hessian: Expr, dim: int) -> Expr:
 
 @cache
 def moduli_kernel(law: Law, dim: int) -> Kernel:
-    """(constants, p) -> (g, H), such that dh/dz = g + H z."""
-    sizes = (len(law.constants._fields), dim)
-    return Kernel(sizes, lambda constants, p: _taylor_coefficients(law, constants, p)[1:])
+    """(constants, q) -> (g, H), such that dh/dz = g + H z."""
+    sizes = (len(law.constants._fields), law.size(dim))
+    return Kernel(sizes, lambda constants, q: _taylor_coefficients(law, dim, constants, q)[1:])
 
 
 @cache
-def moduli_rate_kernel(dim: int) -> Kernel:
-    """(constants, p) -> the derivatives by p of g and of the stress-field block of H."""
+def moduli_rate_kernel(law: Law, dim: int) -> Kernel:
+    """(constants, q) -> the derivatives of g by q, and of the stress-field block of H by p."""
 
-    def rates(constants: Expr, p: Expr) -> tuple[Expr, Expr]:
-        p = ufl.variable(p)
-        _, gradient, hessian = _taylor_coefficients(FERROELECTRIC, constants, p)
-        return ufl.diff(gradient, p), ufl.diff(_coupling_block(hessian, dim), p)
+    def rates(constants: Expr, q: Expr) -> tuple[Expr, Expr]:
+        q = ufl.variable(q)
+        _, gradient, hessian = _taylor_coefficients(law, dim, constants, q)
+        by_q = ufl.diff(_coupling_block(hessian, dim), q)
+        by_p = [by_q[index] for index in np.ndindex(stress_count(dim), dim, dim)]
+        return ufl.diff(gradient, q), ufl.as_vector(by_p)
 
-    return Kernel((len(FERROELECTRIC.constants._fields), dim), rates)
+    return Kernel((len(law.constants._fields), law.size(dim)), rates)
 
 
 @cache
-def switching_kernel(dim: int) -> Kernel:
-    """(constants, cell unknowns, old p, mean z, mean stress x E) -> (equations, Jacobian).
-
-    Only the stress-field block of H may depend on p.
+def slope_kernel(law: Law, dim: int) -> Kernel:
+    """(constants, q, force on p, mean z, mean stress x E) -> the mean dh/dq, and its derivatives
+    by q and by that force. Of H, only the stress-field block may depend on q.
     """
     count = stress_count(dim)
 
-    def equations(constants: Expr, y: Expr, p_old: Expr, mean: Expr, products: Expr) -> list[Expr]:
-        def mean_enthalpy(p: Expr, kink: Expr) -> Expr:
-            h, gradient, hessian = _taylor_coefficients(FERROELECTRIC, constants, p, kink)
+    def slopes(constants: Expr, q: Expr, driving: Expr, mean: Expr, products: Expr) -> list[Expr]:
+        def mean_enthalpy(ahead: Expr, kink: Expr) -> Expr:
+            h, gradient, hessian = _taylor_coefficients(law, dim, constants, ahead, kink)
             coupling = _coupling_block(hessian, dim)
             coupled = (coupling[a, k] * products[a * dim + k] for a, k in np.ndindex(count, dim))
             return h + ufl.dot(gradient, mean) + sum(coupled)
 
-        y = ufl.variable(y)
-        residual = switching_equations(FERROELECTRIC.constants(*constants), mean_enthalpy, y, p_old)
-        return [residual, ufl.diff(residual, y)]
+        q, driving = ufl.variable(q), ufl.variable(driving)
+        slope = slope_ahead(mean_enthalpy, q, driving)
+        return [slope, ufl.diff(slope, q), ufl.diff(slope, driving)]
 
-    sizes = (
-        len(FERROELECTRIC.constants._fields),
-        SwitchingSlots(dim).size,
-        dim,
-        count + dim,
-        count * dim,
+    return Kernel(
+        (len(law.constants._fields), law.size(dim), dim, count + dim, count * dim), slopes
     )
-    return Kernel(sizes, equations)
 
 
-def compile_kernels(laws: Iterable[Law], dim: int) -> None:
+@cache
+def population_kernel(size: int) -> Kernel:
+    """The arguments of `population_equations` -> those, and the entries of their Jacobian."""
+
+    def equations(y: Expr, q_old: Expr, slope: Expr, threshold: Expr, *flow: Expr) -> list[Expr]:
+        y, slope = ufl.variable(y), ufl.variable(slope)
+        rows = population_equations(y, q_old, slope, threshold[0], *flow)
+        by_y, first, second = ufl.diff(rows, y), range(size), range(size, 2 * size)
+        slip, ball = [2 * size] * size, [2 * size + 1] * size
+
+        def entries(matrix: Expr, *indices: Sequence[int]) -> Expr:
+            return ufl.as_vector([matrix[index] for index in zip(*indices, strict=True)])
+
+        return [
+            rows,
+            entries(ufl.diff(rows, slope), first, first),
+            entries(by_y, first, first),
+            entries(by_y, first, ball),
+            entries(by_y, second, second),
+            entries(by_y, second, slip),
+            entries(by_y, slip, second),
+            by_y[slip[0], slip[0]],
+            entries(by_y, ball, first),
+            by_y[ball[0], ball[0]],
+        ]
+
+    return Kernel((2 * size + 2, size, size, 1, size, size), equations)
+
+
+def compile_kernels(laws: Collection[Law], dim: int) -> None:
     for law in laws:
         moduli_kernel(law, dim)
-        if law is FERROELECTRIC:
-            moduli_rate_kernel(dim)
-            switching_kernel(dim)
+        if law.switching:
+            moduli_rate_kernel(law, dim)
+            slope_kernel(law, dim)
+            population_kernel(law.size(dim))

@@ -7,7 +7,6 @@ from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.fem.elements import Element, tdnns_elements
 from ferrofenics.fem.quadrature import Quadrature
 from ferrofenics.fem.section import Section
-from ferrofenics.fem.unknowns import State, SwitchingSlots
 from ferrofenics.mesh.geometry import Cells, cell_rule, determinant
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.prisms import unoriented_dofs
@@ -58,7 +57,6 @@ class Space:
 class Spaces:
     def __init__(self, part: Part, order: int, section: Section, exact_patches: bool) -> None:
         self.part, self.order, self.section = part, order, section
-        self.slots = SwitchingSlots(part.dim)
         self.elements = elements = tdnns_elements(part.shape, order, section.has_third_stress)
         self.exact_patches = exact_patches
         self.extrusion_axes: Mask = part.geometry.extrusion_axes & exact_patches
@@ -96,11 +94,6 @@ class Spaces:
         geometry = self.part.geometry
         weight = self.section.weight(geometry.points(self.rule.points, cells))
         return geometry.measures(self.rule, cells) * weight
-
-    def zero(self, multipliers: int = 0) -> State:
-        sizes = (self.primal_size, self.stress_size, self.slots.size)
-        primal, stress, switching = (np.zeros((self.part.cell_count, size)) for size in sizes)
-        return State(primal, stress, switching, np.zeros(multipliers))
 
     def reorient(self, how: str, primal: Floats) -> Floats:
         parts = [s.reorient(how, primal[:, s.columns], slice(None)) for s in self.shared]

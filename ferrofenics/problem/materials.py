@@ -18,7 +18,8 @@ from ferrofenics.case.materials import (
 )
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.kernels import moduli_kernel, stress_count
-from ferrofenics.fem.law import FERROELECTRIC, LINEAR, FerroelectricConstants, Law
+from ferrofenics.fem.laws import LINEAR, Law, law_of
+from ferrofenics.fem.populations import Populations
 from ferrofenics.fem.section import Section
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, on_root
@@ -88,13 +89,12 @@ def _initial_p(part: Part, section: Section, material: Material, cells: Mask, ke
             )
         if isinstance(material, Piezoelectric):
             p /= np.linalg.norm(source)
-    return p / np.maximum(length(p), 1)[:, None]
+    return getattr(material, "remanence", 1.0) * p / np.maximum(length(p), 1)[:, None]
 
 
-def _constants(material: Material) -> list[float]:
-    if isinstance(material, Ferroelectric):
-        return [getattr(material, name) for name in FERROELECTRIC.constants._fields]
-    return [material.linear_constants()[name] for name in LINEAR.constants._fields]
+def _constants(law: Law, material: Material) -> list[float]:
+    values = law.values(material)
+    return [values[name] for name in law.constants._fields]
 
 
 class CellMaterials:
@@ -119,45 +119,75 @@ class CellMaterials:
             self._require_all_claimed(part, faults)
 
         self._part, self._kinds = part, list(materials.values())
-        self.constants = np.array([_constants(each) for each in self._kinds])[self.index]
         self.electric = np.array([not isinstance(m, Elastic) for m in self._kinds])[self.index]
-        self._assign_laws([isinstance(each, Ferroelectric) for each in self._kinds])
+        self.saturation_polarization = self.of_cells("saturation_polarization", 0.0)
+        self.coercive_field = self.of_cells("coercive_field", 0.0)
+        self.remanence = self.of_cells("remanence", 1.0)
+        laws = [law_of(each) for each in self._kinds]
+        self._assign(laws)
+        self.constants: dict[Law, Floats] = {}  # with a row for each of the law's cells
+        for law, cells in self.laws.items():
+            own = {i: _constants(law, m) for i, m in enumerate(self._kinds) if laws[i] is law}
+            rows = np.searchsorted([*own], self.index[cells] % len(laws))
+            self.constants[law] = np.array([*own.values()])[rows]
         # With `index`, this tells which cells have the same compliance and permittivity.
         self.fixed_poling = self.initial_p * ~self.ferroelectric[:, None]
 
     def of_cells(self, key: str, default: float) -> Floats:
         """An optional constant, such as the density."""
-        return np.array([getattr(each, key) or default for each in self._kinds])[self.index]
+        return np.array([getattr(each, key, None) or default for each in self._kinds])[self.index]
 
     def frozen_at(self, p: Floats) -> "CellMaterials":
         """Each ferroelectric cell as a piezoelectric, between unpoled and fully poled."""
-        frozen, degrees = copy.copy(self), np.minimum(length(p), 1)
-        frozen.constants, frozen.initial_p = self.constants.copy(), self.initial_p.copy()
+        frozen, names = copy.copy(self), LINEAR.constants._fields
+        constants, frozen.initial_p = np.zeros((len(p), len(names))), self.initial_p.copy()
+        if LINEAR in self.laws:
+            constants[self.laws[LINEAR]] = self.constants[LINEAR]
         for index, material in enumerate(self._kinds):
             if isinstance(material, Ferroelectric):
-                cells, names = self.index == index, LINEAR.constants._fields
-                unpoled = material.linear_constants() | dict.fromkeys(COUPLINGS, 0.0)
-                ends = [[each[n] for n in names] for each in (unpoled, material.poled_constants())]
-                frozen.constants[cells] = np.column_stack([1 - degrees, degrees])[cells] @ ends
+                cells = self.index == index
+                degrees = np.minimum(length(p[cells]), 1)[:, None] / material.remanence
+                unpoled, poled = (
+                    np.array([each[name] for name in names])
+                    for each in (material.linear_constants(), material.poled_constants())
+                )
+                blended = unpoled + np.minimum(degrees, 1) * (poled - unpoled)
+                constants[cells] = np.where(np.isin(names, COUPLINGS), degrees * poled, blended)
                 frozen.initial_p[cells] = p[cells] / np.maximum(length(p[cells]), 1e-100)[:, None]
         frozen.fixed_poling = np.where(self.ferroelectric[:, None], p.round(10), self.initial_p)
-        frozen._assign_laws([False] * len(self._kinds))
+        frozen._assign([LINEAR if law.switching else law for law in map(law_of, self._kinds)])
+        frozen.constants = {
+            law: constants[cells] if law is LINEAR else self.constants[law]
+            for law, cells in frozen.laws.items()
+        }
         return frozen
 
-    def _assign_laws(self, switches: list[bool]) -> None:
-        part = self._part
-        self.ferroelectric, self.is_linear = np.array(switches)[self.index], not any(switches)
+    def _assign(self, laws: list[Law]) -> None:
+        """By material."""
+        kinds = [
+            law.switching(m) if law.switching else None
+            for law, m in zip(laws, self._kinds, strict=True)
+        ]
+        self.populations = Populations(self._dim, kinds, self.index)
+        self.ferroelectric = np.array([bool(each) for each in kinds])[self.index]
+        self.is_linear = not any(kinds)
         self.laws: dict[Law, Mask] = {
-            law: cells
-            for law, cells in ((FERROELECTRIC, self.ferroelectric), (LINEAR, ~self.ferroelectric))
-            if anywhere(part.comm, cells)
+            law: np.array([each is law for each in laws])[self.index] for law in dict.fromkeys(laws)
         }
-        # Each is an array over the ferroelectric cells.
-        self.ceramic = FerroelectricConstants(*self.constants[self.ferroelectric].T)
-        self.saturation_polarization = np.zeros(part.cell_count)
-        self.saturation_polarization[self.ferroelectric] = self.ceramic.saturation_polarization
-        self.coercive_field = np.zeros(part.cell_count)
-        self.coercive_field[self.ferroelectric] = self.ceramic.coercive_field
+
+    def with_only(self, p: Floats) -> Floats:
+        """The totals q of cells whose other variables are zero."""
+        return np.pad(p, ((0, 0), (0, self.populations.size - self._dim)))
+
+    def outputs(self, q: Floats) -> dict[str, Floats]:
+        """The further results that the laws state, by cell; zero in the cells of other laws."""
+        found: dict[str, Floats] = {}
+        for law, cells in self.laws.items():
+            for name, output in law.outputs.items():
+                variables = self.populations.tensors(law, q[cells])
+                values = output(law.constants(*self.constants[law].T), **variables)
+                found.setdefault(name, np.zeros((len(q), values.shape[1])))[cells] = values
+        return found
 
     def _cells_of(self, part: Part, name: str, material: Material, faults: Faults) -> Mask:
         cells = np.zeros(part.cell_count, dtype=bool)
@@ -193,11 +223,13 @@ class CellMaterials:
         )
         faults.add(f"materials: the cell at {part.place(bare)} has no material. {cure}")
 
-    def moduli(self, p: Floats) -> tuple[Floats, Floats]:
+    def moduli(self, q: Floats) -> tuple[Floats, Floats]:
         """g and H of every cell, where dh/dz = g + H z and z = (stress components, E)."""
         size = stress_count(self._dim) + self._dim
-        gradient, hessian = np.zeros((len(p), size)), np.zeros((len(p), size, size))
+        gradient, hessian = np.zeros((len(q), size)), np.zeros((len(q), size, size))
         for law, cells in self.laws.items():
             kernel = moduli_kernel(law, self._dim)
-            gradient[cells], hessian[cells] = kernel(self.constants[cells], p[cells])
+            gradient[cells], hessian[cells] = kernel(
+                self.constants[law], q[cells][:, self.populations.slots_of(law)]
+            )
         return gradient, hessian

@@ -11,6 +11,7 @@ from ferrofenics.errors import Faults
 from ferrofenics.fem.layers import layered_cells
 from ferrofenics.fem.section import section_for
 from ferrofenics.fem.spaces import Spaces
+from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.mesh.part import Part
 from ferrofenics.problem.electrodes import Electrodes
@@ -86,6 +87,11 @@ class Problem:
         for group in self.electrodes.groups.values():
             if group.dim == part.dim:
                 self.has_potential |= group.members
+
+    def zero(self) -> State:
+        sizes = (self.spaces.primal_size, self.spaces.stress_size, self.materials.populations.width)
+        primal, stress, switching = (np.zeros((self.part.cell_count, size)) for size in sizes)
+        return State(primal, stress, switching, np.zeros(self.supports.multiplier_count))
 
     def linearised(self, p: Floats) -> "Problem":
         """The problem of small signals, with the ferroelectrics frozen at `p`."""

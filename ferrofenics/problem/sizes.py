@@ -13,7 +13,10 @@ def sizes(problem: Problem) -> dict[str, int]:
     """Unknowns include those that supports and electrodes hold."""
     part, spaces = problem.part, problem.spaces
     primal = sum(space.dofs.index_map.size_global for space in spaces.shared)
-    switching = int(total(part.comm, problem.materials.ferroelectric.sum())) * spaces.slots.size
+    switching = (
+        int(total(part.comm, problem.materials.ferroelectric.sum()))
+        * problem.materials.populations.width
+    )
     return {
         "cells": part.total_cells,
         "unknowns": primal + part.total_cells * spaces.stress_size + switching,
@@ -31,6 +34,7 @@ def bytes_besides_factors(problem: Problem) -> float:
         + spaces.mechanical.stop**2
         + 3 * len(spaces.skeleton) ** 2
         + 250 * points
+        + 25 * problem.materials.populations.width
     )
     return float(part.comm.size * _PROCESS_BYTES + part.total_cells * per_cell)
 

@@ -23,10 +23,10 @@ class _Source:
         switching = run.of_materials(grid, "type") == "ferroelectric"
         if not switching.any():
             raise InputError("that run has no ferroelectric. Check the path.")
-        saturation = run.of_materials(grid, "saturation_polarization", 1.0)
+        full = np.maximum(run.remanent_polarization(grid), grid["abs_P"])
         scaled = at_unit_size(grid)
         scaled.clear_data()
-        scaled.cell_data["p"] = grid["P"] / saturation[:, None]
+        scaled.cell_data["p"] = grid["P"] / full[:, None]
         scaled.cell_data["size"] = length(np.ptp(by_cell(grid, scaled.points), axis=1))
         # VTK extrapolates a Lagrange cell, so that every point would seem to lie on it.
         self._cells = scaled.extract_cells(switching).triangulate()

@@ -14,7 +14,7 @@ CORNER_NOTE = (
     "⚠ At a sharp corner the value is infinite in theory, and grows as the mesh is refined. Places "
     "are in the mesh's unit."
 )
-_POLED = 0.9  # of saturation
+_POLED = 0.9  # of the remanent polarization
 _FIELD_CORNERS = 0b0011
 _MOST_STAGES = 12
 
@@ -66,9 +66,7 @@ def _from_fields(
 ) -> dict[str, str]:
     kinds, volumes, answers = run.of_materials(grid, "type"), grid["volume"], {}
     if (switching := kinds == "ferroelectric").any():
-        degree = (
-            grid["abs_P"][switching] / run.of_materials(grid, "saturation_polarization")[switching]
-        )
+        degree = np.minimum(grid["abs_P"] / run.remanent_polarization(grid), 1)[switching]
         shares = volumes[switching] / volumes[switching].sum()
         answers[f"ceramic poled to {_POLED:.0%} or more"] = f"{shares @ (degree >= _POLED):.1%}"
         answers["mean degree of poling"] = f"{shares @ degree:.1%}"

@@ -15,6 +15,7 @@ from ferrofenics.measured.loops import Loop, Sample, choose_loops, find_loops
 from ferrofenics.report import curves, spectra, views
 from ferrofenics.report.animation import poling_gif
 from ferrofenics.report.answers import CORNER_NOTE, answer_rows, shown_stages
+from ferrofenics.report.cycles import cycle_rows
 from ferrofenics.report.document import Document
 from ferrofenics.report.lines import line_panels, sample_line
 from ferrofenics.report.plotting import figure_of
@@ -66,6 +67,8 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
     with document.column():
         if run.summary["status"] != "done":
             document.note(f"{run.label} is unfinished. {run.summary['message'] or ''}", "warning")
+        if cycle := cycle_rows(run):
+            document.table(cycle)
         document.table(rows := answer_rows(run, grids))
         if any("⚠" in cell for row in rows for cell in row):
             document.note(CORNER_NOTE)

@@ -24,6 +24,8 @@ _UNITS = {
     "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "capacitance": {"fF": 1e-15, "pF": 1e-12, "nF": 1e-9, "µF": 1e-6},
     "capacitance per depth": {"fF/mm": 1e-12, "pF/mm": 1e-9, "nF/mm": 1e-6},
+    "energy": {"pJ": 1e-12, "nJ": 1e-9, "µJ": 1e-6, "mJ": 1e-3, "J": 1.0},
+    "energy per depth": {"nJ/mm": 1e-6, "µJ/mm": 1e-3, "mJ/mm": 1.0},
     "length": {"pm": 1e-12, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3},
 }
 # Fields and strains read best in the larger unit even when they are below one of it.

@@ -3,7 +3,7 @@
 _VECTOR = ("x", "y", "z")
 _TENSOR = ("xx", "yy", "zz", "xy", "yz", "xz")
 _SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(("u", "E", "D", "P"), _VECTOR)
-_SUFFIXES |= dict.fromkeys(("strain", "stress"), _TENSOR)
+_SUFFIXES |= dict.fromkeys(("strain", "stress", "ferroelastic_strain"), _TENSOR)
 
 
 def component_names(quantity: str) -> list[str]:

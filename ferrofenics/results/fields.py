@@ -42,6 +42,8 @@ class FieldGrid:
 
     def sections(self, snapshot: Snapshot) -> dict[str, vtk_files.Arrays]:
         materials, state = self._problem.materials, snapshot.state
+        layout = materials.populations
+        lambda_p, lambda_s = layout.totals(state.switching, slice(layout.lambda_p, None)).T
         at_nodes = self._sampler(snapshot)
         at_nodes["principal_stress"] = largest_principal(at_nodes["stress"])[..., None]
         return {
@@ -51,8 +53,9 @@ class FieldGrid:
             "CellData": {
                 "P": snapshot.polarization,
                 "abs_P": length(snapshot.polarization),
-                "lambda_P": state.lambda_p * materials.saturation_polarization,
-                "lambda_S": state.lambda_s * materials.coercive_field,
+                **snapshot.of_laws,
+                "lambda_P": lambda_p * materials.saturation_polarization,
+                "lambda_S": lambda_s * materials.coercive_field,
                 "material": materials.index,
                 "cell": self._problem.part.cell_ids,
                 "mean_E": snapshot.mean_field,

@@ -70,7 +70,9 @@ def _difference(old: Any, new: Any, path: str) -> str | None:
     if isinstance(old, dict) and isinstance(new, dict):
         if path in ("materials", "supports") and old.keys() != new.keys():
             return f"{path} had {', '.join(old) or 'none'} and has {', '.join(new) or 'none'}"
-        differences = (_difference(old[key], new.get(key), f"{path}.{key}") for key in old)
+        # A material holds only the keys that were given, so a further one is a change.
+        keys = old | new if path.startswith("materials.") and "type" in old else old
+        differences = (_difference(old.get(k), new.get(k), f"{path}.{k}") for k in keys)
         return next(filter(None, differences), None)
     return None if old == new else f"{path} was {old} and is {new}"
 

@@ -58,12 +58,14 @@ class _CellMean:
         return sums[:3] / sums[3] * self._problem.part.unit
 
     def means(self, snapshot: Snapshot) -> dict[str, Floats]:
-        sums = {name: np.zeros(len(component_names(name))) for name in _ORDER}
+        sums = {name: np.zeros(len(component_names(name))) for name in (*_ORDER, *snapshot.of_laws)}
         weight = np.zeros(2)  # of all cells, and of those with a potential
         for sampler, (_, cells, weights) in zip(self._samplers, self._pieces, strict=True):
             by_cell, polarization = weights.sum(axis=1), snapshot.polarization[cells]
             for name, values in sampler(snapshot).items():
                 sums[name] += np.einsum("cq,cqi->i", weights, values)
+            for name, values in snapshot.of_laws.items():
+                sums[name] += by_cell @ values[cells]
             sums["P"] += by_cell @ polarization
             sums["abs_P"] += by_cell @ length(polarization)
             weight += by_cell.sum(), by_cell @ self._problem.has_potential[cells]

@@ -40,14 +40,26 @@ class Snapshot:
     polarization: Floats  # in C/m^2; zero outside ferroelectrics
     mean_field: Floats  # over each cell
     volumes: Floats  # in the mesh's unit
+    of_laws: dict[str, Floats]  # their further results, by cell
 
     @classmethod
     def of(cls, equations: Equations, at: Evaluation, origin: State) -> "Snapshot":
         materials, state = equations.materials, at.state
-        now, then = (materials.moduli(equations.polarization(each)) for each in (state, origin))
-        polarization = padded(state.p * materials.saturation_polarization[:, None], 3)
+        now, then = (materials.moduli(q) for q in (at.q, equations.totals(origin)))
+        polarization = padded(
+            at.q[:, : equations.dim] * materials.saturation_polarization[:, None], 3
+        )
         field = at.samples.mean[:, equations.stress_count :] * materials.electric[:, None]
-        return cls(state, origin, now, then, polarization, padded(field, 3), equations.volumes)
+        return cls(
+            state,
+            origin,
+            now,
+            then,
+            polarization,
+            padded(field, 3),
+            equations.volumes,
+            materials.outputs(at.q),
+        )
 
 
 class Sampler:

@@ -10,6 +10,7 @@ from mpi4py import MPI
 import dolfinx
 from petsc4py import PETSc
 
+from ferrofenics.case.materials import Ferroelectric
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.storage import RESULTS_VERSION
@@ -52,6 +53,11 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
             "dimension": part.dim,
             "cell_type": part.shape,
             "unit": part.unit,
+        },
+        "remanence": {
+            name: each.remanence
+            for name, each in problem.case.materials.items()
+            if isinstance(each, Ferroelectric)
         },
         "notes": problem.notes,
         "sizes": sizes(problem),

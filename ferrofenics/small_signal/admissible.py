@@ -22,7 +22,7 @@ class Admissible:
         self._scaling = scaling = Scaling(
             operator.equations, operator.scaling.numbering, supports, held, in_force
         )
-        zero = problem.spaces.zero(supports.multiplier_count)
+        zero = problem.zero()
         squares = scaling.residual_vector(
             replace(zero, primal=scaling.primal, stress=scaling.stress)
         )

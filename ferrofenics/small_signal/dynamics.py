@@ -40,8 +40,8 @@ class Dynamics:
         self._floating = frozenset(problem.case.small_signal.floating)
         self._operator = Operator(problem, self._floating, options, stopwatch, direct=True)
         self._equations = self._operator.equations
-        self._zero = self._spaces.zero(problem.supports.multiplier_count)
-        self._at_rest = self._equations.evaluate(self._zero, self._zero.p)
+        self._zero = problem.zero()
+        self._at_rest = self._equations.at_rest(self._zero)
         self.matrices = Matrices(problem, self._equations.blocks, self._at_rest.hessian)
         self.has_losses = anywhere(self.comm, self.matrices.is_lossy)
         self._u = self.matrices.u

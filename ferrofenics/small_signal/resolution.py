@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ferrofenics.fem.law import LINEAR
+from ferrofenics.fem.laws import LINEAR
 from ferrofenics.mesh.checks.quality import edge_lengths, slenderness
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
@@ -14,7 +14,7 @@ _CELLS_PER_WAVE = {1: (10.0, 4.0), 2: (2.7, 2.0)}
 def resolution_warnings(problem: Problem, hertz: float) -> list[str]:
     """The shortest waves are those of shear or, in a thin part, of bending."""
     part, materials = problem.part, problem.materials
-    constants = LINEAR.constants(*materials.constants.T)
+    constants = LINEAR.constants(*materials.constants[LINEAR].T)
     angular, density = 2 * np.pi * hertz, materials.of_cells("density", 1.0)
     thickness = (part.bounds[1] - part.bounds[0]).max() / slenderness(part) * part.unit
     shear = angular * np.sqrt(density * constants.s44)

@@ -24,10 +24,9 @@ class Monitor:
         self._equations, self._comm = equations, equations.spaces.part.comm
         self._tolerance, self._rough = tolerance, rough
         self._z_before = self._z_last = before.samples.z
-        ceramic, cells = equations.materials.ceramic, equations.materials.ferroelectric
-        remanent = equations.volumes[cells] @ (
-            ceramic.saturation_polarization**2 / ceramic.permittivity
-        )
+        materials = equations.materials
+        energies = materials.saturation_polarization**2 / materials.of_cells("permittivity", 1.0)
+        remanent = equations.volumes @ energies
         self._remanent = float(np.sqrt(total(self._comm, remanent)))
         self._last_primal = before.state.primal
         primal_before = np.vdot(self._last_primal**2, equations.blocks.primal_diagonal)

@@ -11,16 +11,22 @@ from dataclasses import replace
 import numpy as np
 
 from ferrofenics.arrays import Floats, transposed
-from ferrofenics.fem.unknowns import SwitchingSlots
 from ferrofenics.system.equations import Evaluation
 
 
 def damped(at: Evaluation, limit: Floats, share: float) -> Evaluation:
     """`limit` bounds each cell's damping, since the kink at p = 0 has any curvature."""
-    dim, cells = at.state.p.shape[1], np.flatnonzero(at.state.lambda_p > 0)
-    slots, jacobian = SwitchingSlots(dim), at.switching_jacobian.copy()
-    hessian = np.nan_to_num(jacobian[cells, slots.force, slots.p])
-    lowest = np.linalg.eigvalsh((hessian + transposed(hessian)) / 2)[:, 0]
-    damping = share * np.clip(-lowest, 0, limit[cells])
-    jacobian[cells, slots.force, slots.p] += damping[:, None, None] * np.eye(dim)
-    return replace(at, switching_jacobian=jacobian)
+    jacobian = at.switching_jacobian
+    layout, dim = jacobian.layout, jacobian.layout.dim
+    moving = layout.view(at.state.switching)[layout.cells, :, layout.lambda_p] > 0
+    cells = np.flatnonzero(moving.any(axis=1))
+    # The populations that move harden in series.
+    own = (jacobian.force_by_q[cells, :, 0] / jacobian.force_by_slope[cells, :, 0]).clip(1e-12)
+    hardening = 1 / ((layout.shares * moving)[cells] / own).sum(axis=1)
+    hessian = np.nan_to_num(jacobian.slope.by_q[cells, :dim, :dim])
+    lowest = np.linalg.eigvalsh((hessian + transposed(hessian)) / 2)[:, 0] + hardening
+    damping = np.zeros_like(limit)
+    damping[cells, :dim] = share * np.clip(-lowest[:, None], 0, limit[cells, :dim])
+    return replace(
+        at, switching_jacobian=replace(jacobian, slope=jacobian.slope.stiffened(damping))
+    )

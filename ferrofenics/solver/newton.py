@@ -16,7 +16,7 @@ from ferrofenics.problem.problem import Problem
 from ferrofenics.solver.convergence import Monitor
 from ferrofenics.solver.damping import damped
 from ferrofenics.solver.projection import project, surrounding_stiffness
-from ferrofenics.system.equations import Evaluation
+from ferrofenics.system.equations import Drag, Evaluation
 from ferrofenics.system.numbering import Scaling
 from ferrofenics.system.operator import Operator
 from ferrofenics.system.options import PetscOptions
@@ -32,9 +32,9 @@ class Task:
     """The equations of one load step."""
 
     before: Evaluation  # the last converged state
-    p_old: Floats
+    q_old: Floats  # [cell, population, variable]
     loads: Floats  # [cell, primal dof]
-    # A drag on p away from the guess, as a multiple of the stiffness of a cell's surroundings.
+    # A drag on q away from the guess, as a multiple of the stiffness of a cell's surroundings.
     viscosity: float = 0.0
 
 
@@ -60,7 +60,7 @@ class Newton:
 
     _task: Task
     _monitor: Monitor
-    _anchor: Floats
+    _drag: Drag | None
     _start: State
     _current: Evaluation
     _evaluated_x: Floats
@@ -73,11 +73,10 @@ class Newton:
         self._problem, self._operator, self._equations = problem, operator, operator.equations
         self._comm, self._settings = problem.part.comm, problem.case.solver
         self._options, self._stopwatch = options, stopwatch
-        self._slots = problem.spaces.slots
+        self._layout = problem.materials.populations
         # Called on all ranks between iterations; it may raise to abandon the step.
         self.between_iterations: Callable[[], None] = lambda: None
-        self._cells = problem.materials.ferroelectric
-        self._stiffness = surrounding_stiffness(problem.materials.ceramic)
+        self._stiffness = surrounding_stiffness(self._layout)
         self._snes = PETSc.SNES().create(self._comm)
         self._x: PETSc.Vec | None = None
 
@@ -117,40 +116,23 @@ class Newton:
     def _residual_vector(self, rows: State) -> Floats:
         return self._scaling.residual_vector(replace(rows, primal=rows.primal - self._task.loads))
 
-    def _drag(self, p: Floats) -> Floats:
-        return self._task.viscosity * self._stiffness[:, None] * (p - self._anchor)[self._cells]
-
-    def _with_drag(self, at: Evaluation) -> Evaluation:
-        if self._task.viscosity:
-            slots, drag = self._slots, self._task.viscosity * self._stiffness
-            identity = np.eye(self._equations.dim)
-            at.residual.switching[self._cells, slots.force] += self._drag(at.state.p)
-            at.switching_jacobian[self._cells, slots.force, slots.p] += (
-                drag[:, None, None] * identity
-            )
-        return at
-
     def _evaluate_projected(self, state: State) -> Evaluation:
         """Replace the switching unknowns of `state` by ones that fulfil the KKT conditions."""
-        equations, cells = self._equations, self._cells
-        p_old = self._task.p_old
+        equations, q_old = self._equations, self._task.q_old
         with self._stopwatch.phase("residual"):
             samples = equations.sample(state)
         with self._stopwatch.phase("cell equations"), np.errstate(all="ignore"):
-            # With lambda_S = 0, the first equation is Ehat less the force -dh/dp.
-            state.lambda_s[:] = 0
-            defect = equations.switching(state.switching, p_old, samples)[0][:, self._slots.force]
-            force = (state.driving - defect)[cells] - self._drag(state.p)
+            slope = equations.slope(state, samples, self._drag).value
             stiffness = (1 + self._task.viscosity) * self._stiffness
-            state.switching[cells] = project(force, state.p[cells], stiffness, p_old[cells])
+            project(self._layout, state.switching, slope, stiffness, q_old)
         with self._stopwatch.phase("residual"):
-            return self._with_drag(equations.evaluate(state, p_old, samples))
+            return equations.evaluate(state, q_old, samples, self._drag)
 
     def _evaluate_at(self, x: Floats) -> Evaluation:
         if anywhere(self._comm, not np.array_equal(x, self._evaluated_x)):
             with self._stopwatch.phase("residual"):
                 state = self._start.plus(1.0, self._scaling.change(x))
-                self._current = self._with_drag(self._equations.evaluate(state, self._task.p_old))
+                self._current = self._equations.evaluate(state, self._task.q_old, drag=self._drag)
             self._evaluated_x = x.copy()
         return self._current
 
@@ -158,9 +140,8 @@ class Newton:
         residual.array[:] = self._residual_vector(self._evaluate_at(x.array_r).residual)
 
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
-        at, limit = self._evaluate_at(x.array_r), np.zeros(len(self._cells))
-        limit[self._cells] = self._stiffness
-        self._operator.linearise(damped(at, limit, self._monitor.share_left), frozen=False)
+        at = damped(self._evaluate_at(x.array_r), self._stiffness, self._monitor.share_left)
+        self._operator.linearise(at, frozen=False)
         if self._monitor.ill_conditioned:
             self._iterate_on_whole_system()
 
@@ -201,10 +182,10 @@ class Newton:
         return self._verdict
 
     def respond_linearly(self, guess: State, task: Task) -> State:
-        """The fields under the task's loads if p stays as it is. This takes one linear solve."""
+        """The fields under the task's loads if q stays as it is. This takes one linear solve."""
         self._task = task
         with self._stopwatch.phase("residual"):
-            at = self._equations.evaluate(guess, task.p_old)
+            at = self._equations.evaluate(guess, task.q_old)
         self._operator.linearise(at, frozen=True)
         residual = self._residual_vector(replace(at.residual, switching=0 * guess.switching))
         size = float(np.sqrt(total(self._comm, residual @ residual)))
@@ -215,7 +196,10 @@ class Newton:
 
     def solve(self, guess: State, task: Task) -> Outcome:
         assert self._x is not None, "set_up() comes first"
-        self._task, self._anchor = task, guess.p.copy()
+        self._task, self._drag = task, None
+        if task.viscosity:
+            anchor = self._layout.totals(guess.switching)[self._layout.cells]
+            self._drag = Drag(task.viscosity * self._stiffness, anchor)
         self._monitor = Monitor(
             self._equations, task.before, self._settings.tolerance, task.viscosity > 0
         )

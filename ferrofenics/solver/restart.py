@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ferrofenics.arrays import Floats
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere
 from ferrofenics.problem.loads import Key, Loads, spatial
@@ -28,7 +27,9 @@ def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
         states["trend_"] = moment.trend.state
     if anywhere(spaces.part.comm, origin.primal.any() or origin.stress.any()):
         states["origin_"] = origin
-    arrays: dict[str, Floats] = {"initial_p": stepper.equations.materials.initial_p}
+    materials = stepper.equations.materials
+    degrees = materials.ferroelectric / materials.remanence
+    arrays = {"initial_p": materials.initial_p, "poling": moment.p * degrees[:, None]}
     for prefix, state in states.items():
         arrays[f"{prefix}primal"] = spaces.reorient("Tt_apply", state.primal)
         arrays[f"{prefix}stress"], arrays[f"{prefix}switching"] = state.stress, state.switching
@@ -57,15 +58,14 @@ def _state(stepper: Stepper, checkpoint: Checkpoint, prefix: str) -> State:
 
 def unpack(stepper: Stepper, checkpoint: Checkpoint) -> Moment:
     info, arrays, equations = checkpoint.info, checkpoint.arrays, stepper.equations
-    spaces = equations.spaces
     if "origin_primal" in arrays:
         origin = _state(stepper, checkpoint, "origin_")
     else:
-        origin = spaces.zero(len(stepper.origin.multipliers))
-        origin.p[:] = arrays["initial_p"] * equations.materials.ferroelectric[:, None]
+        origin, layout = stepper.origin.copy(), equations.populations
+        layout.variables(origin.switching)[:] = layout.at_remanence(arrays["initial_p"])
     stepper.set_origin(origin)
     state, trend = _state(stepper, checkpoint, ""), None
     if info["trend"] is not None:
         trend = Trend(_keyed(info["trend"]), _state(stepper, checkpoint, "trend_"))
     loads = Loads(_keyed(info["loads"]), frozenset(info["floating"]), frozenset(info["moved"]))
-    return Moment(equations.evaluate(state, state.p), loads, trend, info["dissipation"])
+    return Moment(equations.at_rest(state), loads, trend, info["dissipation"])

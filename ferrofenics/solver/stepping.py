@@ -57,6 +57,10 @@ class Moment:
     dissipation: float = 0.0  # in J, or J/m in 2D
 
     @property
+    def p(self) -> Floats:
+        return self.evaluation.q[:, : self.evaluation.switching_jacobian.layout.dim]
+
+    @property
     def state(self) -> State:
         return self.evaluation.state
 
@@ -78,9 +82,10 @@ class Stepper:
         self.operator = operator = Operator(problem, may_float, options, stopwatch)
         self.equations, self._conditions = operator.equations, operator.conditions
         self.newton = Newton(problem, operator, options, stopwatch)
-        self.effort = Effort()
+        self.effort, self._layout = Effort(), problem.materials.populations
+        self._variables = self._layout.variables
         # The state at step 0, from which displacement, strain and charge count.
-        self.origin = self._spaces.zero(problem.supports.multiplier_count)
+        self.origin = problem.zero()
         self._initial_charges = dict.fromkeys(problem.electrodes.dofs, 0.0)
 
     def _hold(self, loads: Loads) -> None:
@@ -118,7 +123,7 @@ class Stepper:
 
     def set_origin(self, state: State) -> Evaluation:
         self.origin = state
-        at = self.equations.evaluate(state, state.p)
+        at = self.equations.at_rest(state)
         self._initial_charges = self._charges(at)
         return at
 
@@ -130,9 +135,9 @@ class Stepper:
         loads = Loads({(kind, name): 0.0 for name in self._initial_charges for kind in kinds})
         state = self.origin.copy()
         if self._problem.screened or not anywhere(self._comm, initial):
-            state.p[:] = initial
+            self._variables(state.switching)[:] = self._layout.at_remanence(initial)
         else:
-            moment = Moment(equations.evaluate(state, state.p), loads)
+            moment = Moment(equations.at_rest(state), loads)
             for step in range(_RAISING_STEPS):
                 moment = self._raise(moment, initial, step / _RAISING_STEPS, 1 / _RAISING_STEPS, 0)
             state = moment.state
@@ -143,9 +148,10 @@ class Stepper:
     ) -> Moment:
         self.equations.set_reference((done + share) * initial)
         guess = moment.state.copy()
-        guess.p[:] += share * initial
-        guess.p[:] /= np.maximum(length(guess.p), 1)[:, None]
-        outcome = self._solve(moment, guess, guess.p.copy(), moment.loads, linear_start=True)
+        q = self._variables(guess.switching)
+        q += share * self._layout.at_remanence(initial)
+        q /= np.maximum(length(q), 1)[..., None]
+        outcome = self._solve(moment, guess, q.copy(), moment.loads, linear_start=True)
         if outcome.failure is None:
             return Moment(outcome.evaluation, moment.loads)
         self._require_room_to_bisect(depth, outcome, "while the initial polarization was raised")
@@ -153,18 +159,18 @@ class Stepper:
         return self._raise(half, initial, done + share / 2, share / 2, depth + 1)
 
     def _solve(
-        self, moment: Moment, guess: State, p_old: Floats, loads: Loads, linear_start: bool
+        self, moment: Moment, guess: State, q_old: Floats, loads: Loads, linear_start: bool
     ) -> Outcome:
         self._hold(loads)
         self._conditions.prescribe(guess.primal, loads)
         guess.multipliers[self.operator.scaling.multipliers == 0] = 0
         newton, solves = self.newton, self.operator.effort.solves
-        task = Task(moment.evaluation, p_old, self._conditions.vector(loads, self._initial_charges))
+        task = Task(moment.evaluation, q_old, self._conditions.vector(loads, self._initial_charges))
         start = newton.respond_linearly(guess, task) if linear_start else guess
         outcome = newton.solve(start, task)
         if outcome.failure is not None and not self._problem.materials.is_linear:
             self.effort.relaxations += 1
-            guess.p[:] = p_old
+            self._variables(guess.switching)[:] = q_old
             outcome = relax(newton, newton.respond_linearly(guess, task), task)
         self.effort.iterations += self.operator.effort.solves - solves
         if outcome.failure is None:
@@ -209,17 +215,21 @@ class Stepper:
         multiple = trend.multiple(changes) if trend else None
         guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
         self._conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)
-        outcome = self._solve(moment, guess, now.p, loads, linear_start=multiple is None)
+        outcome = self._solve(
+            moment, guess, self._variables(now.switching), loads, linear_start=multiple is None
+        )
         if outcome.failure is not None:
             self._require_room_to_bisect(depth, outcome, where)
             half = self._advance(moment, targets, fraction / 2, where, depth + 1)
             return self._advance(half, targets, fraction / (2 - fraction), where, depth + 1)
 
         at, unit = outcome.evaluation, self._problem.part.unit
-        # Ehat . (p - p_old), by the flow rule; in this form round-off cannot make it negative.
-        work = np.maximum(at.state.lambda_p, 0) * dot(at.state.driving, at.state.driving)
+        # The driving force's work. In this form, round-off cannot make it negative.
+        own = self._layout.view(at.state.switching)
+        driving = own[..., self._layout.driving]
+        work = np.maximum(own[..., self._layout.lambda_p], 0) * dot(driving, driving)
         dissipated = (
-            total(self._comm, self.equations.switching_energy @ work)
+            total(self._comm, np.vdot(self.equations.switching_energy, work))
             * unit**self._spaces.section.measure_dim
         )
         return Moment(

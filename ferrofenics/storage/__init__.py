@@ -1,4 +1,4 @@
 """Stored files: atomic writes, checkpoints, and the results as others read them."""
 
 # Of the tables, the fields and the summary together.
-RESULTS_VERSION = 2
+RESULTS_VERSION = 3

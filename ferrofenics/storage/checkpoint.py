@@ -18,12 +18,11 @@ import numpy as np
 
 from ferrofenics.arrays import Floats
 from ferrofenics.errors import InputError
-from ferrofenics.fem.unknowns import SwitchingSlots
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import on_root, together
 from ferrofenics.storage.files import write_atomically, writing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEPT = 2  # the older one stands in if the newer is damaged
 _MANIFEST = "manifest.json"
 
@@ -135,7 +134,7 @@ def read_arrays(folder: Path, manifest: Mapping[str, Any], part: Part) -> dict[s
 
 
 def final_polarization(run: Path, part: Part) -> Floats | None:
-    """P / P_sat of each cell at the end of a finished run; None if that has another mesh."""
+    """P over its remanent value, at the end of a finished run; None if that has another mesh."""
 
     def newest() -> tuple[Path, dict[str, Any]]:
         if not (steps := saved_steps(run)):
@@ -147,4 +146,5 @@ def final_polarization(run: Path, part: Part) -> Floats | None:
         raise InputError(f"the run in {run} is unfinished. Finish it with --resume.")
     if manifest["identity"]["mesh"] != part.fingerprint():
         return None
-    return read_arrays(folder, manifest, part)["switching"][:, SwitchingSlots(part.dim).p]
+    arrays = read_arrays(folder, manifest, part)
+    return arrays.get("poling", arrays["switching"][:, : part.dim])  # before format 3 they are one

@@ -48,6 +48,12 @@ class StoredRun:
         values = [material.get(key, default) for material in self.case["materials"].values()]
         return np.array(values)[grid["material"]]
 
+    def remanent_polarization(self, grid: pyvista.DataSet) -> Floats:
+        """By cell, the |P| that is poled and at rest; 1 outside ferroelectrics."""
+        remanences = self.summary.get("remanence", {})
+        shares = np.array([remanences.get(name, 1.0) for name in self.case["materials"]])
+        return shares[grid["material"]] * self.of_materials(grid, "saturation_polarization", 1.0)
+
     def _add_what_format_1_lacks(self, grid: pyvista.UnstructuredGrid) -> None:
         """The potential at the nodes is free of the zigzag, so its gradient stands for the mean."""
         scaled = at_unit_size(grid)

@@ -53,7 +53,7 @@ class ConstantBlocks:
         cells = families.representatives
         self._weights = np.zeros((len(cells), points))
         self._compliance_diagonal = np.zeros((len(cells), stresses))
-        moduli = materials.moduli(materials.initial_p)[1][cells]
+        moduli = materials.moduli(materials.with_only(materials.initial_p))[1][cells]
         degrees = spaces.quadrature.degrees[cells]
         for degree in np.unique(degrees).tolist():
             rule, slots = (

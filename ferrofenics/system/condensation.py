@@ -2,9 +2,11 @@
 
 With s the stress, v the primal unknowns and y the switching unknowns, a cell's system is
 
-    -A ds + Q dv + U_s dp = r_s          Q = [B, C(p)]
-    Q^T ds + K dv + U_v dp = r_v
-    J dy + (U_s^T ds + U_v^T dv) / energy = r_y     (the last term in the rows of Ehat)
+    -A ds + Q dv + U_s dq = r_s          Q = [B, C(p)]
+    Q^T ds + K dv + U_v dq = r_v
+    J dy + (U_s^T ds + U_v^T dv) / energy = r_y     (the last term through the slope of h)
+
+q are the totals of the inner variables in y.
 
 Stress goes first, since A is constant; then y; then the interior part of v.
 """
@@ -13,15 +15,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, batches, flatten, times, transposed
+from ferrofenics.arrays import Floats, Ints, batches, flatten, inverses, times, transposed
 from ferrofenics.fem.congruence import CellMatrices
 from ferrofenics.parallel import anywhere
 from ferrofenics.system.blocks import weighted_product
 from ferrofenics.system.equations import Equations, Evaluation
 from ferrofenics.system.matrix import CondensedMatrix
 from ferrofenics.system.numbering import Scaling
+from ferrofenics.system.switching import Elimination
 
-# A cell keeps its matrix while p and dp/dEhat stay within this. Only the Jacobian lags.
+# A cell keeps its matrix while p and the response of q stay within this. Only the Jacobian lags.
 _LAG = 1e-5
 
 
@@ -35,6 +38,7 @@ class Condensation:
     def __init__(self, equations: Equations) -> None:
         self._equations, self._blocks = equations, equations.blocks
         self._spaces = spaces = equations.spaces
+        self._totals = equations.populations.totals
         cells, inner, outer = spaces.part.cell_count, len(spaces.interior), len(spaces.skeleton)
         potentials = spaces.primal_size - spaces.mechanical.stop
         self._stress_per_potential = np.zeros((cells, spaces.stress_size, potentials))  # A^-1 C
@@ -54,28 +58,25 @@ class Condensation:
         self._was_switching = np.zeros(len(self.matrices), dtype=bool)
 
     def linearise(self, at: Evaluation, frozen: bool) -> bool:
-        """Prepare for steps from `at`; `frozen` holds p. Returns whether the matrix changed."""
-        equations, blocks, slots = self._equations, self._blocks, self._spaces.slots
+        """Prepare for steps from `at`; `frozen` holds q. Returns whether the matrix changed."""
+        equations, blocks = self._equations, self._blocks
         if self._matrix and not self._is_reset:
             self._matrix.reset(self._scaling, self._scaling.owned_held)
             self._is_reset = True
         self._stress_rate, potential_rate = equations.rates(at)
-        self._stress_per_p = blocks.inverse_compliance.times(self._stress_rate)
-        jacobian = at.switching_jacobian.copy()
-        jacobian[:, slots.force, slots.p] += equations.force_of(
-            self._stress_rate @ transposed(self._stress_per_p)
-        )
-        self._switching_inverse = np.zeros_like(jacobian) if frozen else _inverse(jacobian)
-        self._switching_inverse[~equations.materials.ferroelectric] = 0
-        response = self._switching_inverse[:, slots.p, slots.force]
-
+        self._stress_per_q = blocks.inverse_compliance.times(self._stress_rate)
+        curvature = equations.slope_from(self._stress_rate @ transposed(self._stress_per_q))
+        is_idle = frozen or not len(equations.populations.cells)
+        self._elimination = None if is_idle else Elimination(at.switching_jacobian, curvature)
+        response = self._elimination.response if self._elimination else np.zeros_like(curvature)
+        p = at.q[:, : equations.dim]
         switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
-        moved = np.abs(at.state.p - self._assembled_p).max(axis=1) > _LAG
+        moved = np.abs(p - self._assembled_p).max(axis=1) > _LAG
         changed = np.flatnonzero(moved | switching | self._was_switching)
-        self._was_switching, self._assembled_p[changed] = switching, at.state.p[changed]
-        mechanical_rate = blocks.strain_work.transposed_times(self._stress_per_p)
+        self._was_switching, self._assembled_p[changed] = switching, p[changed]
+        mechanical_rate = blocks.strain_work.transposed_times(self._stress_per_q)
         self._primal_rate = np.dstack([mechanical_rate, potential_rate])
-        potential, response = self._spaces.potential.columns, equations.force_of(response)
+        potential, response = self._spaces.potential.columns, equations.slope_from(response)
         self._primal_rate[:, :, potential] += self._stress_rate @ self._stress_per_potential
         for batch in batches(len(changed), 3 * self._spaces.primal_size**2):
             cells = changed[batch]
@@ -127,7 +128,7 @@ class Condensation:
             matrices[:, inner, inner] += scale[:, inner] == 0
             across = matrices[:, inner][:, :, outer]
             within = matrices[:, inner][:, :, inner]
-            self._interior_inverse[cells] = inverse = _inverse(within)
+            self._interior_inverse[cells] = inverse = inverses(within)
             extension = inverse @ across
             # An inverse is not backward stable, and its error would stiffen a thin part's bending.
             extension += inverse @ (across - within @ extension)
@@ -138,10 +139,10 @@ class Condensation:
             self._matrix.add_cells(cells, condensed - self.matrices[cells])
         self.matrices[cells] = condensed
 
-    def _switching_step(self, rows: Floats, work: Floats) -> Floats:
-        rows = rows.copy()
-        rows[:, self._spaces.slots.force] -= self._equations.force_of(work)
-        return times(self._switching_inverse, rows)
+    def _switching_step(self, rows: Floats | None, work: Floats) -> Floats:
+        if self._elimination is None:
+            return np.zeros((len(work), self._equations.populations.width))
+        return self._elimination.solve(rows, self._equations.slope_from(work))
 
     def eliminate(self, residual: Floats) -> Floats:
         """The right-hand side of the condensed system."""
@@ -157,7 +158,7 @@ class Condensation:
                 times(transposed(self._stress_per_potential), stress_rows),
             ]
         )
-        rows -= times(transposed(self._primal_rate), self._own_switching[:, spaces.slots.p])
+        rows -= times(transposed(self._primal_rate), self._totals(self._own_switching))
         rows *= scaling.primal
         self._interior_rows = interior + rows[:, spaces.interior]
         on_skeleton = rows[:, spaces.skeleton] - times(
@@ -176,7 +177,7 @@ class Condensation:
         primal[:, spaces.interior] = interior
         primal *= scaling.primal
         switching = self._own_switching + self._switching_step(
-            np.zeros_like(self._own_switching), times(self._primal_rate, primal)
+            None, times(self._primal_rate, primal)
         )
         stress = (
             self._own_stress
@@ -184,15 +185,7 @@ class Condensation:
                 blocks.strain_work.times(primal[:, spaces.mechanical])
             )
             + times(self._stress_per_potential, primal[:, spaces.potential.columns])
-            + times(transposed(self._stress_per_p), switching[:, spaces.slots.p])
+            + times(transposed(self._stress_per_q), self._totals(switching))
         )
         parts = (solution, interior, stress / scaling.stress, scaling.switching_part(switching))
         return np.concatenate([part.ravel() for part in parts])
-
-
-def _inverse(matrices: Floats) -> Floats:
-    """A singular cell must not raise on its rank alone; the step then fails on all ranks."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(np.nan_to_num(matrices))

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ferrofenics import native
 from ferrofenics.arrays import Floats, times, transposed
 from ferrofenics.fem.kernels import (
     compile_kernels,
     moduli_rate_kernel,
     stress_count,
-    switching_kernel,
 )
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
+from ferrofenics.system import switching
 from ferrofenics.system.blocks import ConstantBlocks
 
 
@@ -30,9 +31,18 @@ class Samples:
 class Evaluation:
     state: State
     samples: Samples
+    q: Floats  # the totals of the inner variables, or a fixed poling
     hessian: Floats  # of the enthalpy by z
     residual: State  # by cell, without loads; the switching rows are cell means
-    switching_jacobian: Floats
+    switching_jacobian: switching.Jacobian
+
+
+@dataclass(frozen=True)
+class Drag:
+    """A force that holds the totals q of the cells that switch back at `anchor`."""
+
+    stiffness: Floats
+    anchor: Floats
 
 
 class Equations:
@@ -40,33 +50,46 @@ class Equations:
         self.spaces, self.materials = problem.spaces, problem.materials
         # Rank 0 compiles, and the others load. Every rank fails if one cannot.
         comm, laws = problem.part.comm, self.materials.laws
-        on_root(comm, lambda: compile_kernels(laws, problem.part.dim))
-        with together(comm):
+
+        def compile_all() -> None:
             compile_kernels(laws, problem.part.dim)
+            native.compile_all()
+
+        on_root(comm, compile_all)
+        with together(comm):
+            compile_all()
         self.blocks = ConstantBlocks(self.spaces, self.materials, problem.layered)
         self._constraints, self._screened = problem.supports.constraints, problem.screened
         self.dim, self.stress_count = problem.part.dim, stress_count(problem.part.dim)
-        self._switching = np.flatnonzero(self.materials.ferroelectric)
-        self._constants = self.materials.constants[self._switching]
+        self.populations = layout = self.materials.populations
         self.volumes = self.blocks.weights.sum(axis=1)
-        # The energy that reversing half of a cell's saturation polarization dissipates.
-        self.switching_energy = (
-            self.volumes * self.materials.coercive_field * self.materials.saturation_polarization
-        )
+        self.switching_energy = layout.dissipating(self.volumes)
+        # The same for each of a population's unknowns.
+        self.switching_weights = np.repeat(self.switching_energy, layout.width // layout.count, 1)
+        self._unit_of_slope = np.ones_like(self.volumes)
+        self._unit_of_slope[layout.cells] = self.volumes[layout.cells] * layout.energy
         self.set_reference(self.materials.initial_p)
         is_stress = np.arange(self.stress_count + self.dim) < self.stress_count
-        hessian = self.materials.moduli(self.materials.initial_p)[1]
+        hessian = self.materials.moduli(self.materials.with_only(self.materials.initial_p))[1]
         self._uncoupled = -hessian * (is_stress[:, None] == is_stress)
 
     def set_reference(self, p: Floats) -> None:
         """The polarization at which the mesh is free of stress and, if screened, of field."""
         self.reference_p = p
-        self.offset = self.materials.moduli(p)[0]
+        self.offset = self.materials.moduli(self.materials.with_only(p))[0]
         self.offset[:, self.stress_count :] *= self._screened
 
-    def polarization(self, state: State) -> Floats:
-        """p of the ferroelectric cells, and the fixed poling of the others."""
-        return np.where(self.materials.ferroelectric[:, None], state.p, self.materials.initial_p)
+    def totals(self, state: State) -> Floats:
+        """q of the ferroelectric cells, and the fixed poling of the others."""
+        materials = self.materials
+        fixed = materials.with_only(materials.initial_p)
+        return np.where(
+            materials.ferroelectric[:, None], self.populations.totals(state.switching), fixed
+        )
+
+    def at_rest(self, state: State) -> Evaluation:
+        """At a state that is its own past."""
+        return self.evaluate(state, self.populations.variables(state.switching))
 
     def _at_points(self, state: State) -> Floats:
         shape, blocks = self.blocks.weights.shape, self.blocks
@@ -94,18 +117,16 @@ class Equations:
         products = transposed(weighted[..., :count]) @ z[..., count:]
         return Samples(z, np.einsum("cqz->cz", weighted), products)
 
-    def switching(self, unknowns: Floats, p_old: Floats, samples: Samples) -> tuple[Floats, Floats]:
-        """The switching equations and their Jacobian; y = 0 where nothing can switch."""
-        size, cells = unknowns.shape[1], self._switching
-        residual, jacobian = np.zeros_like(unknowns), np.tile(np.eye(size), (len(unknowns), 1, 1))
-        if len(cells):
-            inputs = (unknowns, p_old, samples.mean, samples.mean_products)
-            residual[cells], jacobian[cells] = switching_kernel(self.dim)(
-                self._constants, *(each[cells] for each in inputs)
-            )
-        return residual, jacobian
+    def slope(self, state: State, samples: Samples, drag: Drag | None) -> switching.Slope:
+        found = switching.slope_of(
+            self.materials, state.switching, samples.mean, samples.mean_products
+        )
+        if drag is None:
+            return found
+        moved = self.populations.totals(state.switching)[self.populations.cells] - drag.anchor
+        return found.stiffened(drag.stiffness, drag.stiffness * moved)
 
-    def _field_rows(self, state: State, conjugates: Floats, switching: Floats) -> State:
+    def _field_rows(self, state: State, conjugates: Floats, own: Floats) -> State:
         mechanical, work = self.spaces.mechanical, self.blocks.strain_work
         stress, potential = self._integrate(conjugates)
         stress += work.times(state.primal[:, mechanical])
@@ -118,47 +139,49 @@ class Equations:
             multipliers[constraint.multipliers] += times(
                 constraint.rows, state.primal[constraint.cells, mechanical]
             ).sum(0)
-        return State(primal, stress, switching, multipliers)
+        return State(primal, stress, own, multipliers)
 
-    def evaluate(self, state: State, p_old: Floats, samples: Samples | None = None) -> Evaluation:
-        samples = samples or self.sample(state)
-        gradient, hessian = self.materials.moduli(self.polarization(state))
+    def evaluate(
+        self, state: State, q_old: Floats, samples: Samples | None = None, drag: Drag | None = None
+    ) -> Evaluation:
+        samples, q = samples or self.sample(state), self.totals(state)
+        gradient, hessian = self.materials.moduli(q)
         conjugates = (gradient - self.offset)[:, None] + samples.z @ hessian
-        switching, jacobian = self.switching(state.switching, p_old, samples)
-        residual = self._field_rows(state, conjugates, switching)
-        return Evaluation(state, samples, hessian, residual, jacobian)
+        slope = self.slope(state, samples, drag)
+        rows, jacobian = switching.evaluate(self.populations, state.switching, q_old, slope)
+        residual = self._field_rows(state, conjugates, rows)
+        return Evaluation(state, samples, q, hessian, residual, jacobian)
 
     def rates(self, at: Evaluation) -> tuple[Floats, Floats]:
-        """The derivatives [cell, component of p, dof] of the stress and potential rows by p."""
-        z, count, cells = at.samples.z, self.stress_count, self._switching
-        size = z.shape[2]
-        gradient, hessian = (
-            np.zeros((len(z), self.dim, 1, size)),
-            np.zeros((len(z), self.dim, size, size)),
-        )
-        if len(cells):
-            by_p, coupling = moduli_rate_kernel(self.dim)(self._constants, at.state.p[cells])
-            gradient[cells, :, 0] = transposed(by_p)
-            hessian[cells, :, :count, count:] = coupling.transpose(0, 3, 1, 2)
-            hessian[cells, :, count:, :count] = coupling.transpose(0, 3, 2, 1)
-        return self._integrate(gradient + z[:, None] @ hessian)
+        """The derivatives [cell, component of q, dof] of the stress and potential rows by q."""
+        z, count, dim, materials = at.samples.z, self.stress_count, self.dim, self.materials
+        gradient = np.zeros((len(z), self.populations.size, 1, z.shape[2]))
+        hessian = np.zeros((len(z), dim, z.shape[2], z.shape[2]))
+        for law, cells in materials.laws.items():
+            if law.switching and cells.any():
+                slots, kernel = self.populations.slots_of(law), moduli_rate_kernel(law, dim)
+                by_q, coupling = kernel(materials.constants[law], at.q[cells][:, slots])
+                gradient[np.flatnonzero(cells)[:, None], slots, 0] = transposed(by_q)
+                coupling = coupling.reshape(-1, count, dim, dim)
+                hessian[cells, :, :count, count:] = coupling.transpose(0, 3, 1, 2)
+                hessian[cells, :, count:, :count] = coupling.transpose(0, 3, 2, 1)
+        values = np.repeat(gradient, z.shape[1], axis=2)
+        values[:, :dim] += z[:, None] @ hessian
+        return self._integrate(values)
 
-    def force_of(self, work: Floats) -> Floats:
-        """Turn cell integrals [cell, ...] of dh/dp into the unit of the Ehat equation."""
-        energy = np.where(self.materials.ferroelectric, self.switching_energy, 1.0)
-        return work / energy.reshape(-1, *[1] * (work.ndim - 1))
+    def slope_from(self, work: Floats) -> Floats:
+        """Turn cell integrals [cell, ...] of dh/dq into the unit of the slope."""
+        return work / self._unit_of_slope.reshape(-1, *[1] * (work.ndim - 1))
 
     def derivative(self, at: Evaluation, change: State) -> State:
         """The Jacobian times a change of the state."""
         on_stress, on_potential = self.rates(at)
-        potential = self.spaces.potential.columns
-        switching = times(at.switching_jacobian, change.switching)
-        switching[:, self.spaces.slots.force] += self.force_of(
-            times(on_stress, change.stress) + times(on_potential, change.primal[:, potential])
-        )
-        rows = self._field_rows(change, self._at_points(change) @ at.hessian, switching)
-        rows.stress += times(transposed(on_stress), change.p)
-        rows.primal[:, potential] += times(transposed(on_potential), change.p)
+        potential, q = self.spaces.potential.columns, self.populations.totals(change.switching)
+        work = times(on_stress, change.stress) + times(on_potential, change.primal[:, potential])
+        own = at.switching_jacobian.times(change.switching, self.slope_from(work))
+        rows = self._field_rows(change, self._at_points(change) @ at.hessian, own)
+        rows.stress += times(transposed(on_stress), q)
+        rows.primal[:, potential] += times(transposed(on_potential), q)
         return rows
 
     def energy(self, z: Floats) -> float:

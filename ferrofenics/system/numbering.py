@@ -126,8 +126,8 @@ class Scaling:
         diagonal[:, spaces.skeleton] = numbering.distribute(assembled)[0]
         self.primal = shapes * _inverse_root(diagonal)
         self.stress = _inverse_root(blocks.compliance_diagonal)
-        self.switching = _inverse_root(equations.switching_energy)[:, None]
-        self._switching_rows = np.sqrt(equations.switching_energy)[:, None]
+        self.switching = _inverse_root(equations.switching_weights)
+        self._switching_rows = np.sqrt(equations.switching_weights)
         squares = np.zeros(supports.multiplier_count)
         for constraint in supports.constraints:
             scaled = constraint.rows * self.primal[constraint.cells, None, spaces.mechanical]
@@ -136,7 +136,7 @@ class Scaling:
         self.owned_held: Mask = assembled == 0
         if numbering.comm.rank == numbering.comm.size - 1:
             self.owned_held[numbering.local_multipliers] = self.multipliers == 0
-        self._widths = (len(spaces.interior), spaces.stress_size, spaces.slots.size)
+        self._widths = (len(spaces.interior), spaces.stress_size, equations.populations.width)
         self.local_size = numbering.owned + spaces.part.cell_count * sum(self._widths)
 
     def split(self, vector: Floats) -> list[Floats]:

@@ -177,7 +177,7 @@ def manufactured_errors(shape, order, cells):
             -np.einsum("cq,cqn->cn", weights * charge, basis.potential()[:, :, 0]),
         ]
     )
-    outcome = stepper.newton.solve(start.state, Task(start.evaluation, start.state.p, loads))
+    outcome = stepper.newton.solve(start.state, Task(start.evaluation, start.p[:, None], loads))
     state, stress = outcome.evaluation.state, np.einsum("ijl,cql->cqij", to_stress, gradient)
     in_plane = [(row, pair) for row, pair in enumerate(COMPONENTS) if max(pair) < dim]
     found = basis.stress(state.stress)

@@ -94,7 +94,7 @@ def test_the_reduced_sweep_is_the_direct_complex_solve(supports):
         supports=supports,
     )
     result = simulation.small_signal()
-    problem = simulation.problem.linearised(simulation.moment.state.p)
+    problem = simulation.problem.linearised(simulation.moment.p)
     dynamics = Dynamics(problem, frozenset(), PetscOptions(""), Stopwatch())
     dynamics.factorise(1.0)  # so that no unknown is pinned
     scaling = dynamics._operator.scaling

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from ferrofenics import Simulation
-from ferrofenics.fem.law import ETA
+from ferrofenics.fem.laws.flow import ETA
 
 from closed_forms import ScalarLaw
 from helpers import (

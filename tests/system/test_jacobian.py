@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import ufl
 
-from ferrofenics.fem.law import LOOK_AHEAD
+from ferrofenics.fem.laws.flow import LOOK_AHEAD
 from ferrofenics.solver.newton import Task
 
 from helpers import CERAMIC, DATA_SHEET, block, columns_of, dimension, simulate
@@ -17,6 +17,12 @@ SETTINGS = [
     ("hexahedron", 1, None),
     ("quadrilateral", 1, "axisymmetric"),
 ]
+REAL = {
+    "populations": [{"share": 0.2, "coercive_field": 4e5, "hardening": 3e6}],
+    "coercive_stress": 3e7,
+    "ferroelastic_strain": 0.002,
+    "ferroelastic_hardening": 5e9,
+}
 # DOLFINx cannot assemble the form on these.
 PRISMS = [("prism", 1, None), ("prism", 2, None)]
 
@@ -24,7 +30,7 @@ PRISMS = [("prism", 1, None), ("prism", 2, None)]
 class Point:
     """A random state of a distorted part that is half ferroelectric and half piezoelectric."""
 
-    def __init__(self, shape, order, plane, supports):
+    def __init__(self, shape, order, plane, supports, law=None):
         dim, self.random = dimension(shape), np.random.default_rng(3)
         part = block(
             shape,
@@ -38,7 +44,9 @@ class Point:
             part.geometry.origins[..., 0] += 0.5
         piezo = {"type": "piezoelectric", "poling_direction": [2, -1, 1][:dim], **DATA_SHEET}
         materials = {
-            "ceramic": CERAMIC | {"regions": ["upper"], "polarization": [0.3, 0.4, 0.2][:dim]},
+            "ceramic": CERAMIC
+            | (law or {})
+            | {"regions": ["upper"], "polarization": [0.3, 0.4, 0.2][:dim]},
             "piezo": piezo | {"regions": ["lower"]},
         }
         self.simulation = simulate(
@@ -58,11 +66,14 @@ class Point:
             stepper.newton,
             stepper.operator.scaling,
         )
-        self.state, self.p_old = start.state.plus(1, self.change(self.vector())), start.state.p
+        self.layout = self.equations.populations
+        self.state = start.state.plus(1, self.change(self.vector()))
+        self.p_old = self.layout.variables(start.state.switching)
         self.at = self.equations.evaluate(self.state, self.p_old)
 
     def vector(self):
-        size = 0.1 * np.sqrt(self.equations.switching_energy.max())
+        energies = self.equations.switching_energy
+        size = 0.1 * np.sqrt(energies.max(axis=0).min())
         return size * self.random.normal(size=self.scaling.local_size)
 
     def change(self, vector):
@@ -79,9 +90,11 @@ def relative_distance(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS)
-def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane):
-    point = Point(shape, order, plane, {"left": "roller"})
+@pytest.mark.parametrize(
+    ("shape", "order", "plane", "law"), [*((*each, {}) for each in SETTINGS), (*SETTINGS[2], REAL)]
+)
+def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane, law):
+    point = Point(shape, order, plane, {"left": "roller"}, law)
     check = point.simulation.form_check
     assert check.mismatch(point.at, point.p_old, point.scaling) < 1e-12
 
@@ -98,8 +111,9 @@ def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane):
 
 
 @pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS + PRISMS)
-def test_taylor_remainder_is_quadratic(shape, order, plane):
-    point = Point(shape, order, plane, {"left": "soft_clamp"})
+@pytest.mark.parametrize("law", [{}, REAL], ids=["paper", "real"])
+def test_taylor_remainder_is_quadratic(shape, order, plane, law):
+    point = Point(shape, order, plane, {"left": "soft_clamp"}, law)
     vector = point.vector()
     base, slope = point.residual(point.state), point.derivative(vector)
     remainders = [
@@ -109,9 +123,12 @@ def test_taylor_remainder_is_quadratic(shape, order, plane):
     np.testing.assert_allclose(-np.diff(np.log10(remainders)), 2, atol=0.05)
 
 
-@pytest.mark.parametrize(("shape", "order", "plane"), SETTINGS + PRISMS)
-def test_condensed_step_is_the_uncondensed_one(shape, order, plane):
-    point = Point(shape, order, plane, {"left": "soft_clamp"})
+@pytest.mark.parametrize(
+    ("shape", "order", "plane", "law"),
+    [(*each, {}) for each in SETTINGS + PRISMS] + [(*each, REAL) for each in SETTINGS[1:3]],
+)
+def test_condensed_step_is_the_uncondensed_one(shape, order, plane, law):
+    point = Point(shape, order, plane, {"left": "soft_clamp"}, law)
     jacobian = np.column_stack(
         [point.derivative(each) for each in np.eye(point.scaling.local_size)]
     )
@@ -124,14 +141,16 @@ def test_condensed_step_is_the_uncondensed_one(shape, order, plane):
     assert not step[~free].any()
 
 
-def test_projection_solves_the_kkt_conditions_as_the_form_states_them():
-    point = Point("quadrilateral", 1, "strain", {})
+@pytest.mark.parametrize("law", [{}, REAL], ids=["paper", "real"])
+def test_projection_solves_the_kkt_conditions_as_the_form_states_them(law):
+    point = Point("quadrilateral", 1, "strain", {}, law)
     task = Task(point.at, point.p_old, 0 * point.state.primal)
     for factor in (0.1, 1, 30):
         guess = point.state.plus(factor, point.change(point.vector()))
-        point.newton._task, point.newton._anchor = task, guess.p
+        point.newton._task, point.newton._drag = task, None
         at = point.newton._evaluate_projected(guess)
-        assert np.abs(at.residual.switching[:, 2:]).max() < 1e-10
+        rows = point.layout.view(at.residual.switching)
+        assert np.abs(rows[..., point.layout.size :]).max() < 1e-10
 
 
 def test_verify_checks_every_step_of_a_run():
