@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ferrofenics.driver.runner import run
     from ferrofenics.driver.simulation import Simulation
     from ferrofenics.fitting.command import fit
+    from ferrofenics.measured.impedance import read_impedance
     from ferrofenics.mesh.part import Part
     from ferrofenics.report.page import write_report
     from ferrofenics.storage.history import read_history, read_small_signal
@@ -32,6 +33,7 @@ __all__ = [
     "fit",
     "load_case",
     "read_history",
+    "read_impedance",
     "read_small_signal",
     "run",
     "sweep",
@@ -48,6 +50,7 @@ _HOMES = {
     "fit": "fitting.command",
     "load_case": "case.load",
     "read_history": "storage.history",
+    "read_impedance": "measured.impedance",
     "read_small_signal": "storage.history",
     "run": "driver.runner",
     "write_report": "report.page",

@@ -5,6 +5,7 @@ import pytest
 
 import ferrofenics
 from ferrofenics import Simulation
+from ferrofenics.case.materials import FERROELASTIC_KEYS
 from ferrofenics.case.presets import PRESETS
 
 from closed_forms import (
@@ -102,6 +103,24 @@ def test_electrode_tip():
     assert stress[-1] < -1e6  # the margin holds the layer back, through the plane faces
     assert history["layer.D_y"][-1] == pytest.approx(exact["D"], rel=0.01)
     assert history["margin.abs_P"][-1] < 0.2 * 0.3
+
+
+def test_yield_limits_the_stress_at_the_electrode_tip():
+    soft = {"materials.ceramic.preset": "soft_pzt", "stages.pole.voltage.live": 180}
+    without = dict.fromkeys(f"materials.ceramic.{key}" for key in FERROELASTIC_KEYS)
+    stages = {"stages.drive.repeat": 1, "stages.pole.steps": 6, "stages.rest.steps": 2}
+    yielding, elastic = (
+        run("electrode_tip", soft | stages | keys, n=4)["margin.max_principal_stress"][8]
+        for keys in ({}, without)
+    )
+    assert 0 < yielding < 0.8 * elastic
+
+
+def test_stack_actuator():
+    """Such stacks move about 1.5 times as far as d33 says, and each cycle repeats the last."""
+    moved = run("stack_actuator")["face.u_y"]
+    assert np.ptp(moved[-21:]) == pytest.approx(1.5 * 374e-12 * 200, rel=0.1, abs=0)
+    assert moved[-1] == pytest.approx(moved[-21], rel=0.01, abs=0)
 
 
 def test_interdigitated():

@@ -58,12 +58,13 @@ def _known_keys(place: KeyPath) -> list[str]:
     return list(by_label.get(place[-2], _SECTIONS.get(str(place[0]), Section)).model_fields)
 
 
-def describe(error: Mapping[str, Any]) -> str:
+def describe(error: Mapping[str, Any], keys: list[str] | None = None) -> str:
+    """`keys` are the known ones, for a file that is no case."""
     kind, path = error["type"], key_path(error)
     if kind == "extra_forbidden":
-        known = _known_keys(error["loc"])
+        known = keys or _known_keys(error["loc"])
         cure = suggestion(str(path[-1]), known) or f" The keys here are {', '.join(known)}."
-        if len(path) > 1 and path[-1] in schema.Case.model_fields:
+        if not keys and len(path) > 1 and path[-1] in schema.Case.model_fields:
             cure = " Move it above the first [section] of the file."
         text = f"unknown key.{cure}"
     elif kind == "missing":

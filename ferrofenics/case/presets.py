@@ -90,6 +90,33 @@ _SOFT_PZT = (
     }
 )
 
+_PZT_51 = {
+    "type": "ferroelectric",
+    "source": "fitted to loops under 0, 20 and 60 MPa by Fang and Li, Mech. Mater. 36 (2004) 959, "
+    "as digitised by A. Sohrabi Mollayousef (CC BY 4.0); the data were model-read from figures",
+    "youngs_modulus": 66.5e9,
+    "poissons_ratio": 0.31,
+    "permittivity": 5910 * EPS0,
+    "coercive_field": 0.702e6,
+    "saturation_polarization": 0.225,
+    "saturation_strain": 0.00312,
+    "hardening": 0.524e6,
+    "d33": 401e-12,
+    "d31": -185e-12,
+    "d15": 501e-12,
+    "populations": [
+        {"share": 0.180, "coercive_field": 0.419e6, "hardening": 2.16e6},
+        {"share": 0.172, "coercive_field": 0.897e6, "hardening": 1.58e6},
+    ],
+    "coercive_stress": 9.31e6,
+    "ferroelastic_strain": 0.002,
+    "ferroelastic_hardening": 40.8e9,
+    "assumed": [
+        *(*ISOTROPIC, "saturation_strain", *COUPLINGS),
+        *("coercive_stress", "ferroelastic_strain", "ferroelastic_hardening"),
+    ],
+}
+
 PRESETS: dict[str, Entries] = {
     "pzt_4": _ceramic(
         (12.3, -4.05, -5.31, 15.5, 39.0), (289, -123, 496), (1475, 1300), 7500, (500, 0.004)
@@ -97,6 +124,7 @@ PRESETS: dict[str, Entries] = {
     "pzt_5a": _switching(_PZT_5A, 1.2e6, "3195HD"),
     "pzt_5h": _switching(_PZT_5H, 0.8e6, "3203HD"),
     "soft_pzt": _SOFT_PZT,
+    "pzt_51": _PZT_51,
     "pzt_8": _ceramic(
         (11.5, -3.7, -4.8, 13.5, 31.9), (225, -97, 330), (1290, 1000), 7600, (1000, 0.004)
     ),

@@ -23,6 +23,8 @@ _SPELLINGS |= {
     "Ohms": "ohm",
     **{f"{prefix}Ohm{plural}": f"{prefix}ohm" for prefix in "kM" for plural in ("", "s")},
 }
+_SPELLINGS |= dict.fromkeys(("uε", "ue", "ustrain", "uStrain", "microstrain", "Microstrain"), "ppm")
+_SPELLINGS |= dict.fromkeys(("mε", "millistrain"), "permille")
 _FRACTIONS = ("percent", "permille", "ppm")
 
 
@@ -43,7 +45,7 @@ def _plain_signs(text: str) -> str:
 def unit_factor(unit: str, si_unit: str) -> float:
     """The size of `unit` in `si_unit`. Raises ValueError if they measure different things."""
     text = _plain_signs(unit).replace("μ", "u").replace("^", "**").replace("%", "percent")
-    text = re.sub("[·⋅]", "*", text)
+    text = re.sub("[·⋅]", "*", text).replace("‰", "permille")
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
     text = re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
     wanted = f"a unit like {si_unit}" if si_unit else "a pure number"

@@ -101,7 +101,11 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser("fit", help="fit a material to measured loops")
     fit.add_argument(
-        "loops", type=Path, nargs="+", metavar="LOOP", help="a tester's file or a table"
+        "loops",
+        type=Path,
+        nargs="+",
+        metavar="LOOP",
+        help="a tester's file, a table or MEASUREMENTS.toml",
     )
     fit.add_argument("--output", type=Path, required=True, metavar="DIR")
     fit.add_argument("--thickness", help='such as "1 mm"; default: as the file states')
@@ -115,8 +119,17 @@ def _parser() -> argparse.ArgumentParser:
         help="which loop of a file; may be repeated",
     )
     fit.add_argument(
-        "--base", default="pzt_5a", metavar="PRESET", help="for what a loop does not show"
+        "--base", metavar="PRESET", help="for what a loop does not show; default: pzt_5a"
     )
+    fit.add_argument("--populations", type=int, metavar="N", help="default: as the loops call for")
+    fit.add_argument(
+        "--column", action="append", default=[], metavar="ROLE=NAME", help="as in voltage=control"
+    )
+    fit.add_argument("--length", help="over which displacement is measured; default: the thickness")
+    fit.add_argument("--gain", help="of the amplifier behind a monitored voltage")
+    fit.add_argument("--capacitor", help='of a Sawyer-Tower circuit, such as "1 uF"')
+    fit.add_argument("--preload", help='a compression along the field, such as "20 MPa"')
+    fit.add_argument("--poled", action="store_true", help="the sample starts poled and at rest")
     fit.add_argument("--overwrite", action="store_true", help="replace an earlier fit")
 
     materials = commands.add_parser("materials", help="list the presets, or show one")

@@ -50,7 +50,7 @@ _say, _warn = _on_first_rank(say), _on_first_rank(warn)
 def _overrides(arguments: Namespace) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for key, value in map(parse_override, arguments.set):
-        if overrides.get(key, value) != value:
+        if key in overrides and overrides[key] != value:
             _warn(f"--set {key}={overrides[key]}: has no effect, since a later --set names it too")
         overrides.pop(key, None)  # the later one also comes after the keys around it
         overrides[key] = value

@@ -6,6 +6,7 @@ Each imports what it needs, so that the others start quickly.
 from argparse import Namespace
 
 from ferrofenics.cli.progress import say, warn
+from ferrofenics.errors import InputError
 
 
 def new(arguments: Namespace) -> None:
@@ -35,8 +36,15 @@ def report(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     from ferrofenics.fitting import command
 
-    keys = ("output", "thickness", "area", "block", "base", "overwrite")
-    result = command.fit(*arguments.loops, **{key: getattr(arguments, key) for key in keys})
+    keys = ("output", "thickness", "area", "block", "base", "overwrite", "populations")
+    options = {
+        key: getattr(arguments, key)
+        for key in (*keys, "length", "gain", "capacitor", "preload", "poled")
+    }
+    columns = dict(each.partition("=")[::2] for each in arguments.column)
+    if len(columns) < len(arguments.column) or not all(columns.values()):
+        raise InputError("--column: write ROLE=NAME, as in voltage=control, and each role once")
+    result = command.fit(*arguments.loops, **options, columns=columns, _tell=say)
     say(command.describe_fit(result))
     for warning in result["warnings"]:
         warn(warning)

@@ -1,76 +1,61 @@
 """From testers' files to material.toml, fit.json and fit.png."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ferrofenics.case.material_text import material_file, with_unit
-from ferrofenics.case.tables import Table
-from ferrofenics.case.units import to_si
 from ferrofenics.errors import InputError
-from ferrofenics.fitting.estimate import Trace
-from ferrofenics.fitting.findings import Curves, Findings
+from ferrofenics.fitting.findings import Findings, loop_entries, require_switching
 from ferrofenics.fitting.material import base_material, complete
-from ferrofenics.measured.loops import Sample, choose_loops
-from ferrofenics.report.plotting import Axis, Curve, Panel, figure_of, png_of
+from ferrofenics.fitting.measurements import read_measurements
+from ferrofenics.fitting.picture import fit_picture
+from ferrofenics.fitting.search import predicted, search
+from ferrofenics.limits import MAX_POPULATIONS
 from ferrofenics.storage.files import require_new, write_atomically, writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FILES = ("material.toml", "fit.json", "fit.png")
 
 
-def _size(flag: str, value: str | float | None, unit: str) -> float | None:
-    try:
-        if (
-            isinstance(value, str)
-            and not value.strip()[-1:].isalpha()
-            and " " not in value.strip()
-            and "m" not in value
-        ):
-            raise ValueError("needs its unit")
-        size = None if value is None else to_si(value, unit)
-    except ValueError as error:
-        raise InputError(f'--{flag}: {error}, as in --thickness "1 mm" --area "78 mm^2"') from error
-    if size is not None and size <= 0:
-        raise InputError(f"--{flag}: must be positive")
-    return size
-
-
-def _panel(title: str, axis: Axis, loops: list[Curves]) -> Panel:
-    curves = []
-    for number, loop in enumerate(loops):
-        name = f": {loop.label}" * (len(loops) > 1)
-        curves.append(Curve(f"measured{name}", loop.field, loop.measured, "measured", number))
-        curves.append(Curve("fitted" * (number == 0), loop.field, loop.fitted, "model"))
-    return Panel(title, Axis("E", "field"), axis, curves)
-
-
-def _picture(findings: Findings) -> bytes:
-    panels = [_panel("loop, without offset, drift and leakage", Axis("D", "flux"), findings.curves)]
-    if findings.butterflies:
-        panels.append(_panel("butterfly", Axis("strain", "strain"), findings.butterflies))
-    return png_of(figure_of(panels))
+def _describe_loop(loop: dict[str, Any]) -> list[str]:
+    errors = ", ".join(f"{name} {error:.1%}" for name, error in loop["rms_by_quantity"].items())
+    lines = [f"{loop['loop']}: {'predicted' if loop['predict'] else 'fitted'}; error of {errors}"]
+    if "leakage" in loop and not loop["predict"]:
+        added = (f"{key} {100 * loop[key]:.3g}" for key in ("offset", "drift", "leakage", "noise"))
+        lines.append(f"  {', '.join(added)} µC/cm²")
+    for name in ("charge", "strain", "lateral_strain"):
+        lines += [f"  the sign of its {name} was reversed"] * (loop.get(f"sign_of_{name}", 1) < 0)
+        if (wings := loop.get(f"{name}_wings", 0)) > 0.02:
+            lines.append(f"  the wings of its {name} differ by {wings:.0%} of its range")
+    return lines
 
 
 def describe_fit(result: dict[str, Any]) -> str:
     lines = list(result["notes"])
     for key, value in result["parameters"].items():
-        doubt = " (not determined)" * (key in result["undetermined"])
-        spread = with_unit(key, result["uncertainties"][key], 2)
-        lines.append(f"{key} = {with_unit(key, value, 4)} ± {spread}{doubt}")
+        doubt, name = " (not determined)" * (key in result["undetermined"]), key.rpartition(".")[2]
+        spread = with_unit(name, result["uncertainties"][key], 2)
+        lines.append(f"{key} = {with_unit(name, value, 4)} ± {spread}{doubt}")
     lines.append(
         f"internal bias {result['bias'] / 1e6:.3g} kV/mm, which the material does not keep"
     )
-    for loop in result["loops"]:
-        added = ", ".join(
-            f"{key} {100 * loop[key]:.3g}" for key in ("offset", "drift", "leakage", "noise")
-        )
-        turned = [name for name in ("charge", "strain") if loop.get(f"sign_of_{name}", 1) < 0]
-        lines.append(f"{loop['loop']}: error {loop['rms']:.1%}; {added} µC/cm²")
-        lines += [f"  the sign of its {name} was reversed" for name in turned]
-    return "\n".join(lines)
+    return "\n".join(lines + [line for loop in result["loops"] for line in _describe_loop(loop)])
+
+
+def _one_of[T](
+    name: str, flag: T | None, in_files: list[T | None], warnings: list[str]
+) -> T | None:
+    others = [each for each in (flag, *in_files) if each is not None]
+    chosen = next(iter(others), None)
+    warnings += [
+        f"{name} = {each} has no effect, since {chosen} is taken"
+        for each in others
+        if each != chosen
+    ]
+    return chosen
 
 
 def fit(
@@ -79,37 +64,59 @@ def fit(
     thickness: str | float | None = None,
     area: str | float | None = None,
     block: int | Sequence[int] = (),
-    base: str = "pzt_5a",
+    base: str | None = None,
     overwrite: bool = False,
+    populations: int | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    length: str | float | None = None,
+    capacitor: str | float | None = None,
+    gain: str | float | None = None,
+    preload: str | float | None = None,
+    poled: bool = False,
+    _tell: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Any]:
     """Do what `ferrofenics fit` does, and return the content of fit.json."""
-    folder, sample = (
-        Path(output),
-        Sample(_size("thickness", thickness, "m"), _size("area", area, "m^2")),
-    )
+    folder, notes, warnings = Path(output), list[str](), list[str]()
     require_new([folder / name for name in _FILES], overwrite)
-    if not loops:
-        raise InputError("give at least one file with a loop")
-    start, traces = base_material(base), []
-    notes, warnings = list[str](), list[str]()
-    for path in loops:
-        # Testers write a Windows code page, and no name of the user's depends on it.
-        table = Table(Path(path), [])
-        for loop in choose_loops(
-            table, sample, [block] if isinstance(block, int) else block, notes
-        ):
-            warnings += [f"the tester marked {loop.label} as bad."] * loop.is_bad
-            traces.append(Trace(loop.label, loop.field(), loop.flux(), loop.strain(), loop.time()))
-    findings = Findings(traces, start.saturation_polarization)
-    source = f"fitted to {'; '.join(t.label for t in traces)}; the rest from {Path(base).name}"
-    material = complete(findings, start, source)
+    flags = {"thickness": thickness, "area": area, "length": length, "capacitor": capacitor}
+    flags |= {"gain": gain, "preload": preload}
+    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    given |= {k: v for k, v in {"block": block, "columns": columns, "poled": poled}.items() if v}
+    files = [read_measurements(Path(path), given, warnings) for path in loops]
+    base = _one_of("base", base, [each.base for each in files], warnings) or "pzt_5a"
+    count = _one_of("populations", populations, [each.populations for each in files], warnings)
+    if count is not None and not 0 <= count <= MAX_POPULATIONS:
+        raise InputError(f"--populations: must lie between 0 and {MAX_POPULATIONS}")
+    start = base_material(base)
+    traces = [t for file in files for each in file.loops for t in each.traces(notes, warnings)]
+    if not (fitted := [trace for trace in traces if not trace.predict]):
+        raise InputError("give at least one file with a loop, and one that is not only predicted")
+
+    estimates = [search(fitted, start, count, _tell)]
+    require_switching(estimates[0])
+    findings = Findings(estimates[0])
+    source = f"fitted to {'; '.join(t.label for t in fitted)}; the rest from {Path(base).name}"
+    material = complete(findings, source)
+    estimates.append(predicted(estimates[0], [trace for trace in traces if trace.predict]))
+    by_kind = [iter(loop_entries(each)) for each in estimates]
+    entries = [next(by_kind[trace.predict]) for trace in traces]
+    is_direct = all(Path(path).suffix.lower() != ".toml" for path in loops)
+    for entry in entries:
+        entry["rms_by_quantity"] = entry["rms"]
+        entry["rms_of_largest"] = {
+            name: error * entry["range"][name] / max(e["range"].get(name, 0) for e in entries)
+            for name, error in entry["rms"].items()
+        }
+        if is_direct:  # format 1 has one number, that of D
+            entry["rms"] = next(iter(entry["rms"].values()))
     result = {
         "format": FORMAT_VERSION,
         **{key: getattr(findings, key) for key in ("parameters", "uncertainties", "undetermined")},
-        **{
-            key: getattr(findings, key)
-            for key in ("rms", "strain_rms", "bias", "starts_unpoled", "loops")
-        },
+        "rms": findings.level("polarization"),
+        "strain_rms": findings.level("strain"),
+        "bias": estimates[0].bias,
+        "starts_unpoled": any(not fitted[index].poled for index in estimates[0].virgin),
+        "loops": entries,
         "assumed": material.assumed,
         "notes": notes,
         "warnings": warnings + findings.warnings,
@@ -117,12 +124,13 @@ def fit(
     remarks = {
         key: "not determined" if key in findings.undetermined else f"± {with_unit(key, value, 2)}"
         for key, value in findings.uncertainties.items()
+        if "." not in key
     }
     text = json.dumps(result, indent=2, ensure_ascii=False)
     contents = (
         material_file(material, remarks).encode(errors="replace"),
         text.encode(errors="replace"),
-        _picture(findings),
+        fit_picture(estimates),
     )
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,173 +1,181 @@
-"""Least squares of the scalar law, with what a tester adds to each loop."""
+"""Least squares of the law on all loops at once.
 
-import itertools
-from dataclasses import dataclass
+Each constant is also drawn weakly towards a usual value. Where the loops show it, that has no
+effect. Where they do not, it stays there, and its uncertainty is about 100%.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.linalg import block_diag
-from scipy.optimize import least_squares, lsq_linear
+from scipy.optimize import least_squares
 
 from ferrofenics.arrays import Floats
-from ferrofenics.fitting.scalar_law import polarization
+from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.fitting.traces import Artefacts, Trace
+from ferrofenics.fitting.unknowns import (
+    LARGEST_COUPLING,
+    Point,
+    material_at,
+    poled_sheet,
+    squared_coupling,
+)
+from ferrofenics.residuals import independent_count
 
-_COARSE_POINTS = 400
+type Signal = tuple[int, str]  # a trace's index, and a quantity
+
+_SPREADS = {"bias": 0.1, "youngs_modulus": 0.5}  # of the usual values; others have 1
+# How far each may go from its usual value; others by 9. Under a constant load, a far softer
+# ceramic would pass for one that yields.
+_REACHES = {"bias": 0.5, "youngs_modulus": 0.3}
+_EXACT = 1e-7
 
 
 @dataclass(frozen=True)
-class Trace:
-    label: str
-    field: Floats
-    flux: Floats
-    strain: Floats | None
-    time: Floats | None
+class Match:
+    """One signal against the law."""
+
+    fitted: Floats
+    errors: Floats  # of the law, without the artefacts
+    artefacts: dict[str, Floats]
+    leaks: Floats
+    half_range: float
 
     @property
-    def progress(self) -> Floats:
-        """From 0 to 1."""
-        time = np.arange(len(self.field)) if self.time is None else self.time
-        return (time - time[0]) / (time[-1] - time[0])
-
-    def thinned(self, most: int) -> "Trace":
-        every = slice(None, None, -(-len(self.field) // most))
-        strain, time = (None if x is None else x[every] for x in (self.strain, self.time))
-        return Trace(self.label, self.field[every], self.flux[every], strain, time)
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.errors**2)) / self.half_range)
 
 
-def covariance(jacobian: Floats, residuals: Floats) -> Floats:
-    """Neighbouring errors are alike where the law misses the loop, so they count as fewer."""
-    alike = np.clip(
-        residuals[1:] @ residuals[:-1] / max(float(residuals @ residuals), 1e-300), 0, 0.995
-    )
-    variance = residuals @ residuals / max(len(residuals) - jacobian.shape[1], 1)
-    sizes = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-150)
-    normal = (jacobian / sizes).T @ (jacobian / sizes) + 1e-14 * np.eye(len(sizes))
-    return variance * (1 + alike) / (1 - alike) * np.linalg.inv(normal) / np.outer(sizes, sizes)
+@dataclass(frozen=True)
+class Estimate:
+    traces: list[Trace]
+    base: Ferroelectric
+    scale: float  # the largest field
+    point: Point
+    usual: Point
+    signs: dict[Signal, float]
+    virgin: frozenset[int] = frozenset()  # the traces whose sample was not cycled before
+    held: frozenset[str] = frozenset()
+    steep: bool = True  # whether leakage may grow faster than the field
+    _artefacts: dict[tuple[int, str, bool], Artefacts] = field(default_factory=dict)
 
+    def on(self, traces: list[Trace]) -> Self:
+        return replace(self, traces=traces, _artefacts={})
 
-class FluxFit:
-    """`shape` is E_C, c P_sat and the bias, in units of the largest field.
+    def having(self, more: Point) -> Self:
+        """With further constants, which are usual at these values."""
+        return replace(self, point=self.point | more, usual=self.usual | more)
 
-    The rest is linear: P_sat, the permittivity, and each loop's offset, drift and leakage.
-    """
+    @cached_property
+    def material(self) -> Ferroelectric:
+        return material_at(self.point, self.base)
 
-    def __init__(self, traces: list[Trace], scale: float, start: float | None) -> None:
-        self.traces, self.scale, self.start = traces, scale, start
-        self.flux = np.concatenate([trace.flux for trace in traces])
-        self.field = np.concatenate([trace.field for trace in traces]) / scale
-        own = [
-            np.column_stack(
-                [
-                    t.progress**0,
-                    t.progress,
-                    cumulative_trapezoid(t.field / scale, t.progress, initial=0),
-                ]
+    @property
+    def bias(self) -> float:
+        return self.point.get("bias", 0.0) * self.scale
+
+    @cached_property
+    def matches(self) -> dict[Signal, Match]:
+        found = {}
+        for index, trace in enumerate(self.traces):
+            response = trace.response(self.material, self.bias, index not in self.virgin)
+            for quantity, values in trace.signals.items():
+                if (key := (index, quantity, self.steep)) not in self._artefacts:
+                    self._artefacts[key] = Artefacts(trace, quantity, self.steep)
+                gap = self.signs[index, quantity] * values - response[quantity]
+                curves, leaks = self._artefacts[key].of(gap, response["p"])
+                errors = sum(curves.values(), -gap)
+                found[index, quantity] = Match(
+                    response[quantity], errors, curves, leaks, np.ptp(values) / 2
+                )
+        return found
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        ascending = sorted(self.matches.items(), key=lambda each: each[1].half_range)
+        return {quantity: match.half_range for (_, quantity), match in ascending}
+
+    @cached_property
+    def levels(self) -> dict[str, float]:
+        """The rms error of each quantity, over its largest half range. A sensor's error is not
+        smaller in a small loop.
+        """
+        squares: dict[str, list[float]] = {}
+        for (_, quantity), match in self.matches.items():
+            squares.setdefault(quantity, []).append(
+                np.mean(match.errors**2) / self._sizes[quantity] ** 2
             )
-            for t in traces
+        return {name: float(np.sqrt(np.mean(each))) + _EXACT for name, each in squares.items()}
+
+    @property
+    def misfit(self) -> float:
+        """Their geometric mean, so that one quantity that fits badly does not bend the others."""
+        return float(np.exp(np.mean([np.log(self.levels[name]) for _, name in self.matches])))
+
+    @cached_property
+    def independent_points(self) -> float:
+        """Of a signal, on average."""
+        return float(np.mean([independent_count(each.errors) for each in self.matches.values()]))
+
+    @property
+    def free(self) -> list[str]:
+        return [key for key in self.point if key not in self.held]
+
+    def _moved(self, x: Floats) -> Self:
+        return replace(self, point=self.point | dict(zip(self.free, x.tolist(), strict=True)))
+
+    def _residuals(self, x: Floats) -> Floats:
+        """In standard deviations, as the errors of this estimate give them."""
+        moved, root = self._moved(x), np.sqrt(self.independent_points)
+        rows = [
+            root * each.errors / self._sizes[name] / self.levels[name] / np.sqrt(len(each.errors))
+            for (_, name), each in moved.matches.items()
         ]
-        self.artefacts = block_diag(*own)
-        self._lowest = [0, 0, *[-np.inf, -np.inf, 0] * len(traces)]
-
-    def p(self, shape: Floats) -> Floats:
-        coercive, width, bias = shape
-        return np.concatenate(
-            [
-                polarization(t.field / self.scale - bias, coercive, width, self.start)
-                for t in self.traces
-            ]
+        rows.append(
+            np.array([(moved.point[k] - self.usual[k]) / _SPREADS.get(k, 1) for k in self.free])
         )
+        if "youngs_modulus" in self.point:  # it cannot give way afterwards
+            coupling = squared_coupling(moved.material, poled_sheet(moved.material, self.base))
+            rows.append(np.array([300 * max(np.log(coupling / (0.98 * LARGEST_COUPLING) ** 2), 0)]))
+        return np.concatenate(rows)
 
-    def design(self, shape: Floats) -> Floats:
-        return np.column_stack([self.p(shape), self.field - shape[2], self.artefacts])
-
-    def linear(self, shape: Floats) -> tuple[Floats, Floats]:
-        """The linear constants, and the residuals."""
-        design = self.design(shape)
-        constants = np.linalg.lstsq(design, self.flux)[0]
-        if (constants < self._lowest).any():
-            constants = lsq_linear(design, self.flux, (self._lowest, np.inf), "bvls").x
-        return constants, design @ constants - self.flux
-
-    def cost(self, shape: Floats) -> float:
-        return float(np.mean(self.linear(shape)[1] ** 2))
-
-    def refine(self, shape: Floats) -> Floats:
-        bounds = ([1e-3, 1e-3, -0.5], [1, 2, 0.5])
-        size = np.ptp(self.flux)
-        return least_squares(
-            lambda x: self.linear(x)[1] / size, shape, bounds=bounds, diff_step=1e-5
-        ).x
-
-    def covariance(self, shape: Floats) -> Floats:
-        """Of the shape, and then the linear constants."""
-        constants, residuals = self.linear(shape)
-        steps = 1e-4 * np.eye(3)
-        by_shape = [
-            (self.design(shape + h) - self.design(shape - h)) @ constants / 2e-4 for h in steps
-        ]
-        return covariance(np.column_stack([*by_shape, self.design(shape)]), residuals)
-
-
-def fit_flux(traces: list[Trace]) -> tuple[FluxFit, Floats]:
-    """The law has kinks, so many starts are tried; for a cycled sample, and for an unpoled one."""
-    scale = max(np.abs(trace.field).max() for trace in traces)
-    grid = itertools.product(
-        np.geomspace(0.02, 0.9, 16), np.geomspace(0.02, 1, 7), (-0.05, 0, 0.05)
-    )
-    starts, results = np.array(list(grid)), []
-    for start in (None, 0.0):
-        coarse = FluxFit([trace.thinned(_COARSE_POINTS) for trace in traces], scale, start)
-        best = starts[np.argsort([coarse.cost(each) for each in starts])[:5]]
-        fit = FluxFit(traces, scale, start)
-        results.append((fit, fit.refine(min(map(coarse.refine, best), key=coarse.cost))))
-    return min(results, key=lambda each: each[0].cost(each[1]))
-
-
-class StrainFit:
-    """S_sat and d33 at a given p, and each loop's offset and drift."""
-
-    def __init__(self, fit: FluxFit) -> None:
-        self._fit = fit
-        self.traces = [trace for trace in fit.traces if trace.strain is not None]
-        self._used = np.concatenate(
-            [np.full(len(t.field), t.strain is not None) for t in fit.traces]
-        )
-        self._artefacts = block_diag(
-            *(np.column_stack([t.progress**0, t.progress]) for t in self.traces)
-        )
-        self.strains = [trace.strain for trace in self.traces if trace.strain is not None]
-
-    def design(self, shape: Floats) -> Floats:
-        p, field = self._fit.p(shape)[self._used], self._fit.field[self._used] - shape[2]
-        return np.column_stack([p**2, p * field, self._artefacts])
-
-    def signs(self, shape: Floats) -> list[float]:
-        """A sensor may count either way, but a ceramic grows along its field."""
-        ends = np.cumsum([len(each) for each in self.strains])[:-1]
-        signs = []
-        for design, strain in zip(np.split(self.design(shape), ends), self.strains, strict=True):
-            constants = np.linalg.lstsq(design, strain)[0]
-            signs.append(-1.0 if np.ptp(design[:, :2], axis=0) @ constants[:2] < 0 else 1.0)
-        return signs
-
-    def solve(self, shape: Floats, signs: list[float]) -> tuple[Floats, Floats]:
-        strain = np.concatenate(
-            [sign * each for sign, each in zip(signs, self.strains, strict=True)]
-        )
-        design = self.design(shape)
-        lowest = np.where(np.arange(design.shape[1]) < 2, 0, -np.inf)
-        constants = lsq_linear(design, strain, (lowest, np.inf), "bvls", tol=1e-16).x
-        return constants, design @ constants - strain
-
-    def covariance(self, shape: Floats, signs: list[float], of_shape: Floats) -> Floats:
-        steps = 1e-4 * np.eye(3)
-        slopes = (
-            np.array(
-                [self.solve(shape + h, signs)[0] - self.solve(shape - h, signs)[0] for h in steps]
-            )
-            / 2e-4
-        )
+    def _jacobian(self, x: Floats) -> Floats:
+        here = self._residuals(x)
         return (
-            covariance(self.design(shape), self.solve(shape, signs)[1])
-            + slopes.T @ of_shape @ slopes
+            np.column_stack([self._residuals(x + 1e-5 * e) - here for e in np.eye(len(x))]) / 1e-5
         )
+
+    def refined(self, iterations: int) -> Self:
+        start, usual = (
+            np.array([each[key] for key in self.free]) for each in (self.point, self.usual)
+        )
+        reach = np.array([_REACHES.get(key, 9.0) for key in self.free])
+        start = start.clip(usual - 0.99 * reach, usual + 0.99 * reach)
+        # From zero, the first step is at most of unit size.
+        result = least_squares(
+            lambda step: self._residuals(start + step),
+            np.zeros(len(start)),
+            lambda step: self._jacobian(start + step),
+            (usual - reach - start, usual + reach - start),
+            max_nfev=iterations,
+            ftol=1e-4,
+        )
+        return self._moved(start + result.x)
+
+    def with_best_states(self) -> Self:
+        """Each trace's sample as cycled or not, whichever fits clearly better."""
+
+        def costs(estimate: Estimate) -> Floats:
+            sums = np.zeros(len(self.traces))
+            for (index, _), match in estimate.matches.items():
+                sums[index] += match.rms**2
+            return sums
+
+        everything = frozenset(range(len(self.traces)))
+        cycled, virgin = (costs(replace(self, virgin=each)) for each in (frozenset(), everything))
+        return replace(self, virgin=frozenset(np.flatnonzero(virgin < 0.8 * cycled).tolist()))
+
+    def covariance(self) -> Floats:
+        jacobian = self._jacobian(np.array([self.point[key] for key in self.free]))
+        return np.linalg.inv(jacobian.T @ jacobian)

@@ -3,19 +3,21 @@
 from pathlib import Path
 from typing import Any
 
-from ferrofenics.case.constants import COMPLIANCES, COUPLINGS, PERMITTIVITIES, to_stress_charge
 from ferrofenics.case.material_text import load_material, validate_material
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials import FERROELASTIC_KEYS, Ferroelectric
 from ferrofenics.case.presets import PRESETS, find_preset
 from ferrofenics.errors import InputError
 from ferrofenics.fitting.findings import Findings
+from ferrofenics.fitting.unknowns import LARGEST_COUPLING, poled_sheet, squared_coupling
 
 _SWITCHING = ("coercive_field", "saturation_polarization", "saturation_strain", "hardening")
-_LARGEST_COUPLING = 0.9
 
 
 def base_material(name: str) -> Ferroelectric:
-    """A ceramic that has no constants of switching borrows those of PZT-5A."""
+    """A ceramic that has no constants of switching borrows those of PZT-5A.
+
+    Populations and ferroelastic strain come from the loops alone.
+    """
     if load_material(name).type not in ("ferroelectric", "piezoelectric"):
         raise InputError(f"--base: {name} is no ceramic. See `ferrofenics materials`.")
     borrowed = {
@@ -23,36 +25,23 @@ def base_material(name: str) -> Ferroelectric:
     }
     base = validate_material(name, {"preset": name, "type": "ferroelectric", **borrowed})
     assert isinstance(base, Ferroelectric)
-    return base
+    return base.model_copy(update=dict.fromkeys(("populations", *FERROELASTIC_KEYS)))
 
 
-def _squared_coupling(constants: dict[str, float]) -> float:
-    clamped = to_stress_charge(constants)
-    return max(1 - clamped[f"clamped_{key}"] / constants[key] for key in PERMITTIVITIES)
-
-
-def complete(findings: Findings, base: Ferroelectric, source: str) -> Ferroelectric:
+def complete(findings: Findings, source: str) -> Ferroelectric:
     """Adds to the warnings if the base's stiffness had to give way."""
-    fitted = findings.parameters
-    entries: dict[str, Any] = base.model_dump(exclude_defaults=True, exclude={"regions"})
-    ratio = fitted.get("d33", base.d33) / base.d33 if base.d33 else 1.0
-    entries |= {key: ratio * entries[key] for key in COUPLINGS} | fitted
-    entries["permittivity"] = max(entries["permittivity"], 1e-11)
-    poled = entries.get("poled", {})
-    for key in poled.keys() & {*PERMITTIVITIES}:
-        poled[key] *= entries["permittivity"] / base.permittivity
-    unpoled = base.linear_constants() | {key: entries[key] for key in COUPLINGS}
-    unpoled |= dict.fromkeys(PERMITTIVITIES, entries["permittivity"])
-    excess = max(map(_squared_coupling, (unpoled, unpoled | poled))) / _LARGEST_COUPLING**2
-    if excess > 1:
-        entries["youngs_modulus"] /= excess
-        for key in poled.keys() & {*COMPLIANCES, "s66"}:
-            poled[key] *= excess
+    base, fitted = findings.estimate.base, findings.estimate.material
+    fitted = fitted.model_copy(update={"permittivity": max(fitted.permittivity, 1e-11)})
+    if (excess := squared_coupling(fitted, poled_sheet(fitted, base)) / LARGEST_COUPLING**2) > 1:
+        fitted = fitted.model_copy(update={"youngs_modulus": fitted.youngs_modulus / excess})
         findings.warnings.append(
             f"with the base's stiffness this d33 and permittivity would be unstable, so it is "
             f"divided by {excess:.3g}. Choose a --base nearer to your ceramic."
         )
-    known = {"type", "source", "assumed", "polarization", *fitted} - {*findings.undetermined}
+    entries: dict[str, Any] = fitted.model_dump(exclude_defaults=True, exclude={"regions"})
+    entries |= {"poled": poled_sheet(fitted, base)} if base.poled else {}
+    shown = {key.partition(".")[0] for key in findings.parameters}
+    known = {"type", "source", "assumed", "polarization", *shown} - {*findings.undetermined}
     entries |= {"source": source, "assumed": [key for key in entries if key not in known]}
     try:
         material = validate_material("fitted", entries)

@@ -20,6 +20,7 @@ class Kind:
 class Columns:
     def __init__(self, table: Table, block: Block, notes: list[str]) -> None:
         self.table, self.block, self._notes = table, block, notes
+        self.read: set[int] = set()
         rows = [cells for _, cells in block.names[:2]]
         self.titles = [[cells[i] for cells in rows if i < len(cells)] for i in range(block.width)]
 
@@ -33,15 +34,29 @@ class Columns:
     def unit(self, index: int, si_unit: str) -> str | None:
         return self.table.stated_unit(self.block, index, si_unit)
 
-    def find(self, kind: Kind, by_name: bool = True) -> int | None:
-        """The first column that fits."""
-        for index in self.named(kind.names) if by_name else range(self.block.width):
+    def fitting(self, kind: Kind, by_name: bool = True) -> list[int]:
+        def fits(index: int) -> bool:
             unit = self.unit(index, kind.si_unit)
-            if is_unit(unit, kind.si_unit) if unit else by_name and not kind.needs_unit:
-                return index
-        return None
+            return is_unit(unit, kind.si_unit) if unit else by_name and not kind.needs_unit
+
+        return list(filter(fits, self.named(kind.names) if by_name else range(self.block.width)))
+
+    def called(self, name: str | int) -> int | None:
+        """By its title, with or without the unit, or by its number from 1."""
+        if named := self.named(re.escape(str(name).lower().strip())):
+            return named[0]
+        return (
+            int(name) - 1 if str(name).isdecimal() and 0 < int(name) <= self.block.width else None
+        )
+
+    def title(self, index: int) -> str:
+        return " ".join(reversed(self.titles[index])).strip() or f"column {index + 1}"
+
+    def note(self, text: str) -> None:
+        self._notes.append(text)
 
     def values(self, index: int, si_unit: str, unit: str | None = None) -> Floats:
         series = self.table.series(self.block, index, si_unit, unit)
-        self._notes.append(series.description)
+        self._notes += [series.description] * (index not in self.read)
+        self.read.add(index)
         return np.array(series.values)

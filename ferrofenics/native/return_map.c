@@ -95,3 +95,74 @@ void project(long count, long size, double eta, const double *pull, const double
         y[2 * size + 1] = t.lambda_s;
     }
 }
+
+/* A uniform bar along a path of field and stress. Its variables are p and s along the axis. */
+
+enum { MOST_POPULATIONS = 16 };
+
+typedef struct {
+    long count;
+    double eta, metric[2];
+    const double (*populations)[4]; /* share, threshold, and the hardening of p and of s */
+    double old[MOST_POPULATIONS][2], q[MOST_POPULATIONS][2];
+} Bar;
+
+/* The total p under these forces. */
+static double respond(Bar *bar, double on_p, double on_s) {
+    double total = 0;
+    for (long k = 0; k < bar->count; k++) {
+        const double *own = bar->populations[k], *old = bar->old[k];
+        if (on_s == 0 && old[1] == 0) { /* then p is only clamped */
+            double p = fmin(fmax(old[0], (on_p - own[1]) / own[2]), (on_p + own[1]) / own[2]);
+            bar->q[k][0] = fmin(fmax(p, -1), 1);
+            bar->q[k][1] = 0;
+        } else {
+            double pull[2] = {on_p / own[1], on_s / own[1]};
+            double stiffness[2] = {own[2] / own[1], own[3] / own[1]};
+            Population population = {2, bar->eta, pull, stiffness, bar->metric, old};
+            Trial trial;
+            solve(&population, &trial);
+            bar->q[k][0] = trial.q[0];
+            bar->q[k][1] = trial.q[1];
+        }
+        total += own[0] * bar->q[k][0];
+    }
+    return total;
+}
+
+/* Each row of `forces` has that on p at p = 0, its slope by the total p, and that on s. Each row of
+ * `totals` gets p and s. `start` has the p of each population. */
+void follow(long steps, long count, double eta, double alpha, const double *populations,
+            const double *start, const double *forces, double *totals) {
+    Bar bar = {count, eta, {1, alpha}, (const double(*)[4])populations, {{0}}, {{0}}};
+    double p = 0;
+    for (long k = 0; k < count; k++) {
+        bar.old[k][0] = start[k];
+        p += bar.populations[k][0] * start[k];
+    }
+    for (const double *force = forces; force < forces + 3 * steps; force += 3, totals += 2) {
+        /* The secant method on the total, kept within a bracket. */
+        double low = -1.01, high = 1.01, slope = 1, last = 0, last_gap = 0, reached = p;
+        for (int iteration = 0; iteration < 60; iteration++) {
+            reached = respond(&bar, force[0] + force[1] * p, force[2]);
+            double gap = reached - p;
+            if (force[1] == 0 || !(fabs(gap) > 1e-11))
+                break;
+            *(gap > 0 ? &low : &high) = p;
+            if (iteration)
+                slope = (last_gap - gap) / (p - last);
+            last = p;
+            last_gap = gap;
+            p += gap / slope;
+            if (!(p > low && p < high))
+                p = (low + high) / 2;
+        }
+        totals[0] = p = reached;
+        totals[1] = 0;
+        for (long k = 0; k < count; k++) {
+            bar.old[k][0] = bar.q[k][0];
+            bar.old[k][1] = bar.q[k][1];
+            totals[1] += bar.populations[k][0] * bar.q[k][1];
+        }
+    }
+}

@@ -107,9 +107,10 @@ def measured_panels(runs: Sequence[RunData], loop: Loop) -> list[Panel]:
     if probes:
         name = max(probes, key=lambda each: sum(_range(runs, f"{each}.D_{i}") for i in "xyz"))
         i = _liveliest(runs, f"{name}.E", "xyz")
-        x, y, simulated = loop.field(), loop.flux(), _curves(runs, f"{name}.E_{i}", f"{name}.D_{i}")
+        x, simulated = loop.field(), _curves(runs, f"{name}.E_{i}", f"{name}.D_{i}")
+        y = loop.flux() if loop.has_flux else None
         axes = Axis("E", "field"), Axis("D", "flux")
-    elif electrodes and not runs[0].is_per_depth:
+    elif electrodes and loop.has_flux and not runs[0].is_per_depth:
         name = max(electrodes, key=lambda each: _range(runs, f"{each}.voltage"))
         x, y, simulated = (
             loop.voltage(),
@@ -119,12 +120,17 @@ def measured_panels(runs: Sequence[RunData], loop: Loop) -> list[Panel]:
         axes = Axis("voltage", "voltage"), Axis("charge", "charge")
     else:
         raise InputError("--measured: a loop needs a run with a probe in the ceramic. Add one.")
-    # A tester's zero is arbitrary.
-    centred = (y - (y.max() + y.min()) / 2) * np.sign(np.corrcoef(x, y)[0, 1])
-    panels = [Panel(name, *axes, [*simulated, Curve(loop.label, x, centred, "measured", 7)])]
+    panels = []
+    if y is not None:  # a tester's zero is arbitrary
+        centred = (y - (y.max() + y.min()) / 2) * np.sign(np.corrcoef(x, y)[0, 1])
+        panels.append(
+            Panel(name, *axes, [*simulated, Curve(loop.label, x, centred, "measured", 7)])
+        )
     if probes and (strain := loop.strain()) is not None and np.ptp(strain):
         simulated = _curves(runs, f"{name}.E_{i}", f"{name}.strain_{i}{i}")
         strain = strain * np.sign(np.corrcoef(np.abs(x), strain)[0, 1])
         measured = Curve(loop.label, x, strain - strain.min(), "measured", 7)
         panels.append(Panel(name, axes[0], Axis("strain", "strain"), [*simulated, measured]))
+    if not panels:
+        raise InputError(f"--measured: {loop.label} has neither charge nor axial strain to draw.")
     return panels

@@ -10,7 +10,7 @@ import pyvista
 
 from ferrofenics.case.tables import Table
 from ferrofenics.errors import InputError
-from ferrofenics.measured.impedance import Sweep, read_sweep
+from ferrofenics.measured.impedance import NO_SWEEP, Sweep, read_sweep
 from ferrofenics.measured.loops import Loop, Sample, choose_loops, find_loops
 from ferrofenics.report import curves, spectra, views
 from ferrofenics.report.animation import poling_gif
@@ -104,16 +104,12 @@ def _setup(document: Document, run: RunData, prefix: str) -> None:
 def _read_measured(paths: Sequence[Path], notes: list[str]) -> tuple[dict[str, Sweep], list[Loop]]:
     sweeps, loops = {}, []
     for path, label in zip(paths, labels_of(paths), strict=True):
-        table = Table(path, [])
-        if sweep := read_sweep(table, notes):
+        if sweep := read_sweep(path, notes):
             sweeps[label if len(paths) > 1 else "measured"] = sweep
-        elif find_loops(table, Sample(), []):
-            loops.append(choose_loops(table, Sample(), (), notes)[0])
+        elif find_loops(table := Table(path, []), Sample(), []):
+            loops.append(choose_loops(table, Sample(), (), notes, notes)[0])
         else:
-            raise table.fault(
-                "has neither a frequency with impedance and phase, or with G and B, nor a loop. "
-                'Name its columns, as in "frequency (Hz)", "Z (ohm)" and "phase (deg)".'
-            )
+            raise table.fault(f"has neither a loop, nor {NO_SWEEP}")
     return sweeps, loops
 
 

@@ -34,6 +34,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "": {},
     "measured": {"marker": ".", "linestyle": "", "markersize": 3},
     "model": {"marker": None, "color": "black", "linewidth": 1},
+    "predicted": {"marker": None, "color": "black", "linewidth": 1, "linestyle": "--"},
     "resonance": {"marker": "^", "linestyle": "", "markersize": 6},
     "antiresonance": {"marker": "v", "linestyle": "", "markersize": 6, "fillstyle": "none"},
 }

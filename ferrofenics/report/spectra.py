@@ -46,8 +46,10 @@ def impedance_figure(runs: Sequence[RunData], measured: dict[str, Sweep]) -> Fig
         return None
     lowest, highest = min(c.x[0] for c in sizes), max(c.x[-1] for c in sizes)
     for colour, (label, sweep) in enumerate(measured.items(), start=7):
-        sizes.append(Curve(label, sweep.frequency, sweep.impedance, "measured", colour))
-        phases.append(Curve("", sweep.frequency, np.degrees(sweep.phase), "measured", colour))
+        sizes.append(Curve(label, sweep.frequency, np.abs(sweep.impedance), "measured", colour))
+        phases.append(
+            Curve("", sweep.frequency, np.angle(sweep.impedance, deg=True), "measured", colour)
+        )
     frequency = Axis("frequency", "frequency", logarithmic=highest > 30 * lowest)
     ohms = Axis("|Z| (Ω m)" if runs[0].is_per_depth else "|Z| (Ω)", logarithmic=True)
     figure = Figure(figsize=(8, 6), dpi=110, layout="constrained")

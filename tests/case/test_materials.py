@@ -39,7 +39,7 @@ def test_both_forms_of_a_data_sheet_agree():
     [
         ({k: v for k, v in STRESS_CHARGE.items() if k != "e15"}, "lacks e15"),
         (STRESS_CHARGE | {"d33": 4e-10}, "mixes .* with d33"),
-        ({"preset": "pzt_4", "c11": 1e11}, "lacks c12, c13"),
+        ({"preset": "pzt_4", "c11": 1.4e11, "d33": 3e-10}, "mixes .* with d33"),
         (STRESS_CHARGE | {"c13": 2e11}, "c11, .* unstable"),
         (STRESS_CHARGE | {"c44": 21.05}, "GPa"),
         ({"youngs_modulus": 1e10, "poissons_ratio": 0.3, "d33": 0, "d31": 0}, "lacks d15"),

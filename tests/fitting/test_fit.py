@@ -5,10 +5,12 @@ import json
 import numpy as np
 import openpyxl
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
 import ferrofenics
 from ferrofenics import InputError
-from ferrofenics.fitting.scalar_law import polarization
+from ferrofenics.case.material_text import load_material
+from ferrofenics.fitting.bar import follow
 
 from closed_forms import ScalarLaw
 from helpers import TABLE_1, block, cli, solve
@@ -117,12 +119,9 @@ def test_the_written_material_runs_as_the_fit_drew_it(tmp_path):
     stages = [{"steps": 7, "voltage": {"top": v}} for v in (-1300, 2000, -2000)]
     sections = {"electrodes": ["top", "bottom"], "probes": {"all": "body"}}
     history = solve(block("hexahedron", 1), {"own": material}, stages, **sections)
-    m, field = result["parameters"], history["all.E_y"]
-    p = polarization(field, m["coercive_field"], m["hardening"] * m["saturation_polarization"], 0)
-    flux = m["saturation_polarization"] * p + m["permittivity"] * field
-    np.testing.assert_allclose(history["all.D_y"], flux, atol=1e-5)
-    strain = m["saturation_strain"] * p**2 + m["d33"] * p * field
-    np.testing.assert_allclose(history["all.strain_yy"], strain, atol=1e-7)
+    drawn = follow(load_material(material["preset"]), field := history["all.E_y"], 0 * field, 0.0)
+    np.testing.assert_allclose(history["all.D_y"], drawn["polarization"], atol=1e-5)
+    np.testing.assert_allclose(history["all.strain_yy"], drawn["strain"], atol=1e-7)
     assert "--overwrite" in cli("fit", path, "--output", tmp_path / "fit", status=2).stderr
 
 
@@ -195,3 +194,71 @@ def test_what_cannot_be_fitted_is_refused(tmp_path, header, change, words):
     if words == "--thickness":
         path.write_text("Thickness: 1 m\n" + path.read_text())
         assert_found(ferrofenics.fit(path, output=tmp_path / "out"), TABLE_1, 1e-4, FITTED[:4])
+
+
+def test_steep_leakage_and_unequal_wings_do_not_bend_the_constants(tmp_path):
+    field, flux, strain = loop_of(TABLE_1, 3e6)
+    leak = cumulative_trapezoid(np.sinh(field / 7e5) * np.where(field > 0, 1, 0.6), initial=0)
+    columns = (TIME, field, flux + 0.5 * leak / np.ptp(leak), strain + 1e-10 * field)
+    path = table(tmp_path / "a.csv", "t (s),E (V/m),D (C/m^2),strain", *columns)
+    result = ferrofenics.fit(path, output=tmp_path, base="paper_table_1")
+    assert_found(result, TABLE_1, 0.01)
+    assert result["loops"][0]["leakage"] == pytest.approx(0.5, rel=0.02)
+    assert result["loops"][0]["strain_wings"] == pytest.approx(6e-4 / np.ptp(columns[3]), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("header", "factors", "flags"),
+    [
+        ("U_V,P_uC_cm2,S (µε)", (1e-3, 100, 1e6), {"thickness": "1 mm"}),
+        ("E (kV/mm),P (uC cm-2),S3 (‰)", (1e-6, 100, 1e3), {}),
+        ("Thickness: 2 mm\nE (V/m),D (C/m2),strain (%)", (0.5, 1, 100), {"thickness": "1 mm"}),
+    ],
+)
+def test_units_in_names_and_a_flag_that_corrects_the_header(tmp_path, header, factors, flags):
+    columns = np.array(loop_of(TABLE_1, 2.5e6)) * np.array(factors)[:, None]
+    np.savetxt(tmp_path / "a.csv", columns.T, delimiter=",", header=header, encoding="utf-8")
+    result = ferrofenics.fit(tmp_path / "a.csv", output=tmp_path, base="paper_table_1", **flags)
+    assert_found(result, TABLE_1, 1e-4)
+    assert not result["warnings"]
+
+
+def test_a_sawyer_tower_voltage_gets_a_cure_that_works(tmp_path):
+    field, flux, _ = loop_of(TABLE_1, 2.5e6)
+    sensed = flux * 2e-5 / 1e-6
+    path = table(tmp_path / "a.csv", "V_sense (V),V_drive (V)", sensed, field * 1e-4 + sensed)
+    sizes = {"thickness": "0.1 mm", "area": "20 mm^2"}
+    with pytest.raises(InputError, match=r"Sawyer-Tower.*--capacitor"):
+        ferrofenics.fit(path, output=tmp_path, **sizes)
+    assert_found(
+        ferrofenics.fit(path, output=tmp_path, capacitor="1 uF", **sizes), TABLE_1, 1e-4, FITTED[:4]
+    )
+
+
+def test_a_strain_across_the_field_gets_a_cure_that_works(tmp_path):
+    field, flux, strain = loop_of(TABLE_1 | {"d33": -2 * TABLE_1["d31"]}, 2.5e6)
+    path = table(tmp_path / "a.csv", "E (V/m),D (C/m^2),strain", field, flux, -strain / 2)
+    assert "lateral_strain=NAME" in " ".join(
+        ferrofenics.fit(path, output=tmp_path / "a")["warnings"]
+    )
+    result = ferrofenics.fit(path, output=tmp_path / "b", columns={"lateral_strain": "strain"})
+    assert_found(result, TABLE_1, 1e-4, (*FITTED[:5], "d31"))
+
+
+def test_points_that_are_sorted_by_field(tmp_path):
+    field, flux, _ = loop_of(TABLE_1, 2.5e6)
+    path = table(tmp_path / "a.csv", "E (V/m),D (C/m^2)", np.sort(field), flux[np.argsort(field)])
+    with pytest.raises(InputError, match="sorted by field"):
+        ferrofenics.fit(path, output=tmp_path)
+
+
+def test_a_loop_in_which_the_sample_broke_down_is_passed_over(tmp_path):
+    text = ""
+    for amplitude, conducted in ((2.5e6, 0), (3e6, 1e-9)):
+        field, flux, _ = loop_of(TABLE_1, amplitude)
+        rows = zip(field, flux + conducted * np.cumsum(field * (TIME > 0.02)), strict=True)
+        text += "E (V/m),D (C/m^2)\n" + "".join(f"{e},{d}\n" for e, d in rows) + "\n"
+    (tmp_path / "a.csv").write_text(text)
+    result = ferrofenics.fit(tmp_path / "a.csv", output=tmp_path, base="paper_table_1")
+    assert "broke down" in result["warnings"][0]
+    assert_found(result, TABLE_1, 1e-4, FITTED[:4])

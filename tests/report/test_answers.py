@@ -155,11 +155,11 @@ def test_analysers_files(tmp_path, text):
 
 def test_measured_files_lie_over_the_run(tmp_path, solid):
     runs = [RunData(solid, "run")]
-    sweep, _ = _read_measured(solid / "admittance.csv", [])
+    sweep, _ = _read_measured([solid / "admittance.csv"], [])
     simulated, measured, *_ = spectra.impedance_figure(runs, sweep).axes[0].lines
     np.testing.assert_allclose(measured.get_xydata(), simulated.get_xydata())
     (tmp_path / "loop.csv").write_text("E (kV/cm),P (uC/cm2)\n10,40\n0,35\n-10,-20\n")
-    (panel,) = curves.measured_panels(runs, _read_measured(tmp_path / "loop.csv", [])[1])
+    (panel,) = curves.measured_panels(runs, _read_measured([tmp_path / "loop.csv"], [])[1][0])
     np.testing.assert_allclose(
         [panel.curves[-1].x, panel.curves[-1].y], [[1e6, 0, -1e6], [0.3, 0.25, -0.3]]
     )

@@ -68,7 +68,7 @@ def test_a_finished_run_is_measured_on_other_ranks_without_poling_again(case, tm
     )
     assert strong > 1.5 * weak
     shape = pyvista.read(tmp_path / "later/modes/step-0000004-open-003.pvtu")
-    assert np.linalg.norm(shape["u"], axis=1).max() == pytest.approx(1e-9, abs=0)
+    assert np.linalg.norm(shape["u"], axis=1).max() == pytest.approx(1e-9, rel=1e-12, abs=0)
 
     ferrofenics.run(
         case, tmp_path / "later", resume=True, overrides=MEASURE | {"small_signal.modes": 0}

@@ -36,8 +36,11 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
         if gap[0] == "/":
             return name, rest
         if _UNIT_LIKE.fullmatch(word) and word != "A":
-            return name, re.sub("_(?:per_)?", "/", rest) if is_unit(
-                rest[len(word) :].strip("_").removeprefix("per_"), "m"
+            divisor = rest[len(word) :].strip("_ ").removeprefix("per").strip("_ ")
+            if is_unit(divisor, "1/m^2"):
+                return name, f"{word}*{divisor}"
+            return name, f"{word}/{divisor}" if is_unit(divisor, "m") or is_unit(
+                divisor, "m^2"
             ) else word
         if re.fullmatch(r"[x×*]\s?1[0eE][-\d^]*.*", rest):
             return name, rest
