@@ -99,31 +99,75 @@ def published() -> None:
 
 
 def speed() -> None:
-    measure.ferrofenics("compile")
     case, size = ROOT / "cases/buzzer_3d.toml", "mesh.parameters.size=0.6"
     runs = {"static": run_case(case, [size])}
     for points, modes in ((100, 0), (1000, 0), (1000, 20)):
         span = f"{{start=1e3,stop=1e5,points={points}}}"
         settings = f'small_signal={{drive="top",modes={modes},frequencies={span}}}'
         runs[f"{points} frequencies, {modes} modes"] = run_case(case, [size, "stages=[]", settings])
-    static = runs["static"]
+    _against_first(runs)
+
+
+def _against_first(runs: dict[str, measure.Measurement]) -> None:
+    first = next(iter(runs.values()))
     print_table(
-        (f"{static.summary['sizes']['unknowns']:,} unknowns", "seconds", "ratio", "MiB", "ratio"),
+        (f"{first.summary['sizes']['unknowns']:,} unknowns", "seconds", "ratio", "MiB", "ratio"),
         [
             (
                 name,
                 run.seconds,
-                run.seconds / static.seconds,
+                run.seconds / first.seconds,
                 round(run.mebibytes),
-                run.mebibytes / static.mebibytes,
+                run.mebibytes / first.mebibytes,
             )
             for name, run in runs.items()
         ],
     )
 
 
+def at_work() -> None:
+    """A quarter of a buzzer: bare, behind a coil, and in a fluid."""
+    bare = ["mesh.parameters.size=0.5", "stages=[]", "model.copies=4", 'groups.underside={z="min"}']
+    bare += ['small_signal={drive="top",frequencies={start=500,stop=3e4}}']
+    coil = '{between=["source","top"],resistance=50,inductance="10 mH"}'
+    loads = {
+        "bare": [],
+        "circuit": [
+            "small_signal.drive=source",
+            "small_signal.floating=top",
+            f"small_signal.circuit.coil={coil}",
+        ],
+        **{
+            fluid: [f"attachments.underside.fluid={fluid}", "small_signal.listeners.ear=[0,0,-100]"]
+            for fluid in ("air", "water")
+        },
+    }
+    _against_first(
+        {name: run_case(ROOT / "cases/buzzer_3d.toml", bare + more) for name, more in loads.items()}
+    )
+
+
+def many_points() -> None:
+    def swept(points: int) -> measure.Measurement:
+        settings = (
+            f'small_signal={{drive="top",frequencies={{start=1e3,stop=5e6,points={points}}}}}'
+        )
+        return run_case(
+            ROOT / "cases/buzzer.toml", ["stages=[]", "mesh.parameters.size=0.1", settings]
+        )
+
+    _against_first({f"{points:,} frequencies": swept(points) for points in (200, 20_000)})
+
+
 if __name__ == "__main__":
-    studies = {"published": published, "speed": speed}
+    studies = {
+        "published": published,
+        "speed": speed,
+        "at-work": at_work,
+        "many-points": many_points,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    studies[parser.parse_args().study]()
+    study = studies[parser.parse_args().study]
+    measure.ferrofenics("compile")
+    study()

@@ -23,3 +23,19 @@ def admittance_of(result):
 
 def phasor(columns, name):
     return columns[f"{name}.amplitude"] * np.exp(1j * columns[f"{name}.phase"])
+
+
+def whole_space(problem, dynamics):
+    """The static responses, and then a basis of all vectors that have no voltage on a port."""
+    dynamics.factorise(1.0)  # so that no unknown is pinned
+    scaling = dynamics._operator.scaling
+    columns = np.array([dynamics._vector(scaling.change(e)) for e in np.eye(scaling.local_size)])
+    columns = columns[columns.any(axis=1)]
+    for constraint in problem.supports.constraints[:1]:
+        motions = dynamics.by_cell(columns)[..., problem.spaces.mechanical]
+        work = sum(
+            np.einsum("cmn,kcn->mk", each.rows, motions[:, each.cells])
+            for each in problem.supports.constraints
+        )
+        columns = np.linalg.svd(work)[2][constraint.rows.shape[1] :] @ columns
+    return np.vstack([dynamics.statics, columns])

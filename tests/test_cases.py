@@ -167,3 +167,36 @@ def test_poled_disc(tmp_path):
     sheet = PRESETS["pzt_5a"] | PRESETS["pzt_5a"]["poled"]
     found = first["resonance"], first["antiresonance"]
     np.testing.assert_allclose(found, disc_radial_mode(sheet, 10e-3), rtol=5e-3)
+
+
+def at_work(name, overrides=None):
+    simulation = Simulation(CASES / f"{name}.toml", overrides=overrides)
+    list(simulation.steps())
+    return simulation.small_signal()
+
+
+def test_harvester():
+    """Rayleigh's estimate for a cantilever with a tip mass, with its electrodes shorted."""
+    result = at_work("harvester", {"small_signal.modes": 1})
+    rigidity = 31.8e-3 * ((0.66e-3**3 - 0.14e-3**3) / 16.4e-12 + 100e9 * 0.14e-3**3) / 12
+    own = 50.8e-3 * 31.8e-3 * (7750 * 0.52e-3 + 8500 * 0.14e-3)
+    hertz = np.sqrt(3 * rigidity / 50.8e-3**3 / (12e-3 + 33 / 140 * own)) / (2 * np.pi)
+    shorted, opened = result["modes"]["frequency"]
+    assert shorted == pytest.approx(hertz, rel=0.02)
+    assert shorted < result["peaks"]["load.power"]["frequency"] < opened
+
+
+def test_accelerometer():
+    own = 7750 * np.pi * 4e-3**2 * 1e-3
+    charge = 374e-12 * (10e-3 + own / 2) * 9.80665
+    capacitance = 1700 * 8.854e-12 * np.pi * 4e-3**2 / 1e-3 + 200e-12
+    band = at_work("accelerometer")["flat_band"]["top.voltage.amplitude"]
+    assert band["value"] == pytest.approx(charge / capacitance, rel=2e-3)
+
+
+def test_buzzer_in_air():
+    """Far below its resonance it is a point source in a wall."""
+    result = at_work("buzzer_in_air", {"probes.face": "underside"})["response"]
+    volume = np.pi * 13.5e-3**2 * result["face.u_y.amplitude"][0]
+    pressure = 1.2046 * (2 * np.pi * 500) ** 2 * volume / (2 * np.pi * 0.1)
+    assert result["ear.pressure.amplitude"][0] == pytest.approx(pressure, rel=5e-3)

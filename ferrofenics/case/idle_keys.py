@@ -66,6 +66,13 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
         ):
             if not is_used and (idle := [key for key in keys if key in own]):
                 notes.append(f"{start}{', '.join(idle)}: no effect without {user}")
+    for name, attachment in case.attachments.items():
+        if idle := sorted(attachment.model_fields_set - {"stiffness"}):
+            start = f"attachments.{name}.{', '.join(idle)}: no effect"
+            if not (case.small_signal and case.small_signal.is_dynamic):
+                notes.append(f"{start} without small_signal.frequencies or modes")
+            elif attachment.mass and any(ramp.groups("body_force") for ramp in case.ramps):
+                warnings.append(f"{start} in stages. Give the mass's weight as a traction.")
     if not case.stages and case.solver.model_fields_set:
         notes.append(
             f"solver.{', '.join(sorted(case.solver.model_fields_set))}: no effect without stages"

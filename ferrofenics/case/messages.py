@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ferrofenics.case import materials, places, schema, small_signal, stages
+from ferrofenics.case import materials, places, schema, stages
+from ferrofenics.case.device import attachments, small_signal
 from ferrofenics.case.fields import Section
 from ferrofenics.errors import suggestion
 
@@ -18,6 +19,12 @@ _SECTIONS: dict[str, type[Section]] = {
     "lines": schema.Line,
     "stages": stages.Stage,
     "small_signal": small_signal.SmallSignal,
+    "attachments": attachments.Attachment,
+}
+# The sections of tables whose keys are users' names.
+_ENTRIES: dict[str | int, type[Section]] = {
+    "circuit": small_signal.Element,
+    "voltage": small_signal.Phasor,
 }
 _NEEDS = {
     "dict_type": "a table such as { NAME = ... }",
@@ -50,7 +57,11 @@ def _known_keys(place: KeyPath) -> list[str]:
         "table": stages.TableFile,
         "poled": materials.Poled,
         "<range>": small_signal.FrequencyRange,
+        "<drive>": small_signal.Drive,
+        "fluid": attachments.Fluid,
     }
+    if place[0] == "small_signal" and (each := _ENTRIES.get(place[-3:][0])):
+        return list(each.model_fields)
     if place[0] == "materials" and place[-3:-2] == ("populations",):
         return list(materials.Population.model_fields)
     if place[0] == "materials" and len(place) == 4:

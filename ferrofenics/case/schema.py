@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
 
+from ferrofenics.case.device.attachments import Attachment
+from ferrofenics.case.device.small_signal import SmallSignal
 from ferrofenics.case.fields import (
     CasePath,
     Count,
@@ -13,11 +15,12 @@ from ferrofenics.case.fields import (
     Number,
     Section,
     Vector,
+    at_most,
+    si,
     within,
 )
 from ferrofenics.case.materials import Material
 from ferrofenics.case.places import PlacedGroup
-from ferrofenics.case.small_signal import SmallSignal
 from ferrofenics.case.stages import Stage
 from ferrofenics.case.units import to_si
 
@@ -58,6 +61,19 @@ class ModelSection(Section):
     plane: Literal["strain", "stress", "axisymmetric"] | None = None
     order: Annotated[Count, Field(le=2)] = 1
     initial_charge: Literal["compensated", "uncompensated"] = "compensated"
+    depth: Annotated[float, si("m"), within(1e-9, 1e3, "m")] | None = None
+    copies: Annotated[Count, at_most(1_000_000)] = 1
+
+    @model_validator(mode="after")
+    def _depth_is_of_a_plane(self) -> Self:
+        if self.depth and self.plane not in ("strain", "stress"):
+            raise ValueError('depth belongs to plane = "strain" or "stress"; remove it')
+        return self
+
+    @property
+    def multiple(self) -> float:
+        """What turns a sum over the mesh, in SI, into one over the real part."""
+        return self.copies * (self.depth or 1.0)
 
     @property
     def names_order(self) -> bool:
@@ -65,7 +81,7 @@ class ModelSection(Section):
 
     @property
     def is_per_depth(self) -> bool:
-        return self.plane in ("strain", "stress")
+        return self.plane in ("strain", "stress") and not self.depth
 
 
 class SolverSection(Section):
@@ -101,6 +117,7 @@ class Case(Section):
     model: ModelSection = ModelSection()
     materials: Annotated[dict[str, Material], Field(min_length=1)]
     supports: dict[str, Support] = Field(default={})
+    attachments: dict[str, Attachment] = Field(default={})
     probes: dict[str, Probe] = Field(default={})
     lines: dict[str, Line] = Field(default={})
     stages: list[Stage] = Field(default=[])

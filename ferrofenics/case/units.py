@@ -47,6 +47,7 @@ def unit_factor(unit: str, si_unit: str) -> float:
     text = _plain_signs(unit).replace("μ", "u").replace("^", "**").replace("%", "percent")
     text = re.sub("[·⋅]", "*", text).replace("‰", "permille")
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
+    text = re.sub(r"\b([kM]?)[Rr]ayls?\b", r"(\1Pa*s/m)", text)
     text = re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
     wanted = f"a unit like {si_unit}" if si_unit else "a pure number"
     unknown = ValueError(f'the unit "{unit}" is not known; it needs {wanted}')
@@ -97,6 +98,22 @@ def to_si(value: object, si_unit: str) -> float:
     if not (abs(value) < 1e100 and math.isfinite(value)):
         raise ValueError(f"is not finite or far too large; it needs {example}")
     return float(value)
+
+
+def to_acceleration(value: object) -> float:
+    """Here g is the standard gravity, not the gram."""
+    if isinstance(value, str):
+        value = re.sub(r"(?<=[\d\s])([mµμu]?)g\s*$", r" \1gravity", value)
+    return to_si(value, "m/s^2")
+
+
+def to_radians(value: object) -> float:
+    parts = re.fullmatch(r"(.*?)\s*(deg|degrees?|°|rad)\s*", str(value))
+    if parts:
+        return to_si(parts[1], "") * (1 if parts[2] == "rad" else math.pi / 180)
+    if abs(radians := to_si(value, "")) > 2 * math.pi + 1e-6:
+        raise ValueError(f'{radians:g} radians are over a full turn. Write "{radians:g} deg".')
+    return radians
 
 
 def same_unit(texts: list[str]) -> tuple[list[float], str] | None:

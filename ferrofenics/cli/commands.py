@@ -9,6 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
 from pydantic import ValidationError
 
 from ferrofenics import native
@@ -31,6 +32,7 @@ from ferrofenics.parallel import machine_memory, on_root
 from ferrofenics.problem.linear_method import run_memory
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
+from ferrofenics.report.headlines import headlines
 from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage.files import require_new, write_atomically
 from ferrofenics.storage.layout import Layout
@@ -96,6 +98,8 @@ def run(arguments: Namespace) -> None:
     for stage, figures in runner.small_signal.items():
         per_depth = "/m" * simulation.problem.case.model.is_per_depth
         _say(f"after {stage}: free capacitance {figures['free_capacitance']:.4g} F{per_depth}")
+        for question, answer in headlines(figures, simulation.problem.case.resolved()).items():
+            _say(f"  {question}: {answer}")
         best = sorted(figures["resonances"], key=lambda each: -each["k_eff"])[:5]
         for each in sorted(best, key=lambda each: each["resonance"]):
             _say(
@@ -155,8 +159,13 @@ def sweep(arguments: Namespace) -> None:
         raise InputError("--vary: a key is given twice. List all its values once.")
     for key in vary.keys() & options["overrides"].keys():
         _warn(f"--set {key}: has no effect, since --vary names it too")
-    statuses = sweeping.sweep(arguments.case, vary, **options, _must_finish_one=True)["status"]
-    table = options["output"] / "sweep.csv"
+    columns = sweeping.sweep(arguments.case, vary, **options, _must_finish_one=True)
+    statuses, table = columns["status"], options["output"] / "sweep.csv"
+    for name, values in columns.items():
+        if name.endswith(".peak_power") and np.nan_to_num(values).any():
+            best = int(np.nanargmax(values))
+            where = ", ".join(f"{key} = {columns[key][best]}" for key in vary)
+            _say(f"{name} is largest, {values[best]:.4g} W, with {where}")
     _say(f"{statuses.count('done')} of {len(statuses)} runs are done; see {table}")
 
 

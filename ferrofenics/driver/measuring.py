@@ -1,32 +1,50 @@
 """One measurement with small signals, as the columns and figures of the results."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
-from ferrofenics.arrays import Floats
-from ferrofenics.case.small_signal import FrequencyRange
+from ferrofenics.arrays import Complexes, Floats
+from ferrofenics.case.device.small_signal import FrequencyRange
+from ferrofenics.fem.unknowns import State
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results.columns import component_names
 from ferrofenics.results.probes import Probe
+from ferrofenics.small_signal.columns import Tabulator
 from ferrofenics.small_signal.dynamics import Dynamics
+from ferrofenics.small_signal.loads import media_of
+from ferrofenics.small_signal.loads.circuit import Circuit
 from ferrofenics.small_signal.modes import find_modes, mode_shape
+from ferrofenics.small_signal.peaks import flat_band, highest
+from ferrofenics.small_signal.projection import Projection
 from ferrofenics.small_signal.reduced import ReducedModel
 from ferrofenics.small_signal.resolution import resolution_warnings
 from ferrofenics.small_signal.resonances import (
     Pair,
     Spectrum,
     coupled_span,
+    fine_grid,
     pair_modes,
     pair_peaks,
     with_main,
 )
 from ferrofenics.small_signal.sweep import reduce
 
-type ShapeWriter = Callable[[str, int, Floats], None]  # takes circuit, mode and primal unknowns
 
+class FieldWriter(Protocol):
+    def mode(self, circuit: str, number: int, primal: Floats) -> None: ...
+
+    def vibration(self, number: int, now: State, later: State) -> None:
+        """The states at phase 0, and a quarter period later."""
+
+
+_PEAKED = r".*\.(power|(pressure|voltage|charge|u_.)\.amplitude)"
+# Lets the peaks of a circuit without any loss be found.
+_TRACE_OF_LOSS = 1e-7
 # So that resonances between the points of a coarse range are found too.
 _BACKGROUND_POINTS = 200
 
@@ -35,6 +53,7 @@ _BACKGROUND_POINTS = 200
 class Measurement:
     figures: dict[str, Any]
     admittance: dict[str, Floats] = field(default_factory=dict)
+    response: dict[str, Floats] = field(default_factory=dict)
     modes: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -48,38 +67,60 @@ class Analyser:
     ) -> None:
         assert problem.case.small_signal is not None
         self._problem, self._dynamics, self._probes = problem, dynamics, probes
-        self._settings = problem.case.small_signal
+        self._settings = settings = problem.case.small_signal
+        self._is_admittance = isinstance(settings.drive, str)
+        self._circuit = Circuit(dynamics.wiring, settings.circuit)
+        is_loaded = problem.attachments.impedances or problem.baffles.by_name
+        self._is_bare = self._circuit.is_bare and not is_loaded
+        # A sensor's charge amplifier reads the electrodes that are grounded.
+        grounded = {*problem.case.electrodes} - {*settings.floating, *settings.sources.voltage}
+        self._sensing = sorted(grounded) * settings.sources.is_mechanical
 
-    def _outputs(self, x: Floats) -> Floats:
-        """The probes' displacements, and then the floating electrodes' voltages."""
-        problem, primal = self._problem, self._dynamics.state(x).primal
-        potential = primal[:, problem.spaces.potential.columns] * problem.part.unit
-        voltages = problem.electrodes.voltages(potential)
-        displacements = [u for probe in self._probes.values() for u in probe.displacement(primal)]
-        return np.array(displacements + [voltages[name] for name in self._settings.floating])
+    def _outputs(self, x: Floats) -> Complexes:
+        """The probes' displacements, the floating electrodes' voltages and the sensed charges."""
+        problem, dynamics = self._problem, self._dynamics
+        primal, potential = dynamics.state(x).primal, problem.spaces.potential.columns
+        voltages = problem.electrodes.voltages(primal[:, potential] * problem.part.unit)
+        outputs = [u for probe in self._probes.values() for u in probe.displacement(primal)]
+        outputs += [voltages[name] for name in self._settings.floating]
+        if self._sensing:
+            real, imaginary = (
+                problem.electrodes.charges(dynamics.state(rows).primal[:, potential])
+                for rows in dynamics.matrices.products(x[None])[:2, 0]
+            )
+            unit = problem.joules / problem.part.unit
+            outputs += [unit * complex(real[name], imaginary[name]) for name in self._sensing]
+        return np.array(outputs, dtype=complex)
+
+    def _output_names(self) -> list[str]:
+        names = [f"{probe}.{column}" for probe in self._probes for column in component_names("u")]
+        names += [f"{name}.voltage" for name in self._settings.floating]
+        return names + [f"{name}.charge" for name in self._sensing]
 
     def _static(self) -> dict[str, Any]:
-        outputs = iter(self._outputs(self._dynamics.static).tolist())
+        """For 1 V on the first port, with the others grounded."""
+        dynamics = self._dynamics
+        if not dynamics.wiring.ports:
+            return {"free_capacitance": 0.0, "displacement_per_volt": {}, "voltage_per_volt": {}}
+        outputs = iter(self._outputs(dynamics.statics[0]).real.tolist())
         return {
-            "free_capacitance": self._dynamics.capacitance * self._dynamics.farads,
+            "electrode": dynamics.wiring.ports[0],
+            "free_capacitance": float(dynamics.capacitances[0, 0] * dynamics.joules),
             "displacement_per_volt": {
                 name: [next(outputs) for _ in "xyz"] for name in self._probes
             },
             "voltage_per_volt": {name: next(outputs) for name in self._settings.floating},
         }
 
-    def _add_modes(self, result: Measurement, write_shape: ShapeWriter | None) -> list[Spectrum]:
+    def _add_modes(self, result: Measurement, writer: FieldWriter | None) -> list[Spectrum]:
         dynamics, count, spectra = self._dynamics, self._settings.modes, []
         for circuit in ("short", "open"):
             modes = find_modes(dynamics, count, circuit == "open")
             spectra.append(modes.spectrum)
-            for number, momenta in enumerate(modes.momenta if write_shape else (), start=1):
-                assert write_shape is not None
-                write_shape(
-                    circuit,
-                    number,
-                    dynamics.state(mode_shape(dynamics, momenta, modes.is_open)).primal,
-                )
+            if writer:
+                for number, momenta in enumerate(modes.momenta, start=1):
+                    shape = mode_shape(dynamics, momenta, modes.is_open)
+                    writer.mode(circuit, number, dynamics.state(shape).primal)
         result.modes = {
             "circuit": np.repeat(["short", "open"], count),
             "mode": np.tile(np.arange(1, count + 1), 2),
@@ -88,42 +129,73 @@ class Analyser:
         }
         return spectra
 
-    def _add_admittance(self, result: Measurement, model: ReducedModel, hertz: Floats) -> None:
-        coefficients, admittance = model.solve((2 * np.pi * hertz) ** 2), model.admittance(hertz)
-        result.admittance = {
-            "frequency": hertz,
-            "conductance": admittance.real,
-            "susceptance": admittance.imag,
-            "impedance": 1 / np.abs(admittance),
-            "phase": -np.angle(admittance),
+    def _add_table(self, result: Measurement, model: ReducedModel, outputs: Complexes) -> None:
+        settings = self._settings
+        columns_at = Tabulator(model, self._output_names(), outputs, self._is_admittance)
+        table = columns_at(settings.hertz)
+        result.admittance, result.response = (table, {}) if self._is_admittance else ({}, table)
+        if self._is_admittance and self._is_bare:
+            return
+        names = [
+            name
+            for name in table
+            if re.fullmatch(_PEAKED, name)
+            and name.removesuffix(".voltage.amplitude") not in settings.sources.voltage
+        ]
+        grid = None
+        if isinstance(span := settings.frequencies, FrequencyRange):
+            seeds = np.concatenate([each.frequencies for each in model.spectra()])
+            grid = np.union1d(fine_grid(seeds, span.start, span.stop, 100), settings.hertz)
+        result.figures["peaks"] = highest(columns_at, table, names, grid)
+        result.figures["reference_pressures"] = {
+            name: baffle.fluid.reference_pressure
+            for baffle in self._problem.baffles.by_name.values()
+            for name in baffle.listeners
         }
-        names = [f"{probe}.{column}" for probe in self._probes for column in component_names("u")]
-        names += [f"{name}.voltage" for name in self._settings.floating]
-        for name, values in zip(names, (coefficients @ np.array(model.outputs)).T, strict=True):
-            result.admittance |= {
-                f"{name}.amplitude": np.abs(values),
-                f"{name}.phase": np.angle(values),
-            }
+        sensed = [n for n in names if n.endswith((".voltage.amplitude", ".charge.amplitude"))]
+        bands = {name: flat_band(table["frequency"], table[name]) for name in sensed}
+        if settings.sources.is_mechanical:
+            result.figures["flat_band"] = {name: band for name, band in bands.items() if band}
+
+    def _write_vibrations(
+        self, projection: Projection, model: ReducedModel, writer: FieldWriter
+    ) -> None:
+        for number, hertz in enumerate(self._settings.fields_at, start=1):
+            x = model.solve(np.array([2 * np.pi * hertz])).coefficients
+            now, later = map(self._dynamics.state, projection.expand(np.vstack([x.real, -x.imag])))
+            writer.vibration(number, now, later)
 
     def _spans(self, modes: list[Spectrum]) -> list[tuple[float, float]]:
         """The ranges in which the admittance is searched for resonances."""
         asked = self._settings.frequencies
         spans = [(asked.start, asked.stop)] if isinstance(asked, FrequencyRange) else []
-        if modes and self._dynamics.has_losses and (span := coupled_span(*modes)):
+        is_tabled = self._is_admittance and self._is_bare
+        if modes and is_tabled and self._dynamics.has_losses and (span := coupled_span(*modes)):
             spans = sorted([*spans, span])
         if len(spans) == 2 and spans[1][0] <= spans[0][1]:
             return [(spans[0][0], max(high for _, high in spans))]
         return spans
 
+    def _admittance(self, model: ReducedModel, hertz: Floats) -> Complexes:
+        is_lossy = self._dynamics.has_losses or self._circuit.has_losses or model.media
+        return model.admittance(
+            np.asarray(hertz * (1 - 1j * _TRACE_OF_LOSS * (not is_lossy)), complex)
+        )
+
     def _resonances(
         self, result: Measurement, model: ReducedModel | None, modes: list[Spectrum]
     ) -> list[Pair]:
-        has_losses, spans = self._dynamics.has_losses, self._spans(modes)
+        """As a single source sees them."""
+        has_losses, spans = self._dynamics.has_losses or not self._is_bare, self._spans(modes)
+        if not self._is_admittance:
+            return []
         pairs = pair_modes(modes[0], modes[1], 0, np.inf) if modes and not has_losses else []
         for low, high in spans if model and model.size > 1 else ():
             assert model is not None
             if has_losses:
-                found, cut_off = pair_peaks(model.admittance, model.spectra(), low, high)
+                found, cut_off = pair_peaks(
+                    partial(self._admittance, model), model.spectra(), low, high, self._is_bare
+                )
             else:
                 found = pair_modes(*model.spectra(), low, high)
                 cut_off = [each["resonance"] for each in found if each["antiresonance"] > high]
@@ -142,15 +214,23 @@ class Analyser:
             ]
         return with_main(sorted(pairs, key=lambda each: each["resonance"]))
 
-    def measure(self, write_shape: ShapeWriter | None) -> Measurement:
-        result, hertz, model = Measurement(self._static()), self._settings.hertz, None
-        modes = self._add_modes(result, write_shape) if self._settings.modes else []
+    def measure(self, writer: FieldWriter | None) -> Measurement:
+        result, settings, model = Measurement(self._static()), self._settings, None
+        modes = self._add_modes(result, writer) if settings.modes else []
         background = [np.linspace(*span, _BACKGROUND_POINTS) for span in self._spans(modes)]
-        if len(wanted := np.concatenate([hertz, *background])):
-            model = reduce(self._dynamics, wanted, self._outputs)
-            if len(hertz):
-                self._add_admittance(result, model, hertz)
+        if len(wanted := np.concatenate([settings.hertz, settings.fields_at, *background])):
+            media = media_of(self._problem, 2 * np.pi * wanted.max())
+            projection = Projection(self._dynamics, self._circuit, media, self._outputs)
+            model = reduce(projection, wanted)
+            if len(settings.hertz):
+                self._add_table(result, model, np.array(projection.outputs))
+            if writer:
+                self._write_vibrations(projection, model, writer)
+        if settings.fields_at:
+            result.figures["fields_at"] = settings.fields_at
         result.figures["resonances"] = self._resonances(result, model, modes)
-        if highest := max([*hertz, *result.modes.get("frequency", ())], default=0):
-            result.warnings += resolution_warnings(self._problem, highest)
+        if top := max(
+            [*settings.hertz, *settings.fields_at, *result.modes.get("frequency", ())], default=0
+        ):
+            result.warnings += resolution_warnings(self._problem, top)
         return result

@@ -21,7 +21,7 @@ from ferrofenics.driver.simulation import Row, Simulation
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError, Stopped
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, on_root
-from ferrofenics.problem.small_signal import measured_ends
+from ferrofenics.problem.device.small_signal import measured_ends
 from ferrofenics.results import summary
 from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
@@ -31,7 +31,7 @@ from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage import checkpoint, layout
 from ferrofenics.storage.checkpoint import Checkpoint, DamagedCheckpoint
 from ferrofenics.storage.files import require_one_of, write_atomically
-from ferrofenics.storage.history import csv_line, read_history
+from ferrofenics.storage.history import SMALL_SIGNAL_TABLES, csv_line, read_history
 
 
 class Runner:
@@ -131,6 +131,9 @@ class Runner:
         if simulation.at_end_of_stage or (every and simulation.step % every == 0):
             self._fields.write(simulation.step, simulation.field_sections())
         self._columns = self._columns or list(row)
+        if new := [name for name in row if name not in self._columns]:
+            note = f"history.csv keeps the columns that it began with, and so lacks {new[0]}"
+            self._setup["notes"] += [note] * (note not in self._setup["notes"])
         lines = b"" if simulation.step else csv_line(self._columns)
         lines += csv_line(row[column] for column in self._columns)
         state = simulation.checkpoint()
@@ -181,7 +184,7 @@ class Runner:
             on_root(self._comm, files.begin)
             for end, p in zip(ends, states, strict=True):
                 results[end.stage] = simulation.measure(end, p, interruption.check, files.draft)
-            for name in ("admittance", "modes"):
+            for name in SMALL_SIGNAL_TABLES:
                 tables = {stage: getattr(result, name) for stage, result in results.items()}
                 on_root(self._comm, partial(files.write_by_stage, name, tables))
             on_root(self._comm, files.publish)

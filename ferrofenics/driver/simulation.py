@@ -18,14 +18,17 @@ from ferrofenics.driver.measuring import Analyser, Measurement
 from ferrofenics.driver.preparation import prepare
 from ferrofenics.errors import FerrofenicsError, InputError
 from ferrofenics.mesh.part import Part
-from ferrofenics.problem.small_signal import StageEnd
-from ferrofenics.results.fields import FieldGrid, write_grid
+from ferrofenics.problem.device.small_signal import StageEnd
+from ferrofenics.results.fields import FieldGrid
+from ferrofenics.results.reactions import Reactions
 from ferrofenics.results.sampling import Snapshot
+from ferrofenics.results.vibrations import Vibrations
 from ferrofenics.results.vtk_files import Arrays
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.solver import restart
 from ferrofenics.solver.stepping import Moment, Stepper
 from ferrofenics.storage.checkpoint import Checkpoint
+from ferrofenics.storage.history import SMALL_SIGNAL_TABLES
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.system.verification import FormCheck
 from ferrofenics.timing import Stopwatch
@@ -147,7 +150,12 @@ class Simulation:
             snapshot = self._snapshot()
             for name, probe in self._probes.items():
                 row |= {f"{name}.{column}": x for column, x in probe.measure(snapshot).items()}
-        return row
+            moment, origin = self.moment, self.stepper.origin.primal
+            return row | self._reactions.measure(moment.evaluation, moment.loads, origin)
+
+    @cached_property
+    def _reactions(self) -> Reactions:
+        return Reactions(self.problem)
 
     @cached_property
     def _grid(self) -> FieldGrid:
@@ -180,33 +188,25 @@ class Simulation:
     def measure(
         self, end: StageEnd, p: Floats, pause: Callable[[], None], folder: Path | None
     ) -> Measurement:
-        """Small signals about `p`. The mode shapes go into `folder`."""
-
-        def write_shape(circuit: str, number: int, primal: Floats) -> None:
-            assert folder is not None
-            stem = folder / "modes" / f"step-{end.step:07d}-{circuit}-{number:03d}"
-            with self.stopwatch.phase("output"):
-                write_grid(self.problem.part.comm, stem, self._grid.mode_sections(primal))
-
+        """Small signals about `p`. Their field files go into `folder`."""
         with self.stopwatch.phase("small signals"):
             PETSc.garbage_cleanup(self.problem.part.comm)
             problem = self.problem.linearised(p)
             dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
-            return Analyser(problem, dynamics, self._probes).measure(
-                write_shape if folder else None
-            )
+            writer = Vibrations(problem, self._grid, folder, end.step) if folder else None
+            return Analyser(problem, dynamics, self._probes).measure(writer)
 
     def small_signal(self) -> dict[str, Any]:
         """Measure what the case's `[small_signal]` asks for, about the current state.
 
-        Gives the figures of summary.json, and the columns of "admittance" and "modes".
+        Gives the figures of summary.json, and the columns of "admittance", "response" and "modes".
         """
         if self.problem.case.small_signal is None:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
         now = StageEnd("", self.step, self.moment.loads.moved)
         result = self.measure(now, self.moment.p, lambda: None, None)
         self.warnings += result.warnings
-        return result.figures | {"admittance": result.admittance, "modes": result.modes}
+        return result.figures | {name: getattr(result, name) for name in SMALL_SIGNAL_TABLES}
 
     def checkpoint(self) -> Checkpoint:
         packed = restart.pack(self.stepper, self.moment)

@@ -121,6 +121,7 @@ class Sides:
     def __init__(self, tables: ReferenceTables, facet: int, rule: Rule, cells: Ints) -> None:
         part = tables.spaces.part
         self.cells, self.facet, self.basis = cells, facet, Basis(tables, cells)
+        self._first_normal = tables.spaces.normal.columns.start
         self.points = part.geometry.points(rule.points, cells)
         self.normals, weights = part.geometry.surface(facet, rule, cells)
         weights = weights * tables.spaces.section.weight(self.points)
@@ -136,6 +137,18 @@ class Sides:
         )
         return np.concatenate([np.einsum("cqli,cqin->cln", *pair) for pair in pairs], axis=2)
 
+    def normal_motions(self) -> Floats:
+        """The outward displacement [cell, point, dof] by each unknown of u and normal u."""
+        own = np.einsum("cqi,cqin->cqn", self.normals, self.basis.normal_displacement())
+        return np.pad(own, ((0, 0), (0, 0), (self._first_normal, 0)))
+
+    def motions(self) -> Floats:
+        """As `displacement`, but [cell, point, i, dof]."""
+        inside, normals = self.basis.displacement(), self.normals[..., None]
+        result = normals * self.normal_motions()[:, :, None]
+        result[..., : self._first_normal] = inside - normals * (normals * inside).sum(2)[:, :, None]
+        return result
+
     def displacement(self, primal: Floats) -> Floats:
         """The tangential part from u, and the normal part from its own unknown."""
         inside = self.basis.displacement(primal)
@@ -143,9 +156,9 @@ class Sides:
         return inside + jump[..., None] * self.normals
 
 
-def sides_of(spaces: Spaces, members: Mask) -> Iterator[Sides]:
+def sides_of(spaces: Spaces, members: Mask, degree: int = 0) -> Iterator[Sides]:
     for facet in np.flatnonzero(members.any(axis=0)).tolist():
-        rule = facet_rule(spaces.part.geometry.cell_type, facet, spaces.degree)
+        rule = facet_rule(spaces.part.geometry.cell_type, facet, max(degree, spaces.degree))
         yield Sides(
             ReferenceTables(spaces, rule.points), facet, rule, np.flatnonzero(members[:, facet])
         )

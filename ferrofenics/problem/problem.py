@@ -14,6 +14,10 @@ from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.mesh.part import Part
+from ferrofenics.problem.device.attachments import Attachments
+from ferrofenics.problem.device.baffle import Baffles
+from ferrofenics.problem.device.shaking import Shaking
+from ferrofenics.problem.device.small_signal import check_small_signal, symmetry_warnings
 from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials
@@ -21,7 +25,6 @@ from ferrofenics.problem.order import choose_order, locking_warnings
 from ferrofenics.problem.plausibility import distortion_warnings, field_warnings, size_warnings
 from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.scheme import Scheme
-from ferrofenics.problem.small_signal import check_small_signal, symmetry_warnings
 from ferrofenics.problem.supports import Supports
 
 
@@ -50,11 +53,15 @@ class Problem:
         self.scheme, self.chose_order = replace(scheme, order=order), not named
         ramps = case.ramps
         # A check that spans several entries is skipped if one of them was dropped as faulty.
-        lost_supports = faults.mention("supports", ".displacement", ".traction", ".pressure")
+        lost_supports = faults.mention(
+            "supports", ".displacement", ".traction", ".pressure", "attachments"
+        )
         _check_plane(case, part, faults)
         section = section_for(part.dim, case.model.plane)
         section.check_mesh(part)
         self.spaces = Spaces(part, order, section, scheme.exact_patches)
+        # A unit of energy in the equations, for the whole real part. With 1 V, also a capacitance.
+        self.joules = part.unit**section.measure_dim * case.model.multiple
         self.materials = CellMaterials(part, section, case.materials, faults)
         distinct = list({id(ramp): ramp for ramp in ramps}.values())
 
@@ -68,19 +75,25 @@ class Problem:
 
         before = len(faults)
         self.motions = RigidMotions(self.spaces)
-        self.supports = Supports(self.motions, case.supports, distinct, faults)
+        self.attachments = Attachments(self.motions, case, self.joules, faults)
+        springs = self.attachments.allowed()
+        self.supports = Supports(self.motions, case.supports, distinct, springs, faults)
+        self.baffles = Baffles(self.spaces, case, self.attachments, self.supports, faults)
+        self.shaking = Shaking(self.motions, case, self.attachments, self.supports, faults)
         self.forces = Forces(self.motions, distinct, faults)
         if len(faults) == before:
             self.supports.check_conflicts(ramps, faults)
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + part.warnings + size_warnings(part, self.materials)
-        self.notes = case.notes + part.notes
+        self.notes = case.notes + part.notes + self.baffles.notes
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part) + locking_warnings(part, order)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
         self.warnings += symmetry_warnings(case) + self.materials.warnings
         self.warnings += self.electrodes.warnings(distinct) if is_bound else []
+        self.warnings += self.attachments.warnings(self.supports) + self.baffles.warnings
+        self.warnings += self.shaking.warnings
         self.layered = np.zeros(part.cell_count, dtype=bool)  # matters only with a mass
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
@@ -92,6 +105,11 @@ class Problem:
         sizes = (self.spaces.primal_size, self.spaces.stress_size, self.materials.populations.width)
         primal, stress, switching = (np.zeros((self.part.cell_count, size)) for size in sizes)
         return State(primal, stress, switching, np.zeros(self.supports.multiplier_count))
+
+    def unattached(self) -> "Problem":
+        return Problem(
+            self.case.model_copy(update={"attachments": {}}), self.part, self.scheme, Faults()
+        )
 
     def linearised(self, p: Floats) -> "Problem":
         """The problem of small signals, with the ferroelectrics frozen at `p`."""

@@ -44,7 +44,7 @@ def small_signal_bytes(problem: Problem) -> float:
     spaces, settings = problem.spaces, problem.case.small_signal
     assert settings is not None
     u, stress = spaces.displacement.element.dim, spaces.stress_size
-    basis = (_USUAL_BASIS + 2 * settings.modes) * bool(settings.modes or len(settings.hertz))
+    basis = (_USUAL_BASIS + 2 * settings.modes) * settings.is_dynamic
     vectors = max(6 * settings.modes * u, basis * (stress + spaces.primal_size))
     matrices = stress * (stress + spaces.potential.element.dim) + 2 * u**2
     return 8.0 * problem.part.total_cells * (matrices + vectors)

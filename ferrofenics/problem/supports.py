@@ -23,6 +23,7 @@ class MeanConstraint:
     cells: Ints
     rows: Floats  # [cell, constraint, dof of u and normal u]
     multipliers: slice
+    key: str | None  # of the support that it belongs to
 
 
 class Supports:
@@ -31,9 +32,11 @@ class Supports:
         motions: RigidMotions,
         supports: Mapping[str, Support],
         ramps: Sequence[Ramp],
+        springs: Sequence[dict[int, Floats]],
         faults: Faults,
     ) -> None:
-        self._motions, self._part = motions, motions.part
+        """`springs` has the motions that each of them allows."""
+        self._motions, self._part, self._springs = motions, motions.part, springs
         self._kinds = {f"supports.{name}": kind for name, kind in supports.items()}
         self.fixed: dict[str, Restraint] = {}
         self.planes: list[PlaneFace] = []
@@ -72,19 +75,24 @@ class Supports:
         return self._part.geometry.element.degree > 1
 
     def _constrain(
-        self, sides: Mask, body: int, held: Floats, during: frozenset[str] | None
+        self,
+        sides: Mask,
+        body: int,
+        held: Floats,
+        during: frozenset[str] | None,
+        key: str | None = None,
     ) -> None:
         motions, first = self._motions, self.multiplier_count
         self._during += [during] * held.shape[1]
         for each in sides_of(motions.spaces, sides & (motions.body == body)[:, None]):
             rows = each.work(held.T @ motions.at(each.points, each.cells))
             self.constraints.append(
-                MeanConstraint(each.cells, rows, slice(first, self.multiplier_count))
+                MeanConstraint(each.cells, rows, slice(first, self.multiplier_count), key)
             )
 
     def _soften(self, roller: Restraint) -> None:
         for body, sliding in self._motions.sliding(roller.sides, smoothed=True).items():
-            self._constrain(roller.sides, body, sliding, None)
+            self._constrain(roller.sides, body, sliding, None, roller.key)
             roller.allowed[body] = sliding[:, :0]
 
     def _constrain_free_motions(self, ramps: Sequence[Ramp]) -> None:
@@ -126,7 +134,8 @@ class Supports:
         return [*self.fixed.values(), *(self.moved[name] for name in sorted(moved))]
 
     def free_motions(self, moved: Iterable[str]) -> list[Floats]:
-        return self._motions.free([each.allowed for each in [*self.active(moved), *self.planes]])
+        held = [each.allowed for each in [*self.active(moved), *self.planes]]
+        return self._motions.free([*held, *self._springs])
 
     def warnings(self) -> list[str]:
         """Rollers that hold a body by accident of the mesh."""
@@ -146,7 +155,8 @@ class Supports:
             return []
         free = self.free_motions(self.moved)
         # The axis of a faceted face is only roughly known.
-        loose = motions.free([smoothed.get(each, each.allowed) for each in everything], 0.05)
+        held = [smoothed.get(each, each.allowed) for each in everything]
+        loose = motions.free([*held, *self._springs], 0.05)
         if sum(each.size for each in loose) == sum(each.size for each in free):
             return []
         return [

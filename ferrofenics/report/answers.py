@@ -4,10 +4,13 @@ import numpy as np
 import pyvista
 
 from ferrofenics.arrays import Floats, Mask, length
-from ferrofenics.report.plotting import shown
+from ferrofenics.report.headlines import headlines
+from ferrofenics.report.responses import vibrations
 from ferrofenics.report.run_data import RunData
+from ferrofenics.report.units import shown
 from ferrofenics.results.columns import CORNERS
 from ferrofenics.results.principal import largest_principal
+from ferrofenics.storage.history import force_floor
 from ferrofenics.storage.stored_run import by_cell
 
 CORNER_NOTE = (
@@ -85,9 +88,9 @@ def _from_fields(
     return answers
 
 
-def _vector(components: Floats, dim: int, scale: float) -> str:
+def _vector(components: Floats, dim: int, scale: float, quantity: str = "length") -> str:
     texts = [
-        shown("length", round(x / scale, 4) * scale if scale else 0, scale).split()
+        shown(quantity, round(x / scale, 4) * scale if scale else 0, scale).split()
         for x in components[:dim]
     ]
     return f"({', '.join(number for number, _ in texts)}) {texts[0][1]}"
@@ -113,12 +116,32 @@ def _from_history(run: RunData, row: int) -> dict[str, str]:
     moves = {n: np.array([history[f"{n}.u_{axis}"] for axis in "xyz"]) for n in run.case["probes"]}
     for name, scale in _scales(moves).items():
         answers[f"displacement of {name}"] = _vector(moves[name][:, row], run.dim, scale)
+    for name in (each.removesuffix(".force_x") for each in history if each.endswith(".force_x")):
+        forces = np.array([history[f"{name}.force_{axis}"] for axis in "xyz"])
+        if np.abs(forces[:, row]).max() > force_floor(history, run.summary):
+            quantity = "force" + " per depth" * run.is_per_depth
+            answers[f"force from {name}"] = _vector(
+                forces[:, row], run.dim, np.abs(forces).max(), quantity
+            )
     return answers
+
+
+def vibration_answers(run: RunData, title: str, grid: pyvista.UnstructuredGrid) -> dict[str, str]:
+    stress, everywhere = by_cell(grid, grid["peak_principal_stress"]), np.ones(grid.n_cells, bool)
+    ceramic = np.isin(run.of_materials(grid, "type"), ("ferroelectric", "piezoelectric"))
+    where, among = (" in the ceramic", ceramic) if ceramic.any() else ("", everywhere)
+    motion = by_cell(grid, length(np.array(grid["u"])))
+    return {
+        f"{title}:\nlargest displacement": _maximum(run, grid, "length", motion, everywhere, 0, 0),
+        f"{title}:\nlargest tension{where}": _maximum(run, grid, "stress", stress, among, 0xFF, 0),
+    }
 
 
 def _from_small_signal(run: RunData, figures: dict) -> dict[str, str]:
     capacitance = "capacitance" + " per depth" * run.is_per_depth
-    answers = {"free capacitance": shown(capacitance, figures["free_capacitance"])}
+    answers = {}
+    if figures["free_capacitance"]:
+        answers["free capacitance"] = shown(capacitance, figures["free_capacitance"])
     moves = {name: np.array(each) for name, each in figures["displacement_per_volt"].items()}
     for name, scale in _scales(moves).items():
         answers[f"{name} per volt"] = _vector(moves[name], run.dim, scale)
@@ -137,11 +160,15 @@ def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> lis
     steps = sorted({*shown_stages(run).values(), *measured})
     columns = []
     for step in steps:
-        answers = _from_fields(run, grids[step], field_scale) if step in grids and step else {}
+        answers = headlines(measured.get(step, {}), run.case)
+        answers |= _from_fields(run, grids[step], field_scale) if step in grids and step else {}
         answers |= _from_history(run, step) if step else {}
         columns.append(
             answers | (_from_small_signal(run, measured[step]) if step in measured else {})
         )
-    questions = dict.fromkeys(question for column in columns for question in column)
+    for title, grid in vibrations(run):
+        columns[steps.index(max(measured))] |= vibration_answers(run, title, grid)
+    leading = [question for each in measured.values() for question in headlines(each, run.case)]
+    questions = dict.fromkeys(leading + [question for column in columns for question in column])
     rows = [[question, *(column.get(question, "") for column in columns)] for question in questions]
     return [["at the end of", *map(run.stage_at, steps)], *rows]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.arrays import Floats
-from ferrofenics.report.plotting import shown
 from ferrofenics.report.run_data import RunData
+from ferrofenics.report.units import shown
 
 _CLOSED = 0.05  # of the charge that the cycle moves
 

@@ -17,8 +17,10 @@ from ferrofenics.report.animation import poling_gif
 from ferrofenics.report.answers import CORNER_NOTE, answer_rows, shown_stages
 from ferrofenics.report.cycles import cycle_rows
 from ferrofenics.report.document import Document
+from ferrofenics.report.headlines import whose_figures
 from ferrofenics.report.lines import line_panels, sample_line
 from ferrofenics.report.plotting import figure_of
+from ferrofenics.report.responses import response_figure, vibrations
 from ferrofenics.report.run_data import RunData, labels_of, open_runs
 from ferrofenics.report.scene import Scene
 from ferrofenics.report.setup_picture import setup_figure
@@ -72,6 +74,7 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
         document.table(rows := answer_rows(run, grids))
         if any("⚠" in cell for row in rows for cell in row):
             document.note(CORNER_NOTE)
+        document.note(whose_figures(run.case))
         for warning in run.summary["warnings"]:
             document.note(warning, "warning")
         for note in run.summary.get("notes", []):
@@ -84,9 +87,12 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
                 grid,
                 _views_of(grid, VON_MISES, DISPLACEMENT),
             )
-        modes = list(spectra.best_modes(run))
+        modes, working = list(spectra.best_modes(run)), list(vibrations(run))
+        for title, grid in working:
+            scene.add(title, grid, [DISPLACEMENT, STRESS, VON_MISES, FIELD])
         for title, grid in modes:
             scene.add(title, grid, [DISPLACEMENT])
+        modes += working
         shown = _shown_step(run, step)
         with document.column():
             document.viewer(scene.content(1 if modes and not shown else list(grids).index(shown)))
@@ -115,13 +121,23 @@ def _read_measured(paths: Sequence[Path], notes: list[str]) -> tuple[dict[str, S
 
 def _small_signals(document: Document, runs: list[RunData], sweeps: dict[str, Sweep]) -> None:
     figure, rows = spectra.impedance_figure(runs, sweeps), spectra.resonance_rows(runs)
+    response = response_figure(runs)
+    if not any(run.summary.get("small_signal") for run in runs) and not sweeps:
+        return
     if sweeps and not figure:
         raise InputError(
             "--measured: the run has no impedance. Add small_signal.frequencies, and --resume."
         )
-    if figure:
-        with document.column():
-            document.figure("impedance", figure)
+    with document.column():
+        for name, each in (("response", response), ("impedance", figure)):
+            if each:
+                document.figure(name, each)
+        for run in runs if views.can_render() else []:
+            for title, grid in vibrations(run):
+                picture = views.Camera(grid, run.dim).figure(
+                    grid, STRESS, STRESS.limits(grid), title
+                )
+                document.figure(f"{run.label} " * (len(runs) > 1) + title, picture)
     modes = [(run, *each) for run in runs for each in spectra.best_modes(run)]
     if rows or modes:
         with document.column():

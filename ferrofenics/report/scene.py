@@ -9,7 +9,6 @@ from matplotlib import colormaps
 from numpy.typing import NDArray
 
 from ferrofenics.arrays import Floats, length
-from ferrofenics.report.plotting import engineering_unit
 from ferrofenics.report.surfaces import (
     View,
     cut_faces,
@@ -18,6 +17,7 @@ from ferrofenics.report.surfaces import (
     outer_faces,
     shared_nodes,
 )
+from ferrofenics.report.units import engineering_unit
 from ferrofenics.storage.stored_run import at_unit_size
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ferrofenics.measured.impedance import Sweep
-from ferrofenics.report.plotting import Axis, Curve, Panel, draw, shown
+from ferrofenics.report.plotting import Axis, Curve, Panel, draw
 from ferrofenics.report.run_data import RunData
+from ferrofenics.report.units import shown
 from ferrofenics.storage.history import read_small_signal
 
 _BEST_MODES = 3
@@ -21,7 +22,7 @@ def measurements(runs: Sequence[RunData]) -> Iterator[tuple[str, RunData, str, d
             yield f"{run.label}, {stage}" if len(runs) > 1 else stage, run, stage, figures
 
 
-def _rows(run: RunData, name: str, stage: str) -> dict[str, Any]:
+def rows_of(run: RunData, name: str, stage: str) -> dict[str, Any]:
     table = read_small_signal(run.folder).get(name, {})
     return {column: values[table["stage"] == stage] for column, values in table.items()}
 
@@ -29,7 +30,7 @@ def _rows(run: RunData, name: str, stage: str) -> dict[str, Any]:
 def impedance_figure(runs: Sequence[RunData], measured: dict[str, Sweep]) -> Figure | None:
     sizes, phases, marks = list[Curve](), list[Curve](), list[Curve]()
     for colour, (label, run, stage, figures) in enumerate(measurements(runs)):
-        if not (rows := _rows(run, "admittance", stage)):
+        if not (rows := rows_of(run, "admittance", stage)):
             continue
         order = np.argsort(rows["frequency"])
         hertz, impedance, phase = (rows[key][order] for key in ("frequency", "impedance", "phase"))
@@ -77,7 +78,7 @@ def resonance_rows(runs: Sequence[RunData]) -> list[list[str]]:
 def best_modes(run: RunData) -> Iterator[tuple[str, Any]]:
     """Title and grid of the best coupled shorted modes, after the last measured stage."""
     for _, _, stage, figures in list(measurements([run]))[-1:]:
-        if not (rows := _rows(run, "modes", stage)):
+        if not (rows := rows_of(run, "modes", stage)):
             return
         couplings = np.nan_to_num(rows["coupling"], nan=-1)
         for row in sorted(np.argsort(-couplings.round(6), kind="stable")[:_BEST_MODES]):

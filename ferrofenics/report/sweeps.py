@@ -11,6 +11,12 @@ from ferrofenics.report.plotting import Axis, Curve, Panel, draw, plain, png_of
 
 # By the end of a column's name, in the order of the panels.
 _QUANTITIES = {
+    "peak_power": "power",
+    "peak_pressure": "stress",
+    "peak_frequency": "frequency",
+    "(flat|peak)_voltage": "voltage",
+    "(flat|peak)_charge": "charge",
+    "peak_u_[xyz]": "length",
     "resonance": "frequency",
     "k_eff": "",
     "free_capacitance": "capacitance",
@@ -37,6 +43,11 @@ def _shown_columns(rows: list[dict[str, Any]], keys: list[str]) -> dict[str, str
     return {name: _QUANTITIES[pattern] for (_, pattern), (_, name) in largest.items()}
 
 
+def best_of(rows: list[dict[str, Any]], keys: list[str], name: str) -> str:
+    best = max(rows, key=lambda row: row.get(name, -np.inf))
+    return "largest with " + ", ".join(f"{key.rpartition('.')[2]} = {best[key]}" for key in keys)
+
+
 def sweep_picture(rows: list[dict[str, Any]], keys: list[str], is_per_depth: bool) -> bytes:
     """The key with the most values runs along x, and the others give a curve each."""
     along = max(keys, key=lambda key: len({str(row[key]) for row in rows}))
@@ -52,7 +63,7 @@ def sweep_picture(rows: list[dict[str, Any]], keys: list[str], is_per_depth: boo
     height = -(-len(columns) // width)
     figure = Figure(figsize=(4.2 * width, 3.1 * height), dpi=110, layout="constrained")
     for place, (name, quantity) in enumerate(columns, start=1):
-        quantity += " per depth" * (is_per_depth and quantity in ("charge", "capacitance"))
+        quantity += " per depth" * (is_per_depth and quantity in ("charge", "capacitance", "power"))
         curves = [
             Curve(
                 label, np.array(numbers)[some], np.array([rows[i].get(name, np.nan) for i in some])
@@ -63,7 +74,9 @@ def sweep_picture(rows: list[dict[str, Any]], keys: list[str], is_per_depth: boo
             figure.add_subplot(height, width, place),
             plain(f"{along} ({unit})" if unit else along),
         )
-        draw(axes, Panel("", Axis(x), Axis(plain(name), quantity), curves))
+        is_wide = unit is not None and 0 < 30 * min(numbers) < max(numbers)
+        title = best_of(rows, keys, name) if name.endswith(".peak_power") else ""
+        draw(axes, Panel(title, Axis(x, logarithmic=is_wide), Axis(plain(name), quantity), curves))
         if unit is None:
             axes.set_xticks(range(len(categories)), [plain(each[-25:]) for each in categories])
     return png_of(figure)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from vtkmodules.vtkCommonCore import vtkLogger
 
 from ferrofenics.arrays import Floats, length
-from ferrofenics.report.plotting import engineering_unit, plain
+from ferrofenics.report.plotting import plain
 from ferrofenics.report.surfaces import (
     CUT_AT,
     POLARIZATION,
@@ -24,6 +24,7 @@ from ferrofenics.report.surfaces import (
     parted,
     shared_nodes,
 )
+from ferrofenics.report.units import engineering_unit
 from ferrofenics.storage.stored_run import at_unit_size
 
 _RENDER_TEST = """

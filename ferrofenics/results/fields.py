@@ -14,7 +14,7 @@ import numpy as np
 from ferrofenics.arrays import Floats, length
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.part import Part
-from ferrofenics.parallel import on_root, together, total
+from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results import vtk_files
 from ferrofenics.results.corners import singular_cells
@@ -32,12 +32,16 @@ class FieldGrid:
         self._sampler = Sampler(problem, nodes, cells)
         points = padded(geometry.points(nodes).reshape(-1, part.dim), 3)
         points[:, part.dim :] = part.height
-        self._singular = singular_cells(problem)
-        self._problem, self._points = problem, points * part.unit
-        self._cells: vtk_files.Arrays = {
+        self.singular = singular_cells(problem)
+        self._problem = problem
+        topology: vtk_files.Arrays = {
             "connectivity": np.arange(len(points)),
             "offsets": (cells + 1) * len(nodes),
             "types": np.full(len(cells), part.cell_type.vtk[is_curved], dtype=np.uint8),
+        }
+        self.shape: dict[str, vtk_files.Arrays] = {
+            "Points": {"points": points * part.unit},
+            "Cells": topology,
         }
 
     def sections(self, snapshot: Snapshot) -> dict[str, vtk_files.Arrays]:
@@ -46,9 +50,7 @@ class FieldGrid:
         lambda_p, lambda_s = layout.totals(state.switching, slice(layout.lambda_p, None)).T
         at_nodes = self._sampler(snapshot)
         at_nodes["principal_stress"] = largest_principal(at_nodes["stress"])[..., None]
-        return {
-            "Points": {"points": self._points},
-            "Cells": self._cells,
+        return self.shape | {
             "PointData": {name: v.reshape(-1, v.shape[2]) for name, v in at_nodes.items()},
             "CellData": {
                 "P": snapshot.polarization,
@@ -61,21 +63,8 @@ class FieldGrid:
                 "mean_E": snapshot.mean_field,
                 "volume": snapshot.volumes
                 * self._problem.part.unit**self._problem.spaces.section.measure_dim,
-                "singular": self._singular,
+                "singular": self.singular,
             },
-        }
-
-    def mode_sections(self, primal: Floats) -> dict[str, vtk_files.Arrays]:
-        """Scaled so that the largest displacement is 1 nm."""
-        problem, basis = self._problem, self._sampler.basis
-        u = padded(basis.displacement(primal), 3).reshape(-1, 3)
-        scale = 1e-9 / total(problem.part.comm, length(u).max(initial=0), MPI.MAX)
-        potential = basis.potential(primal) * problem.has_potential[:, None, None]
-        return {
-            "Points": {"points": self._points},
-            "Cells": self._cells,
-            "PointData": {"u": scale * u, "potential": scale * potential.reshape(-1, 1)},
-            "CellData": {"material": problem.materials.index, "cell": problem.part.cell_ids},
         }
 
 

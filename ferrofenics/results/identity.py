@@ -18,6 +18,7 @@ _WORDS = {
     "electrodes": "the electrodes",
     "supports": "the supports",
     "probes": "the probes",
+    "springs": "the springs",
 }
 
 
@@ -38,6 +39,8 @@ def setup_identity(problem: Problem) -> dict[str, Any]:
             material.pop(key, None)
     identity["electrodes"] = list(problem.electrodes.dofs)
     identity["probes"] = [list(each) for each in identity["probes"].items()]  # their order counts
+    attachments = problem.case.attachments.items()
+    identity["springs"] = _rounded({name: a.stiffness for name, a in attachments if a.stiffness})
     identity["mesh"] = part.fingerprint()
     identity["groups"] = {
         f"{group.name} ({group.dim}D)": part.fingerprint_of(group.members)
@@ -68,10 +71,14 @@ class StageLog:
 def _difference(old: Any, new: Any, path: str) -> str | None:
     """The first stored entry that differs. Keys that later versions add are no difference."""
     if isinstance(old, dict) and isinstance(new, dict):
-        if path in ("materials", "supports") and old.keys() != new.keys():
+        if path in ("materials", "supports", "springs") and old.keys() != new.keys():
             return f"{path} had {', '.join(old) or 'none'} and has {', '.join(new) or 'none'}"
         # A material holds only the keys that were given, so a further one is a change.
-        keys = old | new if path.startswith("materials.") and "type" in old else old
+        keys = (
+            old | new
+            if path == "model" or (path.startswith("materials.") and "type" in old)
+            else old
+        )
         differences = (_difference(old.get(k), new.get(k), f"{path}.{k}") for k in keys)
         return next(filter(None, differences), None)
     return None if old == new else f"{path} was {old} and is {new}"
@@ -81,8 +88,10 @@ def require_same(
     manifest: Mapping[str, Any], identity: Mapping[str, Any], ramps: Sequence[Ramp]
 ) -> None:
     cure = "Undo the change, or start anew with --overwrite or another --output."
+    stored = {"springs": {}} | manifest["identity"]  # as earlier releases imply them
+    stored["model"] = {"copies": 1} | stored["model"]
     for key, words in _WORDS.items():
-        if difference := _difference(manifest["identity"][key], identity[key], key):
+        if difference := _difference(stored[key], identity[key], key):
             raise InputError(f"cannot resume: {words} changed: {difference}. {cure}")
     digests = StageLog(ramps).through(manifest["ramps_begun"])
     for stage, digest in manifest["stages"].items():

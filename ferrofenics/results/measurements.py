@@ -9,7 +9,7 @@ import numpy as np
 from ferrofenics.storage.files import write_atomically, writing
 from ferrofenics.storage.history import as_csv
 
-FILES = ("admittance.csv", "modes.csv", "modes/step-*")
+FILES = ("admittance.csv", "response.csv", "modes.csv", "modes/step-*", "vibrations/step-*")
 
 
 class Measurements:
@@ -21,7 +21,8 @@ class Measurements:
     def begin(self) -> None:
         self.discard()
         with writing(self.draft):
-            (self.draft / "modes").mkdir(parents=True)
+            for kind in ("modes", "vibrations"):
+                (self.draft / kind).mkdir(parents=True)
 
     def write_by_stage(self, name: str, tables: dict[str, dict[str, Any]]) -> None:
         if columns := list(next(iter(tables.values()))):

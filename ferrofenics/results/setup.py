@@ -49,6 +49,13 @@ def describe_layout(problem: Problem) -> Layout:
     for kind, name in dict.fromkeys(key for ramp in case.ramps for key in ramp.targets):
         if kind not in ("voltage", "charge"):
             groups[f"{kind} on {name}"] = of_group(name, part.dim - (kind != "body_force"))
+    for name, attachment in case.attachments.items():
+        kinds = " and ".join(attachment.model_dump(exclude_none=True))
+        groups[f"{kinds} on {name}"] = of_group(name, part.dim - 1)
+    if case.small_signal:
+        drive = case.small_signal.sources
+        for name in (*drive.pressure, *drive.traction):
+            groups[f"drive on {name}"] = of_group(name, part.dim - 1)
     for name, where in case.probes.items():
         if isinstance(where, list):
             groups[f"probe {name}"] = np.tile(padded(np.array(where[: part.dim]), 3), (1, 4, 1))

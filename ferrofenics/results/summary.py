@@ -53,6 +53,7 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
             "dimension": part.dim,
             "cell_type": part.shape,
             "unit": part.unit,
+            "size": float((part.bounds[1] - part.bounds[0]).max() * part.unit),
         },
         "remanence": {
             name: each.remanence

@@ -1,10 +1,11 @@
-"""The linear part with its mass and losses: (K + i L - w^2 M) x = 0, with 1 V on the drive."""
+"""The linear part:  (K + i L - w^2 M) x = f, with given voltages on its ports."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ferrofenics.arrays import Floats
+from ferrofenics.case.device.wiring import Wiring
 from ferrofenics.errors import ConvergenceError
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.checks.quality import why_ill_conditioned
@@ -36,8 +37,8 @@ class Dynamics:
         self._pause = pause
         assert problem.case.small_signal is not None
         self._problem, self._spaces, self.comm = problem, problem.spaces, problem.part.comm
-        self._drive, self._moved = problem.case.small_signal.drive, moved
-        self._floating = frozenset(problem.case.small_signal.floating)
+        self.wiring = Wiring(problem.case.small_signal, problem.case.electrodes)
+        self._floating, self._moved = self.wiring.tied, moved
         self._operator = Operator(problem, self._floating, options, stopwatch, direct=True)
         self._equations = self._operator.equations
         self._zero = problem.zero()
@@ -45,22 +46,55 @@ class Dynamics:
         self.matrices = Matrices(problem, self._equations.blocks, self._at_rest.hessian)
         self.has_losses = anywhere(self.comm, self.matrices.is_lossy)
         self._u = self.matrices.u
-        free = problem.supports.free_motions(moved)
-        moments = None
-        if any(each.size for each in free):
-            moments = np.zeros_like(problem.motions.dofs)
-            moments[..., self._u] = self.matrices.mass.times(problem.motions.dofs[..., self._u])
+        self._free = free = problem.supports.free_motions(moved)
+        is_free = any(each.size for each in free)
+        moments = self.matrices.inertia_of(problem.motions.dofs) if is_free else None
         self._gauge = Gauge(problem.motions, free, moments)
         self._refinements, self._is_slender = 0, False
         self.factorise(0.0)
         held = self._operator.conditions.held(self._floating, moved)
         self._admissible = Admissible(problem, self._operator, held)
         self._calibrate()
-        self.static = self._static_response()
-        self.capacitance = -self.work(
-            self.static, self.matrices.stiffness(self.static)
-        )  # in our units
-        self.farads = problem.part.unit**self._spaces.section.measure_dim
+        ports, size = self.wiring.ports, self._vector(self._zero).size
+        # The responses to 1 V on each port.
+        self.statics = np.reshape([*map(self._static_response, ports)], (len(ports), size))
+        self.capacitances = -total(
+            self.comm, self.statics @ self.matrices.products(self.statics)[0].T
+        )
+        sizes, axes = self.comm.bcast(np.linalg.eigh(self.capacitances))
+        kept = sizes > 1e-12 * sizes.max(initial=0)
+        # Independent patterns of the ports' voltages, each with a capacitance of 1.
+        self.patterns = (axes[:, kept] / np.sqrt(sizes[kept])).T
+        self.joules = problem.joules
+
+    def of_motion(self, mechanical: Floats) -> Floats:
+        """The vector that has only these [cell, dof], which begin with u and normal u."""
+        width = self._spaces.primal_size + self._spaces.stress_size
+        return np.pad(mechanical, ((0, 0), (0, width - mechanical.shape[1]))).ravel()
+
+    def by_cell(self, vectors: Floats) -> Floats:
+        """A view as [vector, cell, unknown]."""
+        width = self._spaces.primal_size + self._spaces.stress_size
+        return vectors.reshape(len(vectors), self._problem.part.cell_count, width)
+
+    def rigid_motions(self) -> list[Floats]:
+        motions = self._problem.motions
+        return [
+            self.of_motion((each @ motions.dofs) * (motions.body == body)[:, None])
+            for body, free in enumerate(self._free)
+            for each in free.T
+        ]
+
+    def loads(self) -> Floats:
+        """f. The part moves relative to a shaken base, whose acceleration acts as a weight."""
+        problem, shaking = self._problem, self._problem.shaking
+        rows = self.of_motion(shaking.surface_loads())
+        if shaking.acceleration.any():
+            shift = problem.motions.translation(shaking.acceleration / problem.part.unit)
+            rows -= self.of_motion(
+                self.matrices.inertia_of((shift @ problem.motions.dofs)[:, None])[:, 0]
+            )
+        return rows
 
     def state(self, vector: Floats) -> State:
         """A view."""
@@ -99,14 +133,16 @@ class Dynamics:
         """Later solves are with K - shift M."""
         self.shift = shift
         self._operator.hold(
-            self._floating, self._moved, Inertia(self.matrices.mass, shift) if shift else None
+            self._floating,
+            self._moved,
+            Inertia(self.matrices.mass, self.matrices.attached, shift) if shift else None,
         )
         self._operator.linearise(self._at_rest, frozen=True)
         if self._is_slender:
             self._operator.stiffen()
 
     def approximate_solve(self, rows: Floats) -> Floats:
-        """With the drive grounded, and without the free rigid motions."""
+        """With the ports grounded, and without the free rigid motions."""
         x = self._with_factors(rows)
         if not self._is_slender:
             return x
@@ -141,7 +177,8 @@ class Dynamics:
     def generic_momenta(self, seed: int) -> Floats:
         """Scattered values that do not depend on the partition's numbering of the cells."""
         serial = self._problem.part.cell_ids[:, None] * self._u.stop + np.arange(self._u.stop)
-        return np.sin((serial + 1.0) ** 1.5 * (1.7 + seed)).ravel()
+        scattered = np.sin((serial + 1.0) ** 1.5 * (1.7 + seed)).ravel()
+        return np.pad(scattered, (0, self.matrices.attached.size))
 
     def _calibrate(self) -> None:
         if not self._settles():
@@ -163,9 +200,9 @@ class Dynamics:
             x += step
         return False
 
-    def _static_response(self) -> Floats:
+    def _static_response(self, port: str) -> Floats:
         x = self._vector(self._zero)
-        self.state(x).primal[self._operator.conditions.electrode(self._drive)] = (
+        self.state(x).primal[self._operator.conditions.electrode(port)] = (
             1 / self._problem.part.unit
         )
         for _ in range(2 + self._refinements):

@@ -19,6 +19,8 @@ class Matrices:
         spaces, materials, families = problem.spaces, problem.materials, blocks.families
         self._spaces, self._blocks = spaces, blocks
         self._width = spaces.primal_size + spaces.stress_size
+        self.attached = problem.attachments.mass
+        self._springs = problem.attachments.stiffness
         self.u, self._stress = spaces.displacement.columns, slice(spaces.primal_size, None)
         self._stress_loss = 1 / materials.of_cells("quality_factor", np.inf)[:, None, None]
         self._field_loss = materials.of_cells("loss_tangent", 0.0)[:, None, None]
@@ -66,16 +68,29 @@ class Matrices:
         loss[..., self._stress] = self._stress_loss * strain
         loss[..., spaces.potential.columns] = -self._field_loss * flux
         mass[..., self.u] = self.mass.times(x[..., self.u])
+        self._springs.add_product(vectors.reshape(shape), result[0])
+        self.attached.add_product(vectors.reshape(shape), result[2])
         return result.reshape(3, *vectors.shape)
 
     def stiffness(self, x: Floats) -> Floats:
         return self.products(x[None])[0, 0]
 
     def momenta(self, x: Floats) -> Floats:
-        """Coordinates of u in which the mass is the identity."""
-        return self._mass_root.times(x.reshape(-1, self._width)[:, self.u]).ravel()
+        """Coordinates in which the mass is the identity."""
+        by_cell = x.reshape(-1, self._width)
+        own = self._mass_root.times(by_cell[:, self.u]).ravel()
+        return np.append(own, self.attached.coordinates(by_cell))
 
     def force_of(self, momenta: Floats) -> Floats:
         rows = np.zeros((self._spaces.part.cell_count, self._width))
-        rows[:, self.u] = self._mass_root.transposed_times(momenta.reshape(-1, self.u.stop))
+        own, attached = np.split(momenta, [len(rows) * self.u.stop])
+        rows[:, self.u] = self._mass_root.transposed_times(own.reshape(-1, self.u.stop))
+        self.attached.add_forces(attached, rows)
         return rows.ravel()
+
+    def inertia_of(self, motions: Floats) -> Floats:
+        """M times [cell, motion, dof of u and normal u]."""
+        rows = np.zeros_like(motions)
+        rows[..., self.u] = self.mass.times(motions[..., self.u])
+        self.attached.add_product(np.swapaxes(motions, 0, 1), np.swapaxes(rows, 0, 1))
+        return rows

@@ -1,4 +1,4 @@
-"""The lowest modes with the drive shorted or open, from SLEPc.
+"""The lowest modes with the ports shorted or open, from SLEPc.
 
 The mass is singular, since stress, potential and normal displacement have none. So the eigenproblem
 is that of the flexibility in `Matrices.momenta`, which is symmetric and has the values 1 / w^2.
@@ -106,31 +106,31 @@ def _with_all_copies(
 
 
 def _gather_coupling(values: Floats, vectors: Floats, drives: Floats) -> None:
-    """Turn each multiple mode so that its first copy has all of its coupling."""
+    """Turn each multiple mode so that its first copies have all of its coupling."""
     starts = np.flatnonzero(np.diff(values, prepend=np.inf) < -_SAME * values)
-    for copies in np.split(np.arange(len(values)), starts[1:]):
-        turn = np.linalg.qr(drives[copies, None], mode="complete")[0].T
-        turn *= np.sign(turn[0] @ drives[copies]) or 1
+    for copies in np.split(np.arange(len(values)), starts[1:]) if drives.size else ():
+        turn = np.linalg.svd(drives[copies])[0].T
+        turn *= np.sign(turn[0] @ drives[copies, 0]) or 1
         vectors[copies], drives[copies] = turn @ vectors[copies], turn @ drives[copies]
 
 
 def find_modes(dynamics: Dynamics, count: int, is_open: bool) -> Modes:
-    driven = dynamics.matrices.momenta(dynamics.static)
-
     def flexibility(momenta: Floats) -> Floats:
         return dynamics.matrices.momenta(mode_shape(dynamics, momenta, is_open))
 
     scale = np.sqrt(dynamics.work(*[flexibility(dynamics.generic_momenta(0))] * 2))
     values, vectors = _with_all_copies(dynamics, lambda x: flexibility(x) / scale, count)
-    drives = total(dynamics.comm, vectors @ driven)
+    shares = [vectors @ dynamics.matrices.momenta(each) for each in dynamics.statics]
+    drives = (dynamics.patterns @ total(dynamics.comm, shares).reshape(len(shares), count)).T
     _gather_coupling(values, vectors, drives)
-    return Modes(Spectrum.of(values * scale, drives, dynamics.capacitance), vectors, is_open)
+    return Modes(Spectrum.of(values * scale, drives), vectors, is_open)
 
 
 def mode_shape(dynamics: Dynamics, momenta: Floats, is_open: bool) -> Floats:
-    """The response to inertial forces. An open drive takes the voltage that cancels its charge."""
+    """The response to inertial forces. Open ports take the voltages that cancel their charges."""
     forces = dynamics.matrices.force_of(momenta)
     x = dynamics.solve(forces)
     if is_open:
-        x -= dynamics.work(dynamics.static, forces) / dynamics.capacitance * dynamics.static
+        charges, patterns = total(dynamics.comm, dynamics.statics @ forces), dynamics.patterns
+        x -= patterns @ charges @ patterns @ dynamics.statics
     return x

@@ -26,10 +26,10 @@ class Spectrum:
     couplings: Floats
 
     @classmethod
-    def of(cls, flexibilities: Floats, drives: Floats, capacitance: float) -> Self:
-        """From 1 / w^2, and the share of each mode in the static response."""
+    def of(cls, flexibilities: Floats, drives: Floats) -> Self:
+        """From 1 / w^2, and the share [mode, pattern] of each mode in the static responses."""
         angular = flexibilities**-0.5
-        return cls(angular / (2 * np.pi), np.abs(drives) * angular / np.sqrt(capacitance))
+        return cls(angular / (2 * np.pi), np.linalg.norm(drives, axis=1) * angular)
 
 
 def _pair(start: float, stop: float, coupling: float) -> Pair:
@@ -76,11 +76,11 @@ def _peaks(values_at: Callable[[Floats], Floats], grid: Floats, values: Floats) 
     return list(map(Peak, places.tolist(), heights.tolist()))
 
 
-def _grid(seeds: Floats, low: float, high: float) -> Floats:
+def fine_grid(seeds: Floats, low: float, high: float, points: int = _GRID_POINTS) -> Floats:
     """Fine enough near each seed for a peak of any width."""
     offsets = np.outer([-1, 1], 10 ** np.arange(-8, -1.9, 0.5)).ravel()
     near = np.outer(seeds[(seeds > low) & (seeds < high)], 1 + offsets).ravel()
-    even = [spaced(low, high, _GRID_POINTS) for spaced in (np.linspace, np.geomspace)]
+    even = [spaced(low, high, points) for spaced in (np.linspace, np.geomspace)]
     grid = np.unique(np.concatenate([near, *even]).clip(low, high))
     return grid[np.diff(grid, prepend=0) > 5e-9 * grid]  # closer ones differ by round-off
 
@@ -100,14 +100,16 @@ def pair_peaks(
     spectra: tuple[Spectrum, Spectrum],
     low: float,
     high: float,
+    is_bare: bool = True,
 ) -> tuple[list[Pair], list[float]]:
     """As IEEE 176 has it: at the peaks of conductance and of resistance.
 
     A peak of conductance gets the highest peak of resistance before the next higher peak of
     conductance. If a higher one has taken that, it is a ripple on that resonance. Also returns
-    the resonances whose antiresonance lies above the range.
+    the resonances whose antiresonance lies above the range. `is_bare` says that no circuit or
+    medium has moved the resonances away from `spectra`.
     """
-    grid = _grid(np.concatenate([each.frequencies for each in spectra]), low, high)
+    grid = fine_grid(np.concatenate([each.frequencies for each in spectra]), low, high)
     values = admittance(grid)
     conductances = _peaks(lambda f: admittance(f).real, grid, values.real)
     resistances = _peaks(lambda f: (1 / admittance(f)).real, grid, (1 / values).real)
@@ -124,8 +126,10 @@ def pair_peaks(
             continue
         coupling, possible = _coupling_near(spectra[0], low, peak.hertz, partner.hertz)
         found = _pair(peak.hertz, partner.hertz, coupling)
+        if not is_bare:
+            found["coupling"] = coupling = found["k_eff"]
         # A ripple whose own peak of resistance is hidden must not take that of another mode.
-        if peak is not first and found["k_eff"] > 2 * possible:
+        if is_bare and peak is not first and found["k_eff"] > 2 * possible:
             continue
         taken.add(partner)
         if peak is not first and partner is last:

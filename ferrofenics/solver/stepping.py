@@ -54,7 +54,7 @@ class Moment:
     evaluation: Evaluation
     loads: Loads
     trend: Trend | None = None
-    dissipation: float = 0.0  # in J, or J/m in 2D
+    dissipation: float = 0.0  # in J, or J/m in a plane model without a depth
 
     @property
     def p(self) -> Floats:
@@ -79,6 +79,7 @@ class Stepper:
         may_float = frozenset[str]().union(
             *(floating_after(ramp, frozenset()) for ramp in problem.case.ramps)
         )
+        self._options, self._stopwatch = options, stopwatch
         self.operator = operator = Operator(problem, may_float, options, stopwatch)
         self.equations, self._conditions = operator.equations, operator.conditions
         self.newton = Newton(problem, operator, options, stopwatch)
@@ -136,6 +137,15 @@ class Stepper:
         state = self.origin.copy()
         if self._problem.screened or not anywhere(self._comm, initial):
             self._variables(state.switching)[:] = self._layout.at_remanence(initial)
+        elif self._problem.attachments.springs:  # they are slack at step 0
+            loose = (
+                Stepper(self._problem.unattached(), self._options, self._stopwatch).start().state
+            )
+            kept = int(self._problem.supports.multipliers_in_force(None).sum())
+            state = replace(
+                loose,
+                multipliers=np.pad(loose.multipliers[:kept], (0, len(state.multipliers) - kept)),
+            )
         else:
             moment = Moment(equations.at_rest(state), loads)
             for step in range(_RAISING_STEPS):
@@ -165,7 +175,11 @@ class Stepper:
         self._conditions.prescribe(guess.primal, loads)
         guess.multipliers[self.operator.scaling.multipliers == 0] = 0
         newton, solves = self.newton, self.operator.effort.solves
-        task = Task(moment.evaluation, q_old, self._conditions.vector(loads, self._initial_charges))
+        task = Task(
+            moment.evaluation,
+            q_old,
+            self._conditions.vector(loads, self._initial_charges, self.origin.primal),
+        )
         start = newton.respond_linearly(guess, task) if linear_start else guess
         outcome = newton.solve(start, task)
         if outcome.failure is not None and not self._problem.materials.is_linear:
@@ -223,14 +237,13 @@ class Stepper:
             half = self._advance(moment, targets, fraction / 2, where, depth + 1)
             return self._advance(half, targets, fraction / (2 - fraction), where, depth + 1)
 
-        at, unit = outcome.evaluation, self._problem.part.unit
+        at = outcome.evaluation
         # The driving force's work. In this form, round-off cannot make it negative.
         own = self._layout.view(at.state.switching)
         driving = own[..., self._layout.driving]
         work = np.maximum(own[..., self._layout.lambda_p], 0) * dot(driving, driving)
         dissipated = (
-            total(self._comm, np.vdot(self.equations.switching_energy, work))
-            * unit**self._spaces.section.measure_dim
+            total(self._comm, np.vdot(self.equations.switching_energy, work)) * self._problem.joules
         )
         return Moment(
             at,

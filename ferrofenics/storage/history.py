@@ -14,6 +14,7 @@ from ferrofenics.errors import InputError
 from ferrofenics.storage import RESULTS_VERSION
 
 FILE_NAME = "history.csv"
+SMALL_SIGNAL_TABLES = ("admittance", "response", "modes")
 _KINDS: dict[str, Any] = {"step": int, "iterations": int, "mode": int, "stage": str, "circuit": str}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -70,8 +71,8 @@ def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
 
 
 def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
-    """The columns of those of admittance.csv and modes.csv that a run has, by the file's stem."""
-    paths = {name: Path(folder, f"{name}.csv") for name in ("admittance", "modes")}
+    """The columns of those of admittance.csv, response.csv and modes.csv that a run has."""
+    paths = {name: Path(folder, f"{name}.csv") for name in SMALL_SIGNAL_TABLES}
     return {name: read_columns(path) for name, path in paths.items() if path.exists()}
 
 
@@ -91,4 +92,15 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def per_depth(case: Mapping[str, Any]) -> bool:
     """Whether the charges and energies of a summary's case are per metre of depth."""
-    return case["model"].get("plane") in ("strain", "stress")
+    return case["model"].get("plane") in ("strain", "stress") and "depth" not in case["model"]
+
+
+def force_floor(history: Mapping[str, Any], summary: Mapping[str, Any]) -> float:
+    """Below this a reaction is the solver's round-off."""
+    forces = (np.abs(values).max() for name, values in history.items() if ".force_" in name)
+    works = (
+        np.abs(history[f"{name}.voltage"] * history[f"{name}.charge"]).max()
+        for name in summary["case"]["electrodes"]
+    )
+    # The electric work over the part's size is a hundredth or less of a blocking force.
+    return 1e-3 * max([0, *works]) / summary["mesh"].get("size", np.inf) + 1e-6 * max([0, *forces])

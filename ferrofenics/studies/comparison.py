@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ferrofenics.storage.history import read_history, read_summary
+from ferrofenics.storage.history import force_floor, read_history, read_summary
 from ferrofenics.studies.figures import small_signal_columns
 
 _VERDICTS = {"trust": 0.01, "rough": 0.05, "do not trust": np.inf}
@@ -19,6 +19,7 @@ _WORDS = {
 _FLOOR = 0.05
 _HEADLINES = (
     r"charge|voltage|u_.|abs_P|(max_)?principal_stress|per_volt_.|[^.]*resonance|k_eff|free_.*"
+    r"|force_.|(peak|flat)_.*"
 )
 _SHOWN = 8
 
@@ -59,6 +60,7 @@ def _results(folder: Path) -> tuple[dict[tuple[str, str], float], dict[str, floa
         largest[_kind(column)] = max(largest.get(_kind(column), 0.0), abs(value))
     # A part that strains freely has no stress but round-off.
     largest["stress"] = max(largest.get("stress", 0.0), 1e9 * largest.get("strain", 0.0))
+    largest["force"] = max(largest.get("force", 0.0), 1e3 * force_floor(history, summary))
     # And a probe at its centre does not move.
     largest["u"] = max(
         largest.get("u", 0.0), 1e-6 * summary["mesh"]["unit"] * largest.get("strain", 0.0)

@@ -13,4 +13,10 @@ def small_signal_columns(figures: dict[str, Any]) -> dict[str, float]:
     if figures["resonances"]:
         best = max(figures["resonances"], key=lambda each: each["k_eff"])
         columns |= {key: best[key] for key in ("resonance", "antiresonance", "k_eff")}
+    for kind, word in (("peaks", "peak"), ("flat_band", "flat")):
+        for name, each in figures.get(kind, {}).items():
+            owner, _, quantity = name.removesuffix(".amplitude").rpartition(".")
+            columns[f"{owner}.{word}_{quantity}"] = each["value"]
+            if kind == "peaks" and quantity in ("power", "pressure"):
+                columns[f"{owner}.peak_frequency"] = each["frequency"]
     return columns

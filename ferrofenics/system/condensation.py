@@ -17,6 +17,7 @@ import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, batches, flatten, inverses, times, transposed
 from ferrofenics.fem.congruence import CellMatrices
+from ferrofenics.fem.faces import FaceMatrix
 from ferrofenics.parallel import anywhere
 from ferrofenics.system.blocks import weighted_product
 from ferrofenics.system.equations import Equations, Evaluation
@@ -31,6 +32,7 @@ _LAG = 1e-5
 @dataclass(frozen=True)
 class Inertia:
     mass: CellMatrices  # of u
+    attached: FaceMatrix
     shift: float  # the squared angular frequency
 
 
@@ -106,7 +108,11 @@ class Condensation:
         self._stress_per_potential[cells] = response = blocks.inverse_compliance[cells] @ coupling
         matrices = np.empty((len(cells), spaces.primal_size, spaces.primal_size))
         matrices[:, mechanical, mechanical] = blocks.stiffness[cells]
+        for places, springs in self._equations.springs.among(cells):
+            matrices[places, mechanical, mechanical] += springs
         if self._inertia:
+            for places, masses in self._inertia.attached.among(cells):
+                matrices[places, mechanical, mechanical] -= self._inertia.shift * masses
             u = spaces.displacement.columns
             matrices[:, u, u] -= self._inertia.shift * self._inertia.mass[cells]
         matrices[:, mechanical, potential] = mixed = (

@@ -14,7 +14,7 @@ class Conditions:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._spaces, self._unit = problem, problem.spaces, problem.part.unit
-        self.charge_unit = self._unit ** (problem.spaces.section.measure_dim - 1)
+        self.charge_unit = problem.joules / self._unit
         axis = self._spaces.section.axis_sides(problem.part)
         self._on_axis = self._spaces.normal.on_facets(axis)  # where u_n has no weight
 
@@ -62,8 +62,10 @@ class Conditions:
                 values = now[:, mechanical] + fraction * (goal - now[:, mechanical])
                 primal[:, mechanical][restraint.dofs] = values[restraint.dofs]
 
-    def vector(self, loads: Loads, initial_charges: dict[str, float]) -> Floats:
+    def vector(self, loads: Loads, initial_charges: dict[str, float], origin: Floats) -> Floats:
+        """Springs are slack at the primal unknowns `origin`."""
         vector = self._problem.forces.work(loads.values)
+        self._problem.attachments.stiffness.add_product(origin, vector)
         for name in sorted(loads.floating):
             dofs = self.electrode(name)
             charge = (loads.values["charge", name] + initial_charges[name]) / self.charge_unit

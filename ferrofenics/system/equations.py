@@ -59,6 +59,8 @@ class Equations:
         with together(comm):
             compile_all()
         self.blocks = ConstantBlocks(self.spaces, self.materials, problem.layered)
+        self.springs = problem.attachments.stiffness
+        self.springs.add_diagonal(self.blocks.primal_diagonal)
         self._constraints, self._screened = problem.supports.constraints, problem.screened
         self.dim, self.stress_count = problem.part.dim, stress_count(problem.part.dim)
         self.populations = layout = self.materials.populations
@@ -131,6 +133,7 @@ class Equations:
         stress, potential = self._integrate(conjugates)
         stress += work.times(state.primal[:, mechanical])
         primal = np.hstack([work.transposed_times(state.stress), potential])
+        self.springs.add_product(state.primal, primal)
         multipliers = np.zeros_like(state.multipliers)  # this rank's share
         for constraint in self._constraints:
             primal[constraint.cells, mechanical] += (

@@ -30,11 +30,12 @@ class FormCheck:
     def rows(self, compiled_form: object, argument: State) -> State:
         """In the solver's convention, where the switching rows are cell means.
 
-        The consistency terms are linear in `argument`, and stand outside the form.
+        The consistency terms and the springs are linear in `argument`, and stand outside the form.
         """
         rows, mechanical = self.form.assemble(compiled_form), self._equations.spaces.mechanical
         rows.stress += self._consistency.times(argument.primal[:, mechanical])
         rows.primal[:, mechanical] += self._consistency.transposed_times(argument.stress)
+        self._equations.springs.add_product(argument.primal, rows.primal)
         return State(
             rows.primal,
             rows.stress,

@@ -7,12 +7,14 @@ import pytest
 
 from ferrofenics import Simulation
 from ferrofenics.small_signal.dynamics import Dynamics
+from ferrofenics.small_signal.loads.circuit import Circuit
+from ferrofenics.small_signal.projection import Projection
 from ferrofenics.small_signal.resolution import resolution_warnings
 from ferrofenics.small_signal.sweep import reduce
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
-from analyser import PIEZO, SHEET, admittance_of, prepared
+from analyser import PIEZO, SHEET, admittance_of, prepared, whole_space
 from closed_forms import bar_length_mode, disc_radial_mode, plate_admittance
 from helpers import CERAMIC, DATA_SHEET, FACES, GEO, SHAPES, STEEL, block, dimension
 
@@ -96,39 +98,23 @@ def test_the_reduced_sweep_is_the_direct_complex_solve(supports):
     result = simulation.small_signal()
     problem = simulation.problem.linearised(simulation.moment.p)
     dynamics = Dynamics(problem, frozenset(), PetscOptions(""), Stopwatch())
-    dynamics.factorise(1.0)  # so that no unknown is pinned
-    scaling = dynamics._operator.scaling
-    columns = np.array([dynamics._vector(scaling.change(e)) for e in np.eye(scaling.local_size)])
-    columns = columns[columns.any(axis=1)]
-    for constraint in problem.supports.constraints[:1]:
-        mechanical = problem.spaces.mechanical
-        work = sum(
-            np.einsum(
-                "cmn,kcn->mk",
-                each.rows,
-                np.array([dynamics.state(c).primal[each.cells, mechanical] for c in columns]),
-            )
-            for each in problem.supports.constraints
-        )
-        columns = np.linalg.svd(work)[2][constraint.rows.shape[1] :] @ columns
-    basis = np.vstack([dynamics.static, columns])
+    basis = whole_space(problem, dynamics)
     stiffness, loss, mass = dynamics.matrices.products(basis) @ basis.T
     direct = []
     for angular in 2 * np.pi * hertz:
         system = stiffness + 1j * loss - angular**2 * mass
         x = np.append(1, np.linalg.solve(system[1:, 1:], -system[1:, 0]))
-        direct.append(-1j * angular * dynamics.farads * (system[0] @ x))
+        direct.append(-1j * angular * dynamics.joules * (system[0] @ x))
     print("sweep", np.abs(admittance_of(result) / direct - 1).max())
     np.testing.assert_allclose(admittance_of(result), direct, rtol=1e-6)
 
     # Noise, as round-off brings it, must not lead out of the space. Enough of it fills that.
     dynamics.factorise(0.0)
-    model = reduce(dynamics, hertz, lambda _: np.zeros(0))
-    squares = (2 * np.pi * hertz) ** 2
-    noise = np.random.default_rng(0).normal(size=(400, len(dynamics.static)))
-    model.add(noise / np.sqrt(dynamics.weights(dynamics.static)))
-    capacitances = dynamics.farads * model.capacitances(squares, model.solve(squares))
-    np.testing.assert_allclose(2j * np.pi * hertz * capacitances, direct, rtol=1e-6)
+    projection = Projection(dynamics, Circuit(dynamics.wiring, {}), {}, lambda _: np.zeros(0))
+    centre = reduce(projection, hertz).centre
+    noise = np.random.default_rng(0).normal(size=(400, basis.shape[1]))
+    projection.add(noise / np.sqrt(dynamics.weights(basis[0])))
+    np.testing.assert_allclose(projection.model(centre).admittance(hertz), direct, rtol=1e-6)
     assert (result["admittance"]["conductance"] > 0).all()
     low = result["admittance"]["middle.voltage.amplitude"][0]
     assert low == pytest.approx(result["voltage_per_volt"]["middle"], rel=0.02)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from ferrofenics.case.schedule import Ramp
+from ferrofenics.case.device.small_signal import SmallSignal
+from ferrofenics.case.device.wiring import Wiring
+from ferrofenics.case.schedule import Ramp, Target
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, suggestion
 from ferrofenics.problem.electrodes import Electrodes
@@ -35,25 +37,42 @@ def measured_ends(case: Case) -> list[StageEnd]:
     return [end for end in ends if end.stage in case.small_signal.after] or ends[-1:]
 
 
+def _check_use(case: Case, settings: SmallSignal, faults: Faults) -> None:
+    needing = {
+        "drive": not isinstance(settings.drive, str) and not settings.fields_at,
+        "circuit": settings.circuit and not settings.fields_at,
+        "listeners": settings.listeners,
+    }
+    if not len(settings.hertz) and (key := next((k for k, v in needing.items() if v), None)):
+        faults.add(
+            f"{_KEY}.frequencies: is missing, and {key} has no effect without. Add, say, "
+            'frequencies = { start = "10 Hz", stop = "10 kHz" }.'
+        )
+    if settings.circuit and case.model.is_per_depth:
+        faults.add(
+            f'{_KEY}.circuit: needs the real part\'s size. Add model.depth, such as "10 mm".'
+        )
+    for name in sorted(settings.circuit.keys() & case.attachments.keys()):
+        faults.add(f"{_KEY}.circuit.{name}: an attachment has this name, too. Rename the element.")
+
+
 def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, faults: Faults) -> None:
     """`is_bound` says that all materials and electrodes were found on the mesh."""
     if (settings := case.small_signal) is None:
         return
     before, stages = len(faults), list(stage_ends(case))
-    for key, name in (("drive", settings.drive), *(("floating", n) for n in settings.floating)):
-        if name not in case.electrodes:
-            faults.add(
-                f'{_KEY}.{key}: "{name}" is not an electrode. Add it to electrodes = '
-                f"{case.electrodes}.{suggestion(name, case.electrodes)}"
-            )
-    if settings.drive in settings.floating:
-        faults.add(f'{_KEY}.floating: "{settings.drive}" is the drive. Remove it here.')
+    (wiring := Wiring(settings, case.electrodes)).check(faults)
     if is_bound and len(faults) == before:
-        driven = Ramp(
-            "", _KEY, 1, {("voltage", settings.drive): 1.0}, tuple(settings.floating), True
-        )
-        opened = Ramp("", _KEY, 1, {}, (settings.drive,), True)
-        electrodes.check_schedule([driven, opened], faults)
+        # Each port has a voltage of its own, so none may touch another electrode.
+        ports = [name for name in wiring.ports if name not in wiring.unheld]
+        voltages: dict[tuple[str, str], Target] = {
+            ("voltage", name): float(n) for n, name in enumerate(ports, start=1)
+        }
+        ramps = [Ramp("", _KEY, 1, voltages, tuple(wiring.unheld), True)]
+        if settings.drive in case.electrodes and not settings.circuit:
+            ramps.append(Ramp("", _KEY, 1, {}, tuple(ports), True))
+        electrodes.check_schedule(ramps, faults)
+    _check_use(case, settings, faults)
     for name in settings.after:
         if name not in stages and not faults.mention("stages"):
             faults.add(
@@ -61,7 +80,7 @@ def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, fault
                 + suggestion(name, stages)
             )
     for name, material in case.materials.items():
-        if material.density is None and (settings.modes or len(settings.hertz)):
+        if material.density is None and settings.is_dynamic:
             faults.add(
                 f"materials.{name}.density: is missing, and modes and frequencies need it. "
                 'Add, say, density = "7750 kg/m^3".'
@@ -70,13 +89,21 @@ def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, fault
 
 def symmetry_warnings(case: Case) -> list[str]:
     settings = case.small_signal
-    if settings is None or not (settings.modes or len(settings.hertz)):
+    if settings is None or not settings.is_dynamic:
         return []
     planes = [f"supports.{name}" for name, kind in case.supports.items() if kind == "roller"]
-    warnings = [
+    hidden = (
         f"{_KEY}: if {' or '.join(planes)} is a plane of symmetry, it hides the modes that are not "
-        "symmetric about it, and admittance and capacitance are those of the piece in the mesh."
-    ] * bool(planes)
+        "symmetric about it"
+    )
+    warnings = []
+    if planes and "copies" not in case.model.model_fields_set:
+        warnings.append(
+            f"{hidden}, and admittance and capacitance are those of the piece in the mesh, unless "
+            "model.copies counts the pieces."
+        )
+    elif planes and settings.modes:
+        warnings.append(f"{hidden}.")
     if case.model.plane == "axisymmetric" and settings.modes:
         warnings.append(f"{_KEY}: the axisymmetric model hides the modes that are not round.")
     return warnings

@@ -1,0 +1,1 @@
+"""The part at work, bound to its mesh."""
