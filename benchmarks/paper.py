@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import ferrofenics
 from ferrofenics.arrays import Floats
-from ferrofenics.case.presets import PRESETS
+from ferrofenics.case.materials.presets import PRESETS
 from ferrofenics.report.lines import sample_line
 from ferrofenics.report.run_data import RunData
 

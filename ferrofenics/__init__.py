@@ -7,16 +7,17 @@ from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, O
 from ferrofenics.version import VERSION
 
 if TYPE_CHECKING:
+    from ferrofenics.calibration.command import calibrate
     from ferrofenics.case.load import load_case
     from ferrofenics.driver.runner import run
     from ferrofenics.driver.simulation import Simulation
+    from ferrofenics.exports.command import export
     from ferrofenics.fitting.command import fit
     from ferrofenics.measured.impedance import read_impedance
     from ferrofenics.mesh.part import Part
     from ferrofenics.report.page import write_report
     from ferrofenics.storage.history import read_history, read_small_signal
     from ferrofenics.studies.converging import converge
-    from ferrofenics.studies.exporting import export
     from ferrofenics.studies.sweeping import sweep
 
 __version__ = VERSION
@@ -28,6 +29,7 @@ __all__ = [
     "OutputError",
     "Part",
     "Simulation",
+    "calibrate",
     "converge",
     "export",
     "fit",
@@ -44,8 +46,9 @@ __all__ = [
 _HOMES = {
     "Part": "mesh.part",
     "Simulation": "driver.simulation",
+    "calibrate": "calibration.command",
     "converge": "studies.converging",
-    "export": "studies.exporting",
+    "export": "exports.command",
     "sweep": "studies.sweeping",
     "fit": "fitting.command",
     "load_case": "case.load",
@@ -60,6 +63,6 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name in ("Part", "Simulation", "converge", "run", "sweep"):
+    if name in ("Part", "Simulation", "calibrate", "converge", "run", "sweep"):
         import_module("ferrofenics.environment").require_dolfinx()
     return getattr(import_module(f"ferrofenics.{_HOMES[name]}"), name)

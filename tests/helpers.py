@@ -157,6 +157,9 @@ def solve(part, material, stages, **sections):
 def assert_same_history(found, expected, tolerance=1e-6):
     """Each column is compared on the scale of the largest column of its quantity."""
     assert list(found) == list(expected)
+    # Many reactions vanish. The electric work over a millimetre is a force that does not.
+    works = (v * expected[n[:-6] + "voltage"] for n, v in expected.items() if n.endswith(".charge"))
+    floors = {"force": 1e3 * max((np.abs(each).max() for each in works), default=0)}
 
     def quantity(name):
         return (
@@ -174,7 +177,13 @@ def assert_same_history(found, expected, tolerance=1e-6):
             scale = max(
                 np.abs(v).max() for n, v in expected.items() if quantity(n) == quantity(name)
             )
-            np.testing.assert_allclose(found[name], values, 0, tolerance * scale, err_msg=name)
+            np.testing.assert_allclose(
+                found[name],
+                values,
+                0,
+                tolerance * max(scale, floors.get(quantity(name), 0)),
+                err_msg=name,
+            )
 
 
 def launcher(ranks):

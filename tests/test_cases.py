@@ -5,8 +5,8 @@ import pytest
 
 import ferrofenics
 from ferrofenics import Simulation
-from ferrofenics.case.materials import FERROELASTIC_KEYS
-from ferrofenics.case.presets import PRESETS
+from ferrofenics.case.materials.kinds import FERROELASTIC_KEYS
+from ferrofenics.case.materials.presets import PRESETS
 
 from closed_forms import (
     BUZZER_CHARGE,

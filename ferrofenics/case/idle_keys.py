@@ -4,19 +4,19 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ferrofenics.case.constants import COMPLIANCES, ISOTROPIC, PERMITTIVITIES
-from ferrofenics.case.materials import (
+from ferrofenics.case.materials.constants import COMPLIANCES, ISOTROPIC, PERMITTIVITIES
+from ferrofenics.case.materials.crystal import Crystal
+from ferrofenics.case.materials.kinds import (
     FERROELASTIC_KEYS,
-    Elastic,
     Ferroelectric,
     Material,
     Piezoelectric,
 )
-from ferrofenics.case.overlay import Entries, idle_over, is_anisotropic
-from ferrofenics.case.presets import find_preset
+from ferrofenics.case.materials.overlay import Entries, idle_over, is_anisotropic
+from ferrofenics.case.materials.presets import find_preset
 from ferrofenics.case.schema import Case
 
-_FOR_SMALL_SIGNALS = ("density", "quality_factor", "loss_tangent", "poled")
+_FOR_SMALL_SIGNALS = ("density", "quality_factor", "loss_tangent", "losses", "poled")
 _FOR_STAGES = ("coercive_field", "saturation_strain", "hardening", *FERROELASTIC_KEYS)
 # By a ferroelectric's key: those of `poled` that take its place at full poling.
 _HIDDEN_BY = {
@@ -55,11 +55,13 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
         if "preset" in own:
             preset = find_preset(str(own["preset"]), folder)
             warnings += [start + each for each in _beside_preset(case, material, own, preset)]
-        if isinstance(material, Elastic) and own.get("loss_tangent"):
+        if material.type == "elastic" and own.get("loss_tangent"):
             warnings.append(
                 f"{start}loss_tangent: has no effect, since an elastic material has no electric "
                 "field. For mechanical loss, set quality_factor."
             )
+        if isinstance(material, Crystal) and not material.axes:
+            notes.append(f"{start}axes: is not given, so the crystal's axes are the part's")
         for keys, is_used, user in (
             (_FOR_SMALL_SIGNALS, case.small_signal, "[small_signal]"),
             (_FOR_STAGES, case.stages or case.model.initial_charge != "compensated", "stages"),

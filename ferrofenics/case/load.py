@@ -45,8 +45,22 @@ def _list_index(items: list[Any], part: str, key: str) -> int:
     return named[0]
 
 
+def key_parts(key: str) -> list[str]:
+    return [a or b for a, b in re.findall(r'"([^"]*)"|([^.\[\]]+)', key)]
+
+
+def value_at(data: Any, key: str) -> Any:
+    """None if it is not there."""
+    for part in key_parts(key):
+        if isinstance(data, list):
+            data = data[_list_index(data, part, key)]
+        else:
+            data = data.get(part) if isinstance(data, dict) else None
+    return data
+
+
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
-    parts = [a or b for a, b in re.findall(r'"([^"]*)"|([^.\[\]]+)', key)]
+    parts = key_parts(key)
     node: Any = data
     for depth, part in enumerate(parts, start=1):
         if not isinstance(node, dict | list):

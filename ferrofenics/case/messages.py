@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ferrofenics.case import materials, places, schema, stages
+from ferrofenics.case import places, schema, stages
 from ferrofenics.case.device import attachments, small_signal
 from ferrofenics.case.fields import Section
+from ferrofenics.case.materials import crystal, kinds
 from ferrofenics.errors import suggestion
 
 type KeyPath = tuple[str | int, ...]
@@ -51,21 +52,22 @@ def _known_keys(place: KeyPath) -> list[str]:
     if len(place) == 1:
         return list(schema.Case.model_fields)
     by_label: dict[str | int, type[Section]] = {
-        "<radial>": materials.Radial,
-        "<run>": materials.FromRun,
+        "<radial>": kinds.Radial,
+        "<run>": kinds.FromRun,
         "<column>": stages.Column,
         "table": stages.TableFile,
-        "poled": materials.Poled,
+        "poled": kinds.Poled,
         "<range>": small_signal.FrequencyRange,
         "<drive>": small_signal.Drive,
+        "axes": crystal.Axes,
         "fluid": attachments.Fluid,
     }
     if place[0] == "small_signal" and (each := _ENTRIES.get(place[-3:][0])):
         return list(each.model_fields)
     if place[0] == "materials" and place[-3:-2] == ("populations",):
-        return list(materials.Population.model_fields)
+        return list(kinds.Population.model_fields)
     if place[0] == "materials" and len(place) == 4:
-        return [*materials.MATERIAL_TYPES[str(place[2])].model_fields, "preset"]
+        return [*kinds.SECTIONS[str(place[2])].model_fields, "preset"]
     return list(by_label.get(place[-2], _SECTIONS.get(str(place[0]), Section)).model_fields)
 
 
@@ -75,6 +77,10 @@ def describe(error: Mapping[str, Any], keys: list[str] | None = None) -> str:
     if kind == "extra_forbidden":
         known = keys or _known_keys(error["loc"])
         cure = suggestion(str(path[-1]), known) or f" The keys here are {', '.join(known)}."
+        if error["loc"][2:3] == ("crystal",) and len(path) == 3 and "Did you" not in cure:
+            cure = " A crystal's constants are cIJ, eIJ and clamped_permittivity_IJ, or their like."
+        elif path[0] == "materials" and path[-1] in crystal.Crystal.model_fields:
+            cure = ' It belongs to a crystal; name its class, as in symmetry = "3m".'
         if not keys and len(path) > 1 and path[-1] in schema.Case.model_fields:
             cure = " Move it above the first [section] of the file."
         text = f"unknown key.{cure}"

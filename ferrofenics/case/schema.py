@@ -19,7 +19,7 @@ from ferrofenics.case.fields import (
     si,
     within,
 )
-from ferrofenics.case.materials import Material
+from ferrofenics.case.materials.kinds import Material
 from ferrofenics.case.places import PlacedGroup
 from ferrofenics.case.stages import Stage
 from ferrofenics.case.units import to_si

@@ -47,7 +47,8 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="validate a case and its mesh; solve nothing")
     sweep = commands.add_parser("sweep", help="run a case for several values of some keys")
     converge = commands.add_parser("converge", help="see how far results move on a finer mesh")
-    for each in (run, check, sweep, converge):
+    calibrate = commands.add_parser("calibrate", help="vary keys to meet a measured impedance")
+    for each in (run, check, sweep, converge, calibrate):
         each.add_argument("case", type=Path, metavar="CASE.toml")
         _add_set(each, "override a key of the case, as in mesh.parameters.n=32")
     sweep.add_argument(
@@ -60,6 +61,24 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--jobs", type=int, default=1, metavar="N", help="runs side by side")
         each.add_argument("--resume", action="store_true", help="continue each run")
         each.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    for flag, kind, words in (
+        ("--measured", Path, "an analyser's files, which are fitted"),
+        ("--predict", Path, "files that are compared, but not fitted"),
+        ("--vary", str, "dotted keys, as in materials.ceramic.s11"),
+    ):
+        calibrate.add_argument(
+            flag,
+            type=kind,
+            action="extend",
+            nargs="+",
+            default=[],
+            required=flag != "--predict",
+            metavar="KEY" if kind is str else "FILE",
+            help=words,
+        )
+    calibrate.add_argument("--output", type=Path, required=True, metavar="DIR")
+    calibrate.add_argument("--resume", action="store_true", help="continue after the last stage")
+    calibrate.add_argument("--overwrite", action="store_true", help="replace earlier results")
     check.add_argument("--picture", type=Path, metavar="FILE.png", help="draw the set-up")
     run.add_argument("--output", type=Path, metavar="DIR", help="default: results/CASE")
     run.add_argument("--resume", action="store_true", help="continue after the last finished step")
@@ -93,9 +112,11 @@ def _parser() -> argparse.ArgumentParser:
     new = commands.add_parser("new", help="write a starter case with its geometry")
     new.add_argument("name", type=Path, metavar="NAME", help="the folder to create")
 
-    export = commands.add_parser("export", help="write the polarization of each cell as a table")
+    export = commands.add_parser(
+        "export", help="write the polarization, a SPICE circuit or Touchstone"
+    )
     export.add_argument("run", type=Path, metavar="DIR")
-    export.add_argument("target", type=Path, metavar="FILE.csv")
+    export.add_argument("target", type=Path, metavar="FILE", help="ends in .csv, .cir or .s1p")
     export.add_argument("--step", type=int, help="default: the last")
     export.add_argument("--overwrite", action="store_true", help="replace an existing file")
 

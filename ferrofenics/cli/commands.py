@@ -175,6 +175,20 @@ def converge(arguments: Namespace) -> None:
     _say(f"all results are in {options['output'] / 'convergence.csv'}")
 
 
+def calibrate(arguments: Namespace) -> None:
+    from ferrofenics.calibration import command
+
+    names = ("case", "measured", "vary", "output", "predict", "resume", "overwrite")
+    options = {name: getattr(arguments, name) for name in names}
+    result = command.calibrate(**options, overrides=_overrides(arguments), _tell=_say)
+    _say(command.describe_calibration(result))
+    for warning in result["warnings"]:
+        _warn(warning)
+    for name, file in result["materials"].items():
+        _say(f"{name} is in {arguments.output / file}; name it as a preset")
+    _say(f"see {arguments.output / 'calibration.png'}")
+
+
 def compile(_: Namespace) -> None:
     for dim in (2, 3):
         on_root(_WORLD, partial(compile_kernels, LAWS, dim))

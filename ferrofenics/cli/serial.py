@@ -16,7 +16,7 @@ def new(arguments: Namespace) -> None:
 
 
 def materials(arguments: Namespace) -> None:
-    from ferrofenics.case.material_text import describe_material, list_presets
+    from ferrofenics.case.materials.text import describe_material, list_presets
 
     say(describe_material(arguments.name) if arguments.name else list_presets())
 
@@ -52,12 +52,10 @@ def fit(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
-    from ferrofenics.studies import exporting
+    from ferrofenics.exports import command
 
-    step = exporting.export(
-        arguments.run, arguments.target, step=arguments.step, overwrite=arguments.overwrite
-    )
-    say(f"wrote the polarization of step {step} to {arguments.target}")
+    options = {"step": arguments.step, "overwrite": arguments.overwrite}
+    command.export(arguments.run, arguments.target, **options, _tell=say)
 
 
 COMMANDS = {each.__name__: each for each in (new, materials, report, fit, export)}

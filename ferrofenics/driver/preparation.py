@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ferrofenics.case.load import CaseSource, inspect_case
-from ferrofenics.case.materials import FromRun
+from ferrofenics.case.materials.kinds import FromRun
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.mesh.checks.defects import check_mesh

@@ -11,7 +11,7 @@ import numpy as np
 
 from ferrofenics import native
 from ferrofenics.arrays import Floats
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.kinds import Ferroelectric
 
 # Far below the solver's, where it only has to make the multiplier unique.
 _ETA = 1e-9

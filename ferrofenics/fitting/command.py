@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ferrofenics.case.material_text import material_file, with_unit
+from ferrofenics.case.materials.text import material_file, with_unit
 from ferrofenics.errors import InputError
 from ferrofenics.fitting.findings import Findings, loop_entries, require_switching
 from ferrofenics.fitting.material import base_material, complete

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ferrofenics.arrays import Floats
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.kinds import Ferroelectric
 from ferrofenics.fitting.traces import Artefacts, Trace
 from ferrofenics.fitting.unknowns import (
     LARGEST_COUPLING,

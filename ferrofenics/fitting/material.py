@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ferrofenics.case.material_text import load_material, validate_material
-from ferrofenics.case.materials import FERROELASTIC_KEYS, Ferroelectric
-from ferrofenics.case.presets import PRESETS, find_preset
+from ferrofenics.case.materials.kinds import FERROELASTIC_KEYS, Ferroelectric, Piezoelectric
+from ferrofenics.case.materials.presets import PRESETS, find_preset
+from ferrofenics.case.materials.text import load_material, validate_material
 from ferrofenics.errors import InputError
 from ferrofenics.fitting.findings import Findings
 from ferrofenics.fitting.unknowns import LARGEST_COUPLING, poled_sheet, squared_coupling
@@ -18,7 +18,7 @@ def base_material(name: str) -> Ferroelectric:
 
     Populations and ferroelastic strain come from the loops alone.
     """
-    if load_material(name).type not in ("ferroelectric", "piezoelectric"):
+    if not isinstance(load_material(name), Ferroelectric | Piezoelectric):
         raise InputError(f"--base: {name} is no ceramic. See `ferrofenics materials`.")
     borrowed = {
         key: PRESETS["pzt_5a"][key] for key in _SWITCHING if key not in find_preset(name, Path())

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.kinds import Ferroelectric
 from ferrofenics.fitting.estimate import Estimate, Signal
 from ferrofenics.fitting.traces import Artefacts, Trace
 from ferrofenics.fitting.unknowns import Point, population_count, population_keys

@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import nnls
 
 from ferrofenics.arrays import Floats, Ints
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.kinds import Ferroelectric
 from ferrofenics.errors import InputError
 from ferrofenics.fitting.bar import follow
 

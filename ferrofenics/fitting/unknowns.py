@@ -4,8 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ferrofenics.case.constants import COMPLIANCES, COUPLINGS, PERMITTIVITIES, to_stress_charge
-from ferrofenics.case.materials import Ferroelectric, Population
+from ferrofenics.case.materials.constants import (
+    COMPLIANCES,
+    COUPLINGS,
+    PERMITTIVITIES,
+    to_stress_charge,
+)
+from ferrofenics.case.materials.kinds import Ferroelectric, Population
 
 # By key of a material: the logarithm of its size. That of a share is relative to the main one's.
 # "bias" is in units of the largest field.

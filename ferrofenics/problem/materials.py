@@ -6,19 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Mask, length
-from ferrofenics.case.constants import COUPLINGS
-from ferrofenics.case.materials import (
-    Elastic,
+from ferrofenics.arrays import Complexes, Floats, Mask, length
+from ferrofenics.case.materials.constants import COUPLINGS
+from ferrofenics.case.materials.crystal import Crystal
+from ferrofenics.case.materials.kinds import (
     Ferroelectric,
     FromRun,
     Material,
     Piezoelectric,
     Radial,
 )
+from ferrofenics.case.materials.tensors import STRAIN_CHARGE, entries_of
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.kernels import moduli_kernel, stress_count
 from ferrofenics.fem.laws import LINEAR, Law, law_of
+from ferrofenics.fem.laws.crystal import constants_of
 from ferrofenics.fem.populations import Populations
 from ferrofenics.fem.section import Section
 from ferrofenics.mesh.part import Part
@@ -97,6 +99,34 @@ def _constants(law: Law, material: Material) -> list[float]:
     return [values[name] for name in law.constants._fields]
 
 
+def _lossy(material: Material, constants: Mapping[str, float]) -> Complexes:
+    """Constants of the linear law, with the material's two plain losses."""
+    losses = {"s": 1 / (material.quality_factor or np.inf), "d": 0, "p": material.loss_tangent or 0}
+    return np.array(
+        [constants[name] * (1 - 1j * losses[name[0]]) for name in LINEAR.constants._fields]
+    )
+
+
+def _complex_constants(material: Material) -> Complexes:
+    """Fully poled, in the order of its law for small signals."""
+    if isinstance(material, Crystal):
+        matrix = material.complex_matrix()
+        real, imaginary = (
+            [*constants_of(material, x).values()] for x in (matrix.real, matrix.imag)
+        )
+    elif material.losses:
+        matrix = material.complex_matrix()
+        parts = [
+            entries_of("6mm", STRAIN_CHARGE, "piezoelectric", x) for x in (matrix.real, matrix.imag)
+        ]
+        real, imaginary = ([part[name] for name in LINEAR.constants._fields] for part in parts)
+    elif isinstance(material, Ferroelectric):
+        return _lossy(material, material.poled_constants())
+    else:
+        return _lossy(material, material.linear_constants())
+    return np.array(real) + 1j * np.array(imaginary)
+
+
 class CellMaterials:
     def __init__(
         self, part: Part, section: Section, materials: Mapping[str, Material], faults: Faults
@@ -118,8 +148,10 @@ class CellMaterials:
         if self.complete:
             self._require_all_claimed(part, faults)
 
+        # Of small signals: minus the imaginary part of the constants, if any has a loss of its own.
+        self.losses: dict[Law, Floats] | None = None
         self._part, self._kinds = part, list(materials.values())
-        self.electric = np.array([not isinstance(m, Elastic) for m in self._kinds])[self.index]
+        self.electric = np.array([m.type != "elastic" for m in self._kinds])[self.index]
         self.saturation_polarization = self.of_cells("saturation_polarization", 0.0)
         self.coercive_field = self.of_cells("coercive_field", 0.0)
         self.remanence = self.of_cells("remanence", 1.0)
@@ -139,27 +171,27 @@ class CellMaterials:
 
     def frozen_at(self, p: Floats) -> "CellMaterials":
         """Each ferroelectric cell as a piezoelectric, between unpoled and fully poled."""
-        frozen, names = copy.copy(self), LINEAR.constants._fields
-        constants, frozen.initial_p = np.zeros((len(p), len(names))), self.initial_p.copy()
-        if LINEAR in self.laws:
-            constants[self.laws[LINEAR]] = self.constants[LINEAR]
-        for index, material in enumerate(self._kinds):
-            if isinstance(material, Ferroelectric):
-                cells = self.index == index
-                degrees = np.minimum(length(p[cells]), 1)[:, None] / material.remanence
-                unpoled, poled = (
-                    np.array([each[name] for name in names])
-                    for each in (material.linear_constants(), material.poled_constants())
-                )
-                blended = unpoled + np.minimum(degrees, 1) * (poled - unpoled)
-                constants[cells] = np.where(np.isin(names, COUPLINGS), degrees * poled, blended)
-                frozen.initial_p[cells] = p[cells] / np.maximum(length(p[cells]), 1e-100)[:, None]
-        frozen.fixed_poling = np.where(self.ferroelectric[:, None], p.round(10), self.initial_p)
-        frozen._assign([LINEAR if law.switching else law for law in map(law_of, self._kinds)])
-        frozen.constants = {
-            law: constants[cells] if law is LINEAR else self.constants[law]
+        frozen, is_coupling = copy.copy(self), np.isin(LINEAR.constants._fields, COUPLINGS)
+        laws = [LINEAR if law.switching else law for law in map(law_of, self._kinds)]
+        frozen._assign(laws)
+        constants = {
+            law: np.zeros((cells.sum(), len(law.constants._fields)), complex)
             for law, cells in frozen.laws.items()
         }
+        frozen.initial_p = self.initial_p.copy()
+        for index, (material, law) in enumerate(zip(self._kinds, laws, strict=True)):
+            cells, values = self.index == index, _complex_constants(material)
+            if isinstance(material, Ferroelectric):
+                degrees = np.minimum(length(p[cells]), 1)[:, None] / material.remanence
+                unpoled = _lossy(material, material.linear_constants())
+                blended = unpoled + np.minimum(degrees, 1) * (values - unpoled)
+                values = np.where(is_coupling, degrees * values, blended)
+                frozen.initial_p[cells] = p[cells] / np.maximum(length(p[cells]), 1e-100)[:, None]
+            constants[law][cells[frozen.laws[law]]] = values
+        frozen.fixed_poling = np.where(self.ferroelectric[:, None], p.round(10), self.initial_p)
+        frozen.constants = {law: each.real.copy() for law, each in constants.items()}
+        if any(each.losses for each in self._kinds):
+            frozen.losses = {law: -each.imag for law, each in constants.items()}
         return frozen
 
     def _assign(self, laws: list[Law]) -> None:
@@ -223,13 +255,15 @@ class CellMaterials:
         )
         faults.add(f"materials: the cell at {part.place(bare)} has no material. {cure}")
 
-    def moduli(self, q: Floats) -> tuple[Floats, Floats]:
+    def moduli(
+        self, q: Floats, constants: Mapping[Law, Floats] | None = None
+    ) -> tuple[Floats, Floats]:
         """g and H of every cell, where dh/dz = g + H z and z = (stress components, E)."""
         size = stress_count(self._dim) + self._dim
         gradient, hessian = np.zeros((len(q), size)), np.zeros((len(q), size, size))
         for law, cells in self.laws.items():
             kernel = moduli_kernel(law, self._dim)
             gradient[cells], hessian[cells] = kernel(
-                self.constants[law], q[cells][:, self.populations.slots_of(law)]
+                (constants or self.constants)[law], q[cells][:, self.populations.slots_of(law)]
             )
         return gradient, hessian

@@ -14,6 +14,7 @@ from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.mesh.part import Part
+from ferrofenics.problem.crystal_planes import lost_couplings
 from ferrofenics.problem.device.attachments import Attachments
 from ferrofenics.problem.device.baffle import Baffles
 from ferrofenics.problem.device.shaking import Shaking
@@ -93,7 +94,7 @@ class Problem:
         self.warnings += symmetry_warnings(case) + self.materials.warnings
         self.warnings += self.electrodes.warnings(distinct) if is_bound else []
         self.warnings += self.attachments.warnings(self.supports) + self.baffles.warnings
-        self.warnings += self.shaking.warnings
+        self.warnings += self.shaking.warnings + lost_couplings(case, faults)
         self.layered = np.zeros(part.cell_count, dtype=bool)  # matters only with a mass
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()

@@ -4,7 +4,7 @@ import basix
 import numpy as np
 
 from ferrofenics.arrays import Floats, Mask, length
-from ferrofenics.case.materials import FromRun
+from ferrofenics.case.materials.kinds import FromRun
 from ferrofenics.errors import InputError
 from ferrofenics.fem.section import Section
 from ferrofenics.mesh.geometry import Rule

@@ -17,6 +17,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "": {},
     "measured": {"marker": ".", "linestyle": "", "markersize": 3},
     "model": {"marker": None, "color": "black", "linewidth": 1},
+    "before": {"marker": None, "linewidth": 1, "linestyle": "--"},
     "predicted": {"marker": None, "color": "black", "linewidth": 1, "linestyle": "--"},
     "resonance": {"marker": "^", "linestyle": "", "markersize": 6},
     "antiresonance": {"marker": "v", "linestyle": "", "markersize": 6, "fillstyle": "none"},

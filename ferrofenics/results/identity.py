@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ferrofenics.case.materials import INERT_KEYS
+from ferrofenics.case.materials.kinds import INERT_KEYS
 from ferrofenics.case.schedule import Ramp
 from ferrofenics.errors import InputError
 from ferrofenics.problem.problem import Problem

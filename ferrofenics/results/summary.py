@@ -10,7 +10,7 @@ from mpi4py import MPI
 import dolfinx
 from petsc4py import PETSc
 
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.kinds import Ferroelectric
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.storage import RESULTS_VERSION

@@ -24,8 +24,14 @@ class Matrices:
         self.u, self._stress = spaces.displacement.columns, slice(spaces.primal_size, None)
         self._stress_loss = 1 / materials.of_cells("quality_factor", np.inf)[:, None, None]
         self._field_loss = materials.of_cells("loss_tangent", 0.0)[:, None, None]
-        self.is_lossy = self._stress_loss.any() or self._field_loss.any()  # on this rank
+        # On this rank.
+        self.is_lossy = self._stress_loss.any() or self._field_loss.any() or bool(materials.losses)
         stresses, count = spaces.stress_size, hessian.shape[1] - spaces.part.dim
+        # Where single constants have their own: the loss of the potential and the stress together.
+        self._loss, both = None, self._width - spaces.potential.columns.start
+        if materials.losses:
+            self._loss = CellMatrices(families, both, both)
+            rates = -materials.moduli(materials.with_only(materials.initial_p), materials.losses)[1]
         self._compliance = CellMatrices(families, stresses, stresses)
         self._coupling = CellMatrices(families, stresses, spaces.potential.element.dim)
         self.mass, self._mass_root = (
@@ -45,6 +51,10 @@ class Matrices:
             self._coupling.stored[batch] = weighted_product(
                 stress, weights, moduli[..., count:], field
             )
+            if self._loss:
+                z = np.zeros((*weights.shape, hessian.shape[1], both))
+                z[..., count:, :-stresses], z[..., :count, -stresses:] = field, stress
+                self._loss.stored[batch] = weighted_product(z, weights, rates[cells], z)
             roots = np.sqrt(spaces.measures(cells) * density[cells, None])[..., None, None]
             values = Basis(tables, cells).displacement() * roots
             if (some := problem.layered[cells]).any():
@@ -65,8 +75,11 @@ class Matrices:
         stiffness[..., self._stress] += self._coupling.times(potential) - strain
         stiffness[..., spaces.mechanical] = blocks.strain_work.transposed_times(stress)
         stiffness[..., spaces.potential.columns] = self._coupling.transposed_times(stress) + flux
-        loss[..., self._stress] = self._stress_loss * strain
-        loss[..., spaces.potential.columns] = -self._field_loss * flux
+        if self._loss:
+            loss[..., spaces.mechanical.stop :] = self._loss.times(x[..., spaces.mechanical.stop :])
+        else:
+            loss[..., self._stress] = self._stress_loss * strain
+            loss[..., spaces.potential.columns] = -self._field_loss * flux
         mass[..., self.u] = self.mass.times(x[..., self.u])
         self._springs.add_product(vectors.reshape(shape), result[0])
         self.attached.add_product(vectors.reshape(shape), result[2])

@@ -14,6 +14,7 @@ from ferrofenics.parallel import anywhere, total
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.small_signal.loads.circuit import Circuit
 from ferrofenics.small_signal.loads.medium import Medium
+from ferrofenics.small_signal.matrices import Matrices
 from ferrofenics.small_signal.reduced import Projected, ReducedModel, Response
 
 _NEGLIGIBLE = 1e-9
@@ -63,8 +64,7 @@ class Projection:
         return len(self._forces)
 
     def model(self, centre: float) -> ReducedModel:
-        matrices, dynamics = self._matrices.copy(), self.dynamics
-        matrices[:2, self._rigid] = matrices[:2, :, self._rigid] = 0  # but for round-off
+        matrices, dynamics = self._without_round_off(self._matrices.copy()), self.dynamics
         return ReducedModel(
             matrices,
             self._forces,
@@ -74,6 +74,15 @@ class Projection:
             dynamics.joules,
             centre,
         )
+
+    def projected(self, matrices: Matrices) -> Floats:
+        """K, L and M of another problem on the same mesh."""
+        rows = [[*map(self.work_of, matrices.products(chunk))] for chunk in self._chunks]
+        return self._without_round_off(np.concatenate(rows, axis=1))
+
+    def _without_round_off(self, matrices: Floats) -> Floats:
+        matrices[:2, self._rigid] = matrices[:2, :, self._rigid] = 0
+        return matrices
 
     def elastic(self, coefficients: Complexes) -> Complexes:
         """Without the rigid motions, which can be far larger and need no more vectors."""

@@ -14,6 +14,8 @@ _CELLS_PER_WAVE = {1: (10.0, 4.0), 2: (2.7, 2.0)}
 def resolution_warnings(problem: Problem, hertz: float) -> list[str]:
     """The shortest waves are those of shear or, in a thin part, of bending."""
     part, materials = problem.part, problem.materials
+    if len(materials.laws) > 1 or LINEAR not in materials.laws:
+        return []
     constants = LINEAR.constants(*materials.constants[LINEAR].T)
     angular, density = 2 * np.pi * hertz, materials.of_cells("density", 1.0)
     thickness = (part.bounds[1] - part.bounds[0]).max() / slenderness(part) * part.unit

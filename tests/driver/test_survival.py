@@ -351,4 +351,5 @@ def test_runs_stored_in_format_2_still_continue(tmp_path, name):
     ferrofenics.write_report(folder)
     resumed = ferrofenics.run(folder / "case.toml", folder, resume=True)
     assert list(resumed["top.charge"][:-1]) == list(stored["top.charge"])
-    assert_same_history(resumed, ferrofenics.run(folder / "case.toml", tmp_path / "fresh"))
+    fresh = ferrofenics.run(folder / "case.toml", tmp_path / "fresh")
+    assert_same_history(resumed, {name: fresh[name] for name in stored})

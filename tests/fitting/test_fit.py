@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import ferrofenics
 from ferrofenics import InputError
-from ferrofenics.case.material_text import load_material
+from ferrofenics.case.materials.text import load_material
 from ferrofenics.fitting.bar import follow
 
 from closed_forms import ScalarLaw

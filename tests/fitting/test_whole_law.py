@@ -5,7 +5,7 @@ import pytest
 
 import ferrofenics
 from ferrofenics import InputError
-from ferrofenics.case.material_text import load_material
+from ferrofenics.case.materials.text import load_material
 from ferrofenics.fitting.bar import follow
 
 from helpers import CERAMIC, block, cli, solve

@@ -12,7 +12,6 @@ from PIL import Image
 
 import ferrofenics
 from ferrofenics import InputError, write_report
-from ferrofenics.case.tables import Table
 from ferrofenics.measured.impedance import read_sweep
 from ferrofenics.report import curves, spectra, views
 from ferrofenics.report.answers import answer_rows
@@ -148,8 +147,8 @@ def test_the_set_up_is_drawn_before_any_solve(tmp_path, solid):
 )
 def test_analysers_files(tmp_path, text):
     (tmp_path / "z.csv").write_text(text)
-    sweep = read_sweep(Table(tmp_path / "z.csv", []), [])
-    found = [sweep.frequency[0], sweep.impedance[0], sweep.phase[0]]
+    sweep = read_sweep(tmp_path / "z.csv", [])
+    found = [sweep.frequency[0], abs(sweep.impedance[0]), np.angle(sweep.impedance[0])]
     np.testing.assert_allclose(found, [1e3, 500, -np.arctan2(4, 3)], rtol=1e-7)
 
 

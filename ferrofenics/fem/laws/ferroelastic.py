@@ -8,7 +8,7 @@ import numpy as np
 from ufl import inner
 
 from ferrofenics.arrays import Floats
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.kinds import Ferroelectric
 from ferrofenics.fem.laws import ferroelectric
 from ferrofenics.fem.laws.law import POLARIZATION, Expr, Flow, Law, Switching, Variable
 

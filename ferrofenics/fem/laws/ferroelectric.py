@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from ufl import Identity, dev, dot, inner, outer, tr
 
-from ferrofenics.case.constants import COUPLINGS
-from ferrofenics.case.materials import Ferroelectric
+from ferrofenics.case.materials.constants import COUPLINGS
+from ferrofenics.case.materials.kinds import Ferroelectric
 from ferrofenics.fem.laws.law import POLARIZATION, Expr, Flow, Law, Switching, piezoelectric_work
 
 

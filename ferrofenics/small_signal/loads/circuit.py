@@ -16,7 +16,7 @@ class Circuit:
         self.nodes, self._elements = [*wiring.ports, *wiring.new_nodes], elements
         self.given = np.array([wiring.given.get(node, 0j) for node in self.nodes], dtype=complex)
         self._free = np.array([node not in wiring.given for node in self.nodes], dtype=bool)
-        self._incidence = np.reshape(
+        self.incidence = np.reshape(
             [[(node == a) - (node == b) for node in self.nodes] for a, b in wiring.ends.values()],
             (len(elements), len(self.nodes)),
         )
@@ -24,7 +24,7 @@ class Circuit:
         self.is_bare = not elements
         self.has_losses = any(each.resistance for each in elements.values())
 
-    def _admittances(self, angular: Complexes) -> Complexes:
+    def admittances(self, angular: Complexes) -> Complexes:
         """[frequency, element]"""
         ohms, henries, darafs = np.reshape(
             [
@@ -43,7 +43,7 @@ class Circuit:
         mechanical loads.
         """
         ports, free = currents.shape[1], self._free
-        matrix = (self._incidence.T * self._admittances(angular)[:, None]) @ self._incidence
+        matrix = (self.incidence.T * self.admittances(angular)[:, None]) @ self.incidence
         matrix[:, :ports, :ports] += currents[..., :ports]
         shorted = np.zeros((len(angular), len(self.nodes)), dtype=complex)
         shorted[:, :ports] = currents[..., ports:].sum(axis=2)
@@ -54,7 +54,7 @@ class Circuit:
 
     def taken(self, angular: Complexes, voltages: Complexes) -> Complexes:
         """conj(V) I of each element, as [frequency, element]."""
-        return self._admittances(angular) * np.abs(voltages @ self._incidence.T) ** 2
+        return self.admittances(angular) * np.abs(voltages @ self.incidence.T) ** 2
 
     def powers(self, angular: Floats, voltages: Complexes) -> dict[str, Floats]:
         return dict(

@@ -18,7 +18,7 @@ from ferrofenics.small_signal.loads.patches import Patches
 
 # What a sum over a square lattice of spacing 1 misses of the integral of R, at its tip.
 _LATTICE_TIP = 0.2289
-_STORED_BYTES = 2**26
+_STORED_BYTES = 2**27
 
 
 class Radiation:

@@ -9,7 +9,7 @@ from ferrofenics.fem.spaces import Spaces
 from ferrofenics.parallel import total
 from ferrofenics.problem.device.baffle import Baffle, mapped
 
-_FEWEST = {2: 150, 3: 700}  # patches, by the mesh's dimension
+_FEWEST = {2: 150, 3: 1400}  # patches, by the mesh's dimension
 _AFFORDABLE = 4000
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 721))
 

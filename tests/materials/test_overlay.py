@@ -3,7 +3,7 @@
 import pytest
 
 from ferrofenics import load_case
-from ferrofenics.case.constants import to_stress_charge
+from ferrofenics.case.materials.constants import to_stress_charge
 
 POLED = {"preset": "pzt_5a", "poling_direction": [0, 0, 1]}
 

@@ -6,10 +6,13 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ferrofenics.case.constants import coupling_factors, to_stress_charge
-from ferrofenics.case.materials import Ferroelectric, Material, Piezoelectric
+from ferrofenics.case.materials.constants import coupling_factors
+from ferrofenics.case.materials.crystal import Crystal
+from ferrofenics.case.materials.kinds import Ferroelectric, Material, Piezoelectric
+from ferrofenics.case.materials.overlay import is_crystal
+from ferrofenics.case.materials.presets import EPS0, PRESETS, find_preset
+from ferrofenics.case.materials.tensors import STRAIN_CHARGE, STRESS_CHARGE
 from ferrofenics.case.messages import describe
-from ferrofenics.case.presets import EPS0, PRESETS, find_preset
 from ferrofenics.errors import InputError
 
 # By the start of a key: its unit, and that unit in SI.
@@ -45,7 +48,11 @@ def with_unit(key: str, value: float, digits: int = 6) -> str:
 
 def validate_material(name: str, entries: dict[str, Any]) -> Material:
     """On its own, outside a case."""
-    direction = {"poling_direction": [0, 0, 1]} if entries["type"] == "piezoelectric" else {}
+    direction = (
+        {"poling_direction": [0, 0, 1]}
+        if entries["type"] == "piezoelectric" and not is_crystal(entries)
+        else {}
+    )
     try:
         return TypeAdapter(Material).validate_python(entries | direction | {"regions": ["any"]})
     except ValidationError as error:
@@ -56,10 +63,12 @@ def validate_material(name: str, entries: dict[str, Any]) -> Material:
 def load_material(name: str) -> Material:
     """A preset or a material file."""
     try:
-        kind = find_preset(name, Path())["type"]
+        preset = find_preset(name, Path())
     except ValueError as error:
         raise InputError(str(error)) from error
-    return validate_material(name, {"preset": name, "type": kind})
+    return validate_material(
+        name, {"preset": name} | {k: preset[k] for k in ("type", "symmetry", "axes") if k in preset}
+    )
 
 
 def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:
@@ -71,6 +80,8 @@ def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:
             if isinstance(value, float) and " " not in shown
             else json.dumps(shown, ensure_ascii=False)
         )
+        if key == "losses":
+            text = f"{{ {', '.join(f'{name} = {loss:.6g}' for name, loss in value.items())} }}"
         if key == "populations":
             rows = (f"    {{ {', '.join(_lines(each, {}))} }},\n" for each in value)
             text = f"[\n{''.join(rows)}]"
@@ -80,8 +91,12 @@ def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:
 
 def material_file(material: Material, remarks: dict[str, str] | None = None) -> str:
     """As TOML, which a case can name as its preset."""
-    entries = material.model_dump(exclude_defaults=True, exclude={"regions", "poling_direction"})
-    first = {key: entries.pop(key) for key in ("type", "source", "assumed") if key in entries}
+    entries = material.model_dump(
+        exclude_defaults=True, exclude={"regions", "poling_direction", "axes", "polarization"}
+    )
+    first = {
+        key: entries.pop(key) for key in ("type", "symmetry", "source", "assumed") if key in entries
+    }
     poled = entries.pop("poled", None)
     lines = _lines(first | entries, dict.fromkeys(material.assumed, "assumed") | (remarks or {}))
     return "\n".join(lines + (["", "[poled]", *_lines(poled, {})] if poled else [])) + "\n"
@@ -98,20 +113,33 @@ def describe_material(name: str) -> str:
     text = material_file(material)
     if constants := _poled_constants(material):
         derived = [f"{key} = {value:.3f}" for key, value in coupling_factors(constants).items()]
-        derived += [f"{k} = {with_unit(k, v, 5)}" for k, v in to_stress_charge(constants).items()]
         text += "\n# Derived, at full poling:\n" + "".join(f"#   {line}\n" for line in derived)
+    elif isinstance(material, Crystal):
+        text += "\n# Derived:\n"
+    if constants or isinstance(material, Crystal):
+        other = STRAIN_CHARGE if getattr(material, "c11", None) else STRESS_CHARGE
+        text += "".join(
+            f"#   {k} = {with_unit(k, v, 5)}\n"
+            for k, v in material.tensors().constants(other).items()
+        )
     return text.rstrip()
 
 
 def list_presets() -> str:
-    rows = [["preset", "type", "k31", "k33", "k15", "k_p", "k_t", "assumed"]]
-    for name in PRESETS:
-        material = load_material(name)
-        constants = _poled_constants(material)
-        factors = (
-            [f"{k:.2f}" for k in coupling_factors(constants).values()] if constants else [""] * 5
-        )
-        rows.append([name, material.type, *factors, "some" * bool(material.assumed)])
+    rows = [["preset", "class", "k31", "k33", "k15", "k_p", "k_t", "assumed"]]
+    materials = {name: load_material(name) for name in PRESETS}
+    for kind in ("ferroelectric", "piezoelectric", "elastic"):
+        rows += [[""] * 8, [f"{kind}:", *[""] * 7]]
+        for name, material in materials.items():
+            if material.type == kind:
+                constants = _poled_constants(material)
+                factors = (
+                    [f"{k:.2f}" for k in coupling_factors(constants).values()]
+                    if constants
+                    else [""] * 5
+                )
+                symmetry = getattr(material, "symmetry", None) or "6mm" * bool(constants)
+                rows.append([f"  {name}", symmetry, *factors, "some" * bool(material.assumed)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return "\n".join(

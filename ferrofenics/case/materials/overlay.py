@@ -1,9 +1,11 @@
 """A user's keys laid over a preset: each changes what it names, and nothing else."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, get_args
 
-from ferrofenics.case.constants import (
+import numpy as np
+
+from ferrofenics.case.materials.constants import (
     COMPLIANCES,
     COUPLINGS,
     ISOTROPIC,
@@ -12,6 +14,14 @@ from ferrofenics.case.constants import (
     isotropic_compliances,
     to_strain_charge,
     to_stress_charge,
+)
+from ferrofenics.case.materials.tensors import (
+    BLOCKS,
+    STRAIN_CHARGE,
+    STRESS_CHARGE,
+    Symmetry,
+    Tensors,
+    keys_of,
 )
 from ferrofenics.case.units import to_si
 
@@ -24,8 +34,16 @@ _UNITS |= {"c": "Pa", "e": "C/m^2"}
 
 
 def type_of(preset: Entries, own: Entries) -> str:
-    is_poled = "poling_direction" in own and preset["type"] == "ferroelectric"
+    is_poled = _has(own, ("poling_direction", "axes")) and preset["type"] == "ferroelectric"
     return str(own.get("type", "piezoelectric" if is_poled else preset["type"]))
+
+
+def is_crystal(entries: Entries) -> bool:
+    """A ceramic that is placed by its poling is none, since that may vary from cell to cell."""
+    is_ceramic = entries.get("type") == "piezoelectric" and entries.get("symmetry", "6mm") == "6mm"
+    if entries.get("type") == "ferroelectric" or (is_ceramic and "axes" not in entries):
+        return False
+    return _has(entries, ("symmetry", "axes"))
 
 
 def _in_si(entries: Entries, keys: Collection[str]) -> dict[str, float]:
@@ -77,6 +95,38 @@ def _as_piezoelectric(preset: Entries, own: Entries) -> Entries:
     return _without(entries, *PERMITTIVITIES) if "permittivity" in own else entries
 
 
+def _as_crystal(preset: Entries, own: Entries) -> Entries:
+    """The preset in the class and the form that the user's keys are of."""
+    if "symmetry" not in preset and preset["type"] in ("ferroelectric", "piezoelectric"):
+        preset = _as_piezoelectric(preset, {"s11": 0, "permittivity_11": 0}) | {
+            "symmetry": "6mm",
+            "type": "piezoelectric",
+        }
+    forms, source, kind = (
+        (STRAIN_CHARGE, STRESS_CHARGE),
+        str(preset.get("symmetry")),
+        preset["type"],
+    )
+    target = str(own.get("symmetry", source))
+    if not {source, target} <= {*get_args(Symmetry.__value__)} or kind not in BLOCKS:
+        return preset
+    given = next((form for form in forms if _whole(preset, keys_of(source, form, kind))), None)
+    if given is None:
+        return preset
+    wanted = next((form for form in forms if _has(own, keys_of("general", form))), given)
+    old = keys_of(source, given, kind)
+    tensors = Tensors.of(source, given, kind, _in_si(preset, old))
+    constants = tensors.constants(wanted, target)
+    if not np.allclose(
+        Tensors.of(target, wanted, kind, constants).matrix, tensors.matrix, 1e-6, 1e-20
+    ):
+        raise ValueError(
+            f'symmetry: the preset is of class {source}, which "{target}" does not hold. '
+            'Use "general".'
+        )
+    return _without(preset, *old, "s66", "c66") | constants
+
+
 def idle_over(preset: Entries, own: Entries) -> list[str]:
     """One isotropic constant alone says nothing about an anisotropic solid."""
     if type_of(preset, own) == "piezoelectric" and is_anisotropic(preset):
@@ -89,12 +139,16 @@ def laid_over(
 ) -> Entries:
     """`keys` are those of the resulting type, and `all_keys` those of any."""
     kind, own = type_of(preset, own), _without(own, *idle_over(preset, own))
-    entries = _as_piezoelectric(preset, own) if kind == "piezoelectric" else preset
+    if "symmetry" in keys and "poling_direction" not in keys:
+        entries = _as_crystal(preset, own)
+    else:
+        entries = _as_piezoelectric(preset, own) if kind == "piezoelectric" else preset
     # A key that no material has stays, so that it is reported.
     entries = {
         k: v for k, v in entries.items() if (k in keys or k not in all_keys) and k not in own
     }
     entries["assumed"] = [key for key in preset.get("assumed", []) if key in entries]
-    if isinstance(own.get("poled"), dict):
-        own = own | {"poled": preset.get("poled", {}) | own["poled"]}
+    for key in ("poled", "losses"):
+        if isinstance(own.get(key), dict) and isinstance(preset.get(key), dict):
+            own = own | {key: preset[key] | own[key]}
     return entries | {"type": kind} | own

@@ -3,8 +3,8 @@
 import pytest
 
 from ferrofenics import InputError, load_case
-from ferrofenics.case.constants import coupling_factors
-from ferrofenics.case.presets import EPS0, PRESETS
+from ferrofenics.case.materials.constants import coupling_factors
+from ferrofenics.case.materials.presets import EPS0, PRESETS
 
 from helpers import cli
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
@@ -15,7 +14,16 @@ from pydantic import (
     model_validator,
 )
 
-from ferrofenics.case.constants import (
+from ferrofenics.case.fields import (
+    CasePath,
+    Number,
+    Section,
+    Vector,
+    at_most,
+    si,
+    within,
+)
+from ferrofenics.case.materials.constants import (
     COMPLIANCES,
     COUPLINGS,
     ISOTROPIC,
@@ -26,47 +34,28 @@ from ferrofenics.case.constants import (
     require_stable,
     to_strain_charge,
 )
-from ferrofenics.case.fields import (
-    CasePath,
-    GroupNames,
-    Number,
-    Section,
-    Vector,
-    at_most,
-    si,
-    within,
+from ferrofenics.case.materials.crystal import Crystal
+from ferrofenics.case.materials.overlay import is_crystal, laid_over, type_of
+from ferrofenics.case.materials.presets import find_preset
+from ferrofenics.case.materials.solid import (
+    ROUNDING,
+    CoerciveField,
+    Compliance,
+    Coupling,
+    Modulus,
+    Permittivity,
+    PoissonsRatio,
+    Solid,
+    Stiffness,
+    StressCoupling,
 )
-from ferrofenics.case.overlay import laid_over, type_of
-from ferrofenics.case.presets import find_preset
+from ferrofenics.case.materials.tensors import STRAIN_CHARGE, Tensors, filled
 from ferrofenics.errors import suggestion
 from ferrofenics.limits import MAX_POPULATIONS
 
 # Keys that only small signals use, or none. Changing them does not keep a run from resuming.
-INERT_KEYS = ("density", "quality_factor", "loss_tangent", "poled", "source", "assumed")
+INERT_KEYS = ("density", "quality_factor", "loss_tangent", "losses", "poled", "source", "assumed")
 FERROELASTIC_KEYS = ("coercive_stress", "ferroelastic_strain", "ferroelastic_hardening")
-_ROUNDING = 0.02  # of a data sheet
-
-
-def _in_pascals(value: float) -> float:
-    if 0 < abs(value) < 1e3:
-        raise ValueError(f'{value:g} Pa is not physical. Give its unit, as in "{value:g} GPa".')
-    return value
-
-
-Modulus = Annotated[float, si("Pa"), within(1e3, 1e14, "Pa")]
-PoissonsRatio = Annotated[
-    float, si(""), within(-0.999, 0.49999, "", "For a nearly incompressible solid use 0.499.")
-]
-Compliance = Annotated[float, si("m^2/N"), within(-1e-3, 1e-3, "m^2/N")]
-Permittivity = Annotated[
-    float,
-    si("F/m"),
-    within(8.8e-12, 1e-4, "F/m", 'Write a relative permittivity as, say, "1700 eps0".'),
-]
-Stiffness = Annotated[float, si("Pa"), within(-1e14, 1e14, "Pa"), AfterValidator(_in_pascals)]
-StressCoupling = Annotated[float, si("C/m^2"), within(-1e3, 1e3, "C/m^2")]
-CoerciveField = Annotated[float, si("V/m"), within(1e2, 1e10, "V/m")]
-Coupling = Annotated[float, si("m/V"), within(-1e-6, 1e-6, "m/V")]
 
 
 class Radial(Section):
@@ -109,26 +98,18 @@ Orientation = Annotated[
 
 
 def _contradiction(key: str, given: float | None, implied: float, rule: str) -> list[str]:
-    if given is None or math.isclose(given, implied, rel_tol=_ROUNDING):
+    if given is None or math.isclose(given, implied, rel_tol=ROUNDING):
         return []
     return [
         f"{key} is {given:.4g}, but {rule} is {implied:.4g}, and that is used. Check the three."
     ]
 
 
-class _Solid(Section):
-    regions: Annotated[GroupNames, Field(min_length=1)]
-    density: Annotated[float, si("kg/m^3"), within(50, 3e4, "kg/m^3")] | None = None
-    quality_factor: Annotated[Number, within(1, 1e9, "", "Leave it out for no loss.")] | None = None
-    loss_tangent: Annotated[Number, within(0, 1, "", 'Write a percentage as "2 %".')] | None = None
-    source: str | None = None
-    assumed: list[str] = Field(default=[])
-
-    def doubts(self) -> list[str]:
-        return []
+def _round_tensors(kind: str, constants: Constants) -> Tensors:
+    return Tensors("6mm", kind, filled("6mm", STRAIN_CHARGE, kind, constants))
 
 
-class _Isotropic(_Solid):
+class _Isotropic(Solid):
     youngs_modulus: Modulus
     poissons_ratio: PoissonsRatio
 
@@ -162,11 +143,22 @@ class Population(Section):
     hardening: Annotated[float, si("V*m/C"), within(1, 1e13, "V*m/C")]
 
 
-class Elastic(_Isotropic):
+class _Passive(_Isotropic):
+    @model_validator(mode="after")
+    def _has_one_loss(self) -> Self:
+        if self.losses:
+            raise ValueError(
+                "losses: an isotropic material has only quality_factor and loss_tangent. For more, "
+                'give its constants with symmetry = "cubic".'
+            )
+        return self
+
+
+class Elastic(_Passive):
     type: Literal["elastic"]
 
 
-class Dielectric(_Isotropic):
+class Dielectric(_Passive):
     type: Literal["dielectric"]
     permittivity: Permittivity
 
@@ -226,6 +218,9 @@ class Ferroelectric(_Isotropic):
         sheet = self.poled.model_dump(exclude={"s66"}) if self.poled else {}
         return self.linear_constants() | sheet
 
+    def tensors(self) -> Tensors:
+        return _round_tensors("piezoelectric", self.poled_constants())
+
     def doubts(self) -> list[str]:
         if (sheet := self.poled) is None:
             return []
@@ -250,11 +245,13 @@ class Ferroelectric(_Isotropic):
         saturated = {key: getattr(self, key) / self.remanence for key in COUPLINGS}
         require_stable(self.linear_constants() | saturated)
         require_stable(self.poled_constants() | saturated)
+        self.check_losses()
         return self
 
 
-class Piezoelectric(_Solid):
+class Piezoelectric(Solid):
     type: Literal["piezoelectric"]
+    symmetry: Literal["6mm"] | None = None
     poling_direction: Orientation
     d33: Coupling | None = None
     d31: Coupling | None = None
@@ -330,6 +327,9 @@ class Piezoelectric(_Solid):
             electric = dict.fromkeys(PERMITTIVITIES, electric["permittivity"])
         return elastic | electric | self._given(*COUPLINGS)
 
+    def tensors(self) -> Tensors:
+        return _round_tensors(self.type, self.linear_constants())
+
     def doubts(self) -> list[str]:
         constants = self.linear_constants()
         s66 = 2 * (constants["s11"] - constants["s12"])
@@ -339,6 +339,7 @@ class Piezoelectric(_Solid):
     @model_validator(mode="after")
     def _stable(self) -> Self:
         require_stable(self.linear_constants())
+        self.check_losses()
         return self
 
 
@@ -348,27 +349,43 @@ MATERIAL_TYPES: dict[str, type[Section]] = {
     "dielectric": Dielectric,
     "elastic": Elastic,
 }
+SECTIONS = MATERIAL_TYPES | {"crystal": Crystal}
+
+
+def _section_of(entries: Any) -> str | None:
+    if not isinstance(entries, dict):
+        return next((name for name, each in SECTIONS.items() if isinstance(entries, each)), None)
+    return "crystal" if is_crystal(entries) else str(entries.get("type"))
 
 
 def _with_preset(section: Any, info: ValidationInfo) -> Any:
-    if not isinstance(section, dict):
+    if isinstance(section, Solid):
         return section
+    if not isinstance(section, dict):
+        raise ValueError(f"needs a table such as {{ preset = ... }}, not {section!r:.60}")
     if "preset" in section:
         preset = find_preset(str(section["preset"]), (info.context or {}).get("folder", Path.cwd()))
         own = {key: value for key, value in section.items() if key != "preset"}
-        keys = MATERIAL_TYPES.get(type_of(preset, own), Ferroelectric).model_fields
-        all_keys = {key for model in MATERIAL_TYPES.values() for key in model.model_fields}
+        name = _section_of(preset | own | {"type": type_of(preset, own)})
+        keys = SECTIONS.get(str(name), Ferroelectric).model_fields
+        all_keys = {key for model in SECTIONS.values() for key in model.model_fields}
         section = laid_over(preset, own, all_keys, keys)
     kind = str(section.get("type", ""))
     if kind not in MATERIAL_TYPES:
         raise ValueError(
             f"type must be one of {', '.join(MATERIAL_TYPES)}.{suggestion(kind, MATERIAL_TYPES)}"
         )
-    return section
+    return (
+        {"symmetry": "6mm"} | section if kind == "piezoelectric" and "axes" in section else section
+    )
 
 
 Material = Annotated[
-    Ferroelectric | Piezoelectric | Dielectric | Elastic,
-    Field(discriminator="type"),
+    Annotated[Ferroelectric, Tag("ferroelectric")]
+    | Annotated[Piezoelectric, Tag("piezoelectric")]
+    | Annotated[Dielectric, Tag("dielectric")]
+    | Annotated[Elastic, Tag("elastic")]
+    | Annotated[Crystal, Tag("crystal")],
+    Discriminator(_section_of),
     BeforeValidator(_with_preset),
 ]

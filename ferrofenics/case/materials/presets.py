@@ -3,13 +3,14 @@
 import re
 from pathlib import Path
 
-from ferrofenics.case.constants import (
+from ferrofenics.case.materials.constants import (
     COMPLIANCES,
     COUPLINGS,
     ISOTROPIC,
     PERMITTIVITIES,
+    to_strain_charge,
 )
-from ferrofenics.case.overlay import Entries
+from ferrofenics.case.materials.overlay import Entries
 from ferrofenics.case.text import parse_toml
 from ferrofenics.errors import InputError, suggestion
 
@@ -21,8 +22,8 @@ _CUSTOMARY = "the customary values, as COMSOL's library and Ansys's verification
 
 def _ceramic(
     compliances: tuple[float, ...],
-    couplings: tuple[float, float, float],
-    permittivities: tuple[float, float],
+    couplings: tuple[float, ...],
+    permittivities: tuple[float, ...],
     density: float,
     losses: tuple[float, float] | None = None,
 ) -> Entries:
@@ -61,6 +62,48 @@ def _elastic(youngs_modulus: float, poissons_ratio: float, density: float, sourc
     return {"type": "elastic", "source": source, "density": density, **moduli}
 
 
+def _stress_charge(c: dict[int, float], e: dict[int, float], clamped: tuple[float, ...]) -> Entries:
+    """In GPa, C/m^2 and eps0."""
+    return (
+        {f"c{index}": 1e9 * value for index, value in c.items()}
+        | {f"e{index}": value for index, value in e.items()}
+        | {f"clamped_permittivity_{i}": EPS0 * x for i, x in zip((11, 33), clamped, strict=False)}
+    )
+
+
+def _round(c: tuple[float, ...], e: tuple[float, ...], clamped: tuple[float, float]) -> Entries:
+    stiffnesses = dict(zip((11, 12, 13, 33, 44, 14), c, strict=False))
+    return _stress_charge(stiffnesses, dict(zip((31, 33, 15, 22), e, strict=False)), clamped)
+
+
+def _grade(constants: Entries, density: float, source: str) -> Entries:
+    sheet = to_strain_charge(constants)
+    return _ceramic(
+        tuple(1e12 * sheet[key] for key in COMPLIANCES),
+        tuple(1e12 * sheet[key] for key in COUPLINGS),
+        tuple(sheet[key] / EPS0 for key in PERMITTIVITIES),
+        density,
+    ) | {"source": source}
+
+
+def _linear(constants: Entries, density: float, source: str, **more: str) -> Entries:
+    return {"type": "piezoelectric", "source": source, "density": density} | constants | more
+
+
+def _quartz(hand: str) -> Entries:
+    c, sign = (
+        {11: 86.74, 12: 6.99, 13: 11.91, 14: 17.91, 33: 107.2, 44: 57.94},
+        1 - 2 * (hand == "left"),
+    )
+    constants = _stress_charge(c, {11: sign * 0.171, 14: sign * 0.0406}, (4.428, 4.634))
+    source = (
+        f"{hand}-handed, with the signs of IEEE 176-1978; as github.com/bc0403/acoustics has it"
+    )
+    return _linear(constants, 2651, source, symmetry="32")
+
+
+_WAVES = "from the wave speeds in github.com/dannyramasawmy/ElasticMatrix"
+_GEWTOOL = "as github.com/dakiefer/GEWtool has it"
 _PZT_5A = _ceramic(
     (16.4, -5.74, -7.22, 18.8, 47.5), (374, -171, 584), (1730, 1700), 7750, (75, 0.02)
 )
@@ -129,9 +172,50 @@ PRESETS: dict[str, Entries] = {
         (11.5, -3.7, -4.8, 13.5, 31.9), (225, -97, 330), (1290, 1000), 7600, (1000, 0.004)
     ),
     "barium_titanate": _ceramic((9.1, -2.7, -2.9, 9.5, 22.8), (190, -78, 260), (1450, 1700), 5700),
+    "pz27": _grade(
+        _round((147.39, 104.94, 93.66, 112.63, 23.01), (-3.087, 16.03, 11.64), (1129.7, 913.7)),
+        7700,
+        "as github.com/xuandonglu/lpm-gnn-piezoelectricity has it; no losses are given",
+    ),
+    "pic255": _grade(
+        _round((119, 84, 83, 117, 21), (-6.03, 15.49, 12.09), (920, 743)),
+        7800,
+        "as github.com/emtpb/plutho has it, likely fitted to one specimen; no losses are given",
+    ),
+    "aln": _linear(
+        _round((345, 125, 120, 395, 118), (-0.58, 1.55, -0.48), (9, 10.7)),
+        3260,
+        f"a film, by Tsubouchi (1985), {_GEWTOOL}",
+    ),
+    "zno": _linear(
+        _round((209.7, 121.1, 105.1, 210.9, 42.47), (-0.573, 1.32, -0.48), (8.55, 10.2)),
+        5680,
+        "Auld, as github.com/bc0403/acoustics has it",
+    ),
+    "lithium_niobate": _linear(
+        _round((198.39, 54.72, 65.13, 227.9, 59.65, 7.88), (0.3, 1.77, 3.69, 2.42), (45.6, 26.3)),
+        4628,
+        f"Kovacs (1990), {_GEWTOOL}",
+        symmetry="3m",
+    ),
+    "quartz": _quartz("right"),
+    "quartz_left": _quartz("left"),
+    "silicon": _linear(
+        _stress_charge({11: 165.6, 12: 63.9, 44: 79.5}, {}, ()),
+        2330,
+        f"Hopcroft (2010), {_GEWTOOL}",
+        type="elastic",
+        symmetry="cubic",
+    ),
     "aluminium": _elastic(70.3e9, 0.345, 2690, "Ansys's verification manual, VM176"),
     "adhesive": _elastic(10e9, 0.38, 1700, "Ansys's verification manual, VM176"),
     "brass": _elastic(100e9, 0.34, 8500, "round values"),
+    "steel": _elastic(212e9, 0.283, 7870, _WAVES),
+    "titanium": _elastic(121e9, 0.302, 4460, _WAVES),
+    "nickel": _elastic(202e9, 0.309, 8800, _WAVES),
+    "copper": _elastic(123e9, 0.350, 8900, _WAVES),
+    "glass": _elastic(70.3e9, 0.195, 2500, _WAVES),
+    "epoxy": _elastic(3.97e9, 0.396, 1175, f"at ultrasonic frequencies, {_WAVES}"),
     "paper_table_1": {
         **_PAPER_COUPLING,
         "source": f"Table 1 {_PAPER}",
@@ -159,7 +243,8 @@ PRESETS: dict[str, Entries] = {
 
 def find_preset(name: str, folder: Path) -> Entries:
     """A name such as "pzt_5a" or "PZT-5A", or the path of a material file. Raises ValueError."""
-    if (key := re.sub("[- ]", "_", name.lower())) in PRESETS:
+    key = re.sub("[- ]", "_", name.lower())
+    if (key := {"linbo3": "lithium_niobate", "aluminum": "aluminium"}.get(key, key)) in PRESETS:
         return PRESETS[key]
     if not re.search(r"[./\\]", name) or "\0" in name:
         raise ValueError(

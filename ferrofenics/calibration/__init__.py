@@ -1,0 +1,1 @@
+"""Varies the keys of a case until its impedance meets a measured one."""

@@ -1,0 +1,1 @@
+"""Materials: their keys, the forms of their constants, and presets."""

@@ -1,0 +1,83 @@
+"""Exported circuits and Touchstone files, read by other programs."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import skrf
+
+import ferrofenics
+from ferrofenics import InputError
+
+from helpers import CASES, cli
+
+TITLE = 'x"\n.control\nshell touch hacked\n.endc\n# MHZ Z \u2028é'
+SPAN = {"start": 1e3, "stop": 2e5, "points": 600}
+
+
+def admittance(folder, **settings):
+    overrides = {"title": TITLE, "stages": [], "small_signal": {"drive": "top"} | settings}
+    ferrofenics.run(
+        CASES / "buzzer.toml", folder, overrides=overrides | {"mesh.parameters.size": 0.25}
+    )
+    rows = ferrofenics.read_small_signal(folder).get("admittance")
+    return rows and (rows["frequency"], rows["conductance"] + 1j * rows["susceptance"])
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("swept")
+    return folder, *admittance(folder, frequencies=SPAN)
+
+
+def by_ngspice(library, name):
+    if not shutil.which("ngspice"):
+        pytest.skip("needs ngspice")
+    deck = f"""test
+.include {library.name}
+V1 a 0 dc 0 ac 1
+X1 a 0 {name}
+.control
+set numdgt=12
+ac lin {SPAN["points"]} {SPAN["start"]} {SPAN["stop"]}
+wrdata out.txt i(V1)
+quit
+.endc
+.end
+"""
+    (library.parent / "deck.cir").write_text(deck)
+    subprocess.run(
+        ["ngspice", "-b", "deck.cir"], cwd=library.parent, check=True, capture_output=True
+    )
+    assert not (library.parent / "hacked").exists()
+    return -np.loadtxt(library.parent / "out.txt")[:, 1:] @ [1, 1j]
+
+
+def test_ngspice_gives_the_admittance_of_the_run(swept, tmp_path):
+    folder, _, expected = swept
+    assert "modes" in cli("export", folder, tmp_path / "1buzzer.cir").stdout
+    errors = np.abs(by_ngspice(tmp_path / "1buzzer.cir", "piezo_1buzzer") / expected - 1)
+    # By Kramers and Kronig, no circuit has both a constant capacitance and a constant loss angle.
+    assert np.sqrt(np.mean(errors**2)) < 0.02
+    assert errors.max() < 2 / np.pi * 0.02 * np.log(SPAN["stop"] / SPAN["start"])
+
+
+def test_modes_alone_give_a_circuit_too(swept, tmp_path):
+    admittance(tmp_path / "run", modes=14)
+    ferrofenics.export(tmp_path / "run", tmp_path / "part.cir")
+    ratios = by_ngspice(tmp_path / "part.cir", "part") / swept[2]
+    assert np.median(np.abs(np.abs(ratios) - 1)) < 0.03  # its phase lacks the dielectric loss
+    with pytest.raises(InputError, match=r"Add small_signal\.frequencies"):
+        ferrofenics.export(tmp_path / "run", tmp_path / "part.s1p")
+
+
+def test_scikit_rf_and_our_reader_read_the_touchstone_file(swept, tmp_path):
+    folder, hertz, expected = swept
+    ferrofenics.export(folder, path := tmp_path / "part.s1p")
+    network = skrf.Network(str(path))
+    np.testing.assert_allclose(network.f, hertz, rtol=1e-12)
+    np.testing.assert_allclose(network.y[:, 0, 0], expected, rtol=1e-8)
+    np.testing.assert_allclose(
+        ferrofenics.read_impedance(path)["impedance"], 1 / expected, rtol=1e-8
+    )
