@@ -12,6 +12,7 @@ class Stopwatch:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self._open = ["other"]
+        self._whole: set[str] = set()
         self._since = time.perf_counter()
 
     def _book(self) -> None:
@@ -20,9 +21,11 @@ class Stopwatch:
         self._since = now
 
     @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
+    def phase(self, name: str, whole: bool = False) -> Iterator[None]:
+        """A `whole` one also takes the time of those within it."""
         self._book()
-        self._open.append(name)
+        self._open.append(self._open[-1] if self._open[-1] in self._whole else name)
+        self._whole |= {name} if whole else set()
         try:
             yield
         finally:

@@ -200,3 +200,10 @@ def test_buzzer_in_air():
     volume = np.pi * 13.5e-3**2 * result["face.u_y.amplitude"][0]
     pressure = 1.2046 * (2 * np.pi * 500) ** 2 * volume / (2 * np.pi * 0.1)
     assert result["ear.pressure.amplitude"][0] == pytest.approx(pressure, rel=5e-3)
+
+
+def test_diaphragm():
+    """Against conforming elements of order 4 in NGSolve."""
+    simulation = Simulation(CASES / "diaphragm.toml")
+    history = columns_of(simulation)
+    assert (history["centre.u_y"] - history["frame.u_y"])[-1] == pytest.approx(1.87906e-6, rel=0.01)

@@ -151,7 +151,7 @@ def calibrate(
         )
         x, spreads = descent.solved.x, descent.uncertainties()
         after = forward.solve(x, everything.hertz) if predicted else descent.solved
-        warnings = forward.problem_at(x).warnings
+        warnings = forward.warnings(descent.solved)
     entries, pictures = [], {}
     for index, ((name, sweep), old) in enumerate(zip(fitted + predicted, curves, strict=True)):
         new = np.exp(forward.log_impedance(after, sweep.frequency))

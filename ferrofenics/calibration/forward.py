@@ -10,6 +10,8 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from ferrofenics.accuracy.estimate import Estimate
+from ferrofenics.accuracy.signals import SignalErrors
 from ferrofenics.arrays import Complexes, Floats
 from ferrofenics.calibration.keys import changes_poling, keeps_basis
 from ferrofenics.case.load import CaseSource, load_case
@@ -33,6 +35,7 @@ from ferrofenics.timing import Stopwatch
 
 # Relative steps for derivatives: on one basis, and between solves that have errors of their own.
 _SMALL_STEP, _LARGE_STEP = 1e-6, 2e-4
+_COARSE = 0.01
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,8 @@ class Forward:
 
     def _pole(self, x: tuple[float, ...]) -> tuple[Problem, Floats]:
         simulation = Simulation(self.case_at(np.array(x)), comm=self._comm)
+        if simulation.must_refine:
+            simulation.meet_tolerance(lambda _: None, self._pause)
         problem, last = simulation.problem, measured_ends(simulation.problem.case)[-1].step
         if problem.materials.is_linear:
             return problem, problem.materials.initial_p
@@ -119,6 +124,23 @@ class Forward:
         media = media_of(problem, 2 * np.pi * hertz.max())
         projection = Projection(dynamics, circuit, media, lambda _: np.zeros(0, complex))
         return Solved(x, projection, reduce(projection, hertz), hertz)
+
+    def warnings(self, solved: Solved) -> list[str]:
+        """The mesh's error goes into the constants, so a large one is named."""
+        problem, projection = self.problem_at(solved.x), solved.projection
+        errors = SignalErrors(
+            estimate := Estimate(problem.part), problem, projection.dynamics, Stopwatch()
+        )
+        x = solved.model.solve(2 * np.pi * solved.hertz[-1:]).coefficients
+        errors.add_response(
+            "admittance",
+            solved.hertz[-1],
+            projection.expand(projection.parts(projection.elastic(x))),
+        )
+        return problem.warnings + [
+            f"the mesh's error of about {estimate.largest:.1%} goes into these values. Set "
+            "mesh.tolerance, or mesh.refine."
+        ] * (estimate.largest > _COARSE)
 
     def log_impedance(self, solved: Solved, hertz: Floats | Complexes) -> Complexes:
         # All ranks have to take the same turns, whatever their round-off.

@@ -49,11 +49,18 @@ class MeshSection(Section):
     size: Annotated[Number, Field(gt=0)] | None = None
     join: Annotated[bool, Field(strict=True)] = False
     refine: Annotated[Number, Field(ge=1, le=16)] = 1.0
+    curved: Annotated[bool, Field(strict=True)] | None = None
+    tolerance: Annotated[Number, within(1e-5, 0.2, "", 'Write a percentage as "1 %".')] | None = (
+        None
+    )
+    max_unknowns: Annotated[Count, Field(ge=1000)] | None = None
 
     @model_validator(mode="after")
     def _has_unit(self) -> Self:
         if self.unit is None and self.file.suffix.lower() not in (".step", ".stp"):
             raise ValueError('unit is missing; add it, such as unit = "mm"')
+        if self.max_unknowns and not self.tolerance:
+            raise ValueError("max_unknowns limits what a tolerance may add. Add one, or remove it.")
         return self
 
 

@@ -33,6 +33,7 @@ from ferrofenics.problem.linear_method import run_memory
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.report.headlines import headlines
+from ferrofenics.report.units import percent
 from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage.files import require_new, write_atomically
 from ferrofenics.storage.layout import Layout
@@ -93,7 +94,7 @@ def run(arguments: Namespace) -> None:
     )
     counts = _describe(simulation.problem)
     with progress(counts["steps"], shown=_WORLD.rank == 0) as on_step:
-        runner = Runner(simulation, output, _warn)
+        runner = Runner(simulation, output, _warn, _say)
         runner.run(arguments.resume, arguments.overwrite, on_step)
     for stage, figures in runner.small_signal.items():
         per_depth = "/m" * simulation.problem.case.model.is_per_depth
@@ -110,6 +111,8 @@ def run(arguments: Namespace) -> None:
             )
         if more := len(figures["resonances"]) - len(best):
             _say(f"  and {more} weaker ones, in summary.json")
+    if runner.accuracy["estimated_errors"]:
+        _say(f"the mesh's error is estimated at {percent(runner.accuracy['estimated_error'])}")
     _say(f"results are in {output}")
 
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ferrofenics.accuracy.signals import SignalErrors, judged_modes
 from ferrofenics.arrays import Complexes, Floats
 from ferrofenics.case.device.small_signal import FrequencyRange
 from ferrofenics.fem.unknowns import State
@@ -22,7 +23,6 @@ from ferrofenics.small_signal.modes import find_modes, mode_shape
 from ferrofenics.small_signal.peaks import flat_band, highest
 from ferrofenics.small_signal.projection import Projection
 from ferrofenics.small_signal.reduced import ReducedModel
-from ferrofenics.small_signal.resolution import resolution_warnings
 from ferrofenics.small_signal.resonances import (
     Pair,
     Spectrum,
@@ -64,7 +64,9 @@ class Analyser:
         problem: Problem,
         dynamics: Dynamics,
         probes: Mapping[str, Probe],
+        errors: SignalErrors,
     ) -> None:
+        self._errors = errors
         assert problem.case.small_signal is not None
         self._problem, self._dynamics, self._probes = problem, dynamics, probes
         self._settings = settings = problem.case.small_signal
@@ -117,10 +119,15 @@ class Analyser:
         for circuit in ("short", "open"):
             modes = find_modes(dynamics, count, circuit == "open")
             spectra.append(modes.spectrum)
-            if writer:
-                for number, momenta in enumerate(modes.momenta, start=1):
+            judged = judged_modes(modes.spectrum.couplings) if not modes.is_open else ()
+            for number, momenta in enumerate(modes.momenta, start=1):
+                if writer or number in judged:
                     shape = mode_shape(dynamics, momenta, modes.is_open)
+                if writer:
                     writer.mode(circuit, number, dynamics.state(shape).primal)
+                if number in judged:
+                    with self._errors.timed():
+                        self._errors.add_mode(number, modes.spectrum.frequencies[number - 1], shape)
         result.modes = {
             "circuit": np.repeat(["short", "open"], count),
             "mode": np.tile(np.arange(1, count + 1), 2),
@@ -214,8 +221,32 @@ class Analyser:
             ]
         return with_main(sorted(pairs, key=lambda each: each["resonance"]))
 
+    def _judge_response(
+        self, result: Measurement, projection: Projection, model: ReducedModel
+    ) -> None:
+        """At its highest frequency, and where a user looks first."""
+        asked = np.append(self._settings.hertz, self._settings.fields_at)
+        if not len(asked):
+            return
+        pairs = sorted(result.figures["resonances"], key=lambda each: -each["k_eff"])[:2]
+        peaks = [*result.figures.get("peaks", {}).values()][:1]
+        marked = [each["resonance"] * 1.001 for each in pairs] + [
+            each["frequency"] for each in peaks
+        ]
+        inside = [each for each in marked if asked.min() < each < asked.max()]
+        for hertz in self._dynamics.comm.bcast(
+            np.unique([*np.sort(asked)[-1 if len(asked) > 4 else 0 :], *inside])
+        ):
+            x = model.solve(np.array([2 * np.pi * hertz])).coefficients
+            parts = projection.expand(projection.parts(projection.elastic(x)))
+            self._errors.add_response(
+                "admittance" if self._is_admittance else "response", hertz, parts
+            )
+
     def measure(self, writer: FieldWriter | None) -> Measurement:
         result, settings, model = Measurement(self._static()), self._settings, None
+        with self._errors.timed():
+            self._errors.add_static(self._probes)
         modes = self._add_modes(result, writer) if settings.modes else []
         background = [np.linspace(*span, _BACKGROUND_POINTS) for span in self._spans(modes)]
         if len(wanted := np.concatenate([settings.hertz, settings.fields_at, *background])):
@@ -229,8 +260,7 @@ class Analyser:
         if settings.fields_at:
             result.figures["fields_at"] = settings.fields_at
         result.figures["resonances"] = self._resonances(result, model, modes)
-        if top := max(
-            [*settings.hertz, *settings.fields_at, *result.modes.get("frequency", ())], default=0
-        ):
-            result.warnings += resolution_warnings(self._problem, top)
+        if model:
+            with self._errors.timed():
+                self._judge_response(result, projection, model)
         return result

@@ -1,7 +1,8 @@
 """Everything that happens before a solve: reading, checking and sizing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +13,24 @@ from ferrofenics.case.materials.kinds import FromRun
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.mesh.checks.defects import check_mesh
+from ferrofenics.mesh.distribute import distribute
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.placing import with_groups
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.request import MeshRequest
-from ferrofenics.parallel import on_root
+from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.scheme import Scheme
 from ferrofenics.results.probes import Probe, make_probes
 from ferrofenics.storage.checkpoint import newest_manifest
+from ferrofenics.storage.refined_mesh import read_refined
 
 
 @dataclass(frozen=True)
 class Prepared:
     problem: Problem
     probes: dict[str, Probe]
+    keeps_mesh: bool  # whatever its tolerance
 
 
 def _scheme(case: Case, resumed: Path | None) -> Scheme:
@@ -43,7 +47,19 @@ def _scheme(case: Case, resumed: Path | None) -> Scheme:
 def _part_of(case: Case, scheme: Scheme, comm: MPI.Comm) -> Part:
     if case.mesh is None:
         raise InputError('mesh: is missing; add [mesh] with file = "part.geo" and unit = "mm"')
-    return read_part(MeshRequest.of(case.mesh, scheme.mend_mesh, scheme.own_readers), comm)
+    request = MeshRequest.of(case.mesh, scheme.mend_mesh, scheme.own_readers)
+    # Cutting cells does not mend a facet, so those that are to be refined are curved at once.
+    if case.mesh.tolerance and case.mesh.curved is None and request.origin != "finished":
+        with suppress(InputError):
+            return read_part(replace(request, curved=True), comm)
+    return read_part(request, comm)
+
+
+def _as_refined(part: Part, resumed: Path) -> Part:
+    source, raw = part.whole_fingerprint(), None
+    with together(part.comm):
+        raw = read_refined(resumed, source) if part.comm.rank == 0 else None
+    return distribute(raw, part.cures, part.comm) if part.comm.bcast(raw is not None) else part
 
 
 def _grouped(case: Case, part: Part) -> Part:
@@ -59,6 +75,12 @@ def _grouped(case: Case, part: Part) -> Part:
             f"Name its faces: {face}."
         )
     return part
+
+
+def prepare_trial(problem: Problem) -> Prepared:
+    probes = make_probes(problem, faults := Faults())
+    faults.raise_any()
+    return Prepared(problem, probes, True)
 
 
 def prepare(
@@ -83,8 +105,11 @@ def prepare(
             if part:
                 check_mesh(part)
             part = _grouped(case, part or _part_of(case, scheme, comm))
+            is_begun = bool(resumed and on_root(comm, lambda: newest_manifest(resumed)))
+            if resumed and is_begun and case.mesh and case.mesh.tolerance:
+                part = _as_refined(part, resumed)
             problem = Problem(case, part, scheme, faults)
-            prepared = Prepared(problem, make_probes(problem, faults))
+            prepared = Prepared(problem, make_probes(problem, faults), is_begun)
     faults.raise_any()
     assert prepared is not None
     return prepared

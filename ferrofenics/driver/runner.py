@@ -23,6 +23,7 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, on_root
 from ferrofenics.problem.device.small_signal import measured_ends
 from ferrofenics.results import summary
+from ferrofenics.results.accuracy import write_error_map, write_refined_mesh
 from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
 from ferrofenics.results.identity import StageLog, require_same, setup_identity
@@ -35,20 +36,31 @@ from ferrofenics.storage.history import SMALL_SIGNAL_TABLES, csv_line, read_hist
 
 
 class Runner:
-    def __init__(self, simulation: Simulation, output: Path, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        simulation: Simulation,
+        output: Path,
+        warn: Callable[[str], None],
+        tell: Callable[[str], None] = lambda _: None,
+    ) -> None:
         self._simulation, self._output, self._warn = simulation, output, warn
-        self._problem, self._part = simulation.problem, simulation.problem.part
-        self._comm, self._folder = self._part.comm, RunFolder(output)
-        self._fields = FieldSeries(output, self._problem)
-        self._identity = setup_identity(self._problem)
+        self._comm, self._folder, self._tell = simulation.problem.part.comm, RunFolder(output), tell
+        self._bind()
         self._stages = StageLog(self._problem.case.ramps)
-        self._setup = summary.describe_setup(self._problem)
+        self.accuracy: dict[str, Any] = {}
         self._earlier_effort: dict[str, Any] = {}
         self._saved_step = -1
         self._is_whole = False  # a finished run stays as it is until new results are ready
         self._peak_memory = 0
         self._small_signal: dict[str, Any] = {}  # by stage
-        self._columns: list[str] = []  # a resumed run keeps those that it began with
+        self._columns: list[str] = []  # of the history
+        self._moved_before: list[str] = []
+
+    def _bind(self) -> None:
+        self._problem, self._part = self._simulation.problem, self._simulation.problem.part
+        self._fields = FieldSeries(self._output, self._problem)
+        self._identity = setup_identity(self._problem)
+        self._setup = summary.describe_setup(self._problem)
 
     def _note(self, warning: str) -> None:
         self._simulation.warnings.append(warning)
@@ -80,6 +92,7 @@ class Runner:
                 continue
             self._simulation.restore(saved)
             self._earlier_effort, self._saved_step = saved.info["effort"], saved.info["step"]
+            self._moved_before = saved.info["moved"]
             for message in damage:
                 self._note(f"{message}; resuming from step {self._saved_step} instead")
             self._roll_back(folder, history)
@@ -106,7 +119,7 @@ class Runner:
         self._columns = on_root(self._comm, lambda: list(read_history(self._output)))
         self._fields.keep_until(self._saved_step)
 
-    def _open(self, resume: bool, overwrite: bool) -> None:
+    def _open(self, resume: bool, overwrite: bool, interruption: Interruption) -> None:
         if resume and self._resume():
             return
         if not (resume or overwrite) and on_root(self._comm, self._folder.has_results):
@@ -114,8 +127,16 @@ class Runner:
                 f"{self._output} holds earlier results. Continue them with --resume, replace them "
                 "with --overwrite, or choose another --output."
             )
-        self._simulation.check_options()
+        simulation, coarse, refined = self._simulation, self._part, None
+        if simulation.must_refine:
+            refined = simulation.meet_tolerance(self._tell, interruption.check)
+            self._bind()
+        simulation.check_options()
         on_root(self._comm, self._folder.start_afresh)
+        if refined and refined.is_new:
+            self._setup["notes"].append(
+                write_refined_mesh(self._output, self._part, refined.raw, coarse)
+            )
         self._fields.keep_until(-1)
 
     @property
@@ -125,20 +146,34 @@ class Runner:
     def _effort(self) -> dict[str, Any]:
         return summary.total_effort(self._simulation.spent(), self._earlier_effort)
 
+    def _adopt_columns(self, row: Row) -> bool:
+        """An appended stage may move a further group, which had no force so far."""
+        if not (new := {name.rpartition(".")[0] for name in row if name not in self._columns}):
+            return False
+        if not new & {*self._problem.case.supports, *self._moved_before}:
+            self._columns = list(row)
+            return True
+        note = "history.csv has no forces, since an earlier release began it"
+        self._setup["notes"] += [note] * (note not in self._setup["notes"])
+        return False
+
     def _keep(self, row: Row) -> None:
         """The checkpoint comes last: a step counts as finished once its manifest exists."""
         simulation, every = self._simulation, self._problem.case.output.fields_every
         if simulation.at_end_of_stage or (every and simulation.step % every == 0):
             self._fields.write(simulation.step, simulation.field_sections())
         self._columns = self._columns or list(row)
-        if new := [name for name in row if name not in self._columns]:
-            note = f"history.csv keeps the columns that it began with, and so lacks {new[0]}"
-            self._setup["notes"] += [note] * (note not in self._setup["notes"])
+        widens = self._adopt_columns(row)
         lines = b"" if simulation.step else csv_line(self._columns)
         lines += csv_line(row[column] for column in self._columns)
         state = simulation.checkpoint()
+        write = (
+            partial(self._folder.widen_history, self._columns)
+            if widens
+            else self._folder.add_history
+        )
         info = state.info | {
-            "history": on_root(self._comm, lambda: self._folder.add_history(lines)),
+            "history": on_root(self._comm, lambda: write(lines)),
             "identity": self._identity,
             "scheme": asdict(self._problem.scheme),
             "stages": self._stages.through(simulation.ramps_begun),
@@ -146,6 +181,8 @@ class Runner:
         }
         checkpoint.save(self._output, simulation.step, self._part, Checkpoint(info, state.arrays))
         self._saved_step = simulation.step
+        if widens:
+            on_root(self._comm, self._folder.settle_history)
 
     def _summarise(self, status: str, message: str | None = None) -> None:
         self._peak_memory = summary.peak_memory(self._comm)
@@ -162,6 +199,7 @@ class Runner:
             "seconds": {name: round(x, 3) for name, x in simulation.stopwatch.seconds.items()},
             "peak_memory_bytes": self._peak_memory,
             "warnings": simulation.warnings,
+            **self.accuracy,
             **self._setup,
             "small_signal": self._small_signal,
         }
@@ -210,6 +248,7 @@ class Runner:
             on_step(row)
             if not simulation.finished:
                 interruption.check()
+        simulation.judge_stages()
         if self._problem.case.small_signal:
             self._measure(interruption)
         elif self._small_signal:
@@ -217,6 +256,10 @@ class Runner:
                 f"the small signals after {', '.join(self._small_signal)} are those of an earlier "
                 "start of this run"
             )
+        self.accuracy = simulation.estimate.summary()
+        write_error_map(self._output, simulation.estimate)
+        for warning in simulation.error_warnings():
+            self._note(warning)
         if unused := simulation.unused_options():
             self._note(f"PETSc did not use {' '.join(unused)}; check the spelling")
 
@@ -227,7 +270,7 @@ class Runner:
             for warning in on_root(self._comm, self._folder.lock):
                 self._note(warning)
             with Interruption(self._comm) as interruption:
-                self._open(resume, overwrite)
+                self._open(resume, overwrite, interruption)
                 try:
                     self._solve(on_step, interruption)
                 except FerrofenicsError as error:

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,19 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from ferrofenics.accuracy.estimate import Estimate
+from ferrofenics.accuracy.signals import SignalErrors
+from ferrofenics.accuracy.stages import Peak, add_stages
 from ferrofenics.arrays import Floats
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
 from ferrofenics.driver.measuring import Analyser, Measurement
-from ferrofenics.driver.preparation import prepare
+from ferrofenics.driver.preparation import Prepared, prepare, prepare_trial
+from ferrofenics.driver.refining import Refined, refine
 from ferrofenics.errors import FerrofenicsError, InputError
 from ferrofenics.mesh.part import Part
-from ferrofenics.problem.device.small_signal import StageEnd
+from ferrofenics.problem.device.small_signal import StageEnd, measured_ends
+from ferrofenics.problem.problem import Problem
 from ferrofenics.results.fields import FieldGrid
 from ferrofenics.results.reactions import Reactions
 from ferrofenics.results.sampling import Snapshot
@@ -42,13 +48,13 @@ class Simulation:
     """A case on its mesh. Nothing is solved until `steps` is iterated, and no file is written.
 
     `case` is a path, a dictionary or the result of `load_case`. `part` takes the place of its
-    `[mesh]` section. All methods are collective. The public ones are `steps`, `fields` and
-    `small_signal`.
+    `[mesh]` section. All methods are collective. The public ones are `steps`, `fields`,
+    `small_signal` and `estimated_error`.
     """
 
     def __init__(
         self,
-        case: Case | CaseSource,
+        case: Case | CaseSource | Prepared,
         *,
         overrides: Mapping[str, Any] | None = None,
         part: Part | None = None,
@@ -61,14 +67,61 @@ class Simulation:
             comm = part.comm if part else comm
             if comm.size > 1:  # earlier meshes hold communicators, of which MPI has few
                 gc.collect()
-            prepared = prepare(case, overrides, part, comm, _resumed)
-        self.problem, self._probes = prepared.problem, prepared.probes
-        self.warnings = self.problem.warnings
+            prepared = (
+                case
+                if isinstance(case, Prepared)
+                else prepare(case, overrides, part, comm, _resumed)
+            )
+        self._take(prepared)
+        self._shortfall = "a resumed run keeps its mesh. Start anew with --overwrite"
         self.step = -1  # the last finished one
         self.ramps_begun, self._steps_left = 0, 0
         self.form_mismatch: float | None = None
         self._moment: Moment | None = None
         self._spent: dict[str, Any] = {}
+        self._peak: Peak | None = None
+
+    def _take(self, prepared: Prepared) -> None:
+        self.problem, self._probes = prepared.problem, prepared.probes
+        self.warnings, self.estimate = self.problem.warnings, Estimate(self.problem.part)
+        mesh = self.problem.case.mesh
+        self.must_refine = bool(mesh and mesh.tolerance and not prepared.keeps_mesh)
+
+    def meet_tolerance(self, tell: Callable[[str], None], pause: Callable[[], None]) -> Refined:
+        """Take the mesh that `mesh.tolerance` asks for."""
+
+        def judge(problem: Problem) -> Estimate:
+            trial = Simulation(prepare_trial(problem))
+            trial._options = self._options
+            trial.call_between_iterations(pause)
+            ends = {end.step: end for end in measured_ends(problem.case)}
+            states = {row["step"]: trial.moment.p for row in trial.steps() if row["step"] in ends}
+            trial.judge_stages()
+            trial.release_solver()
+            for step, p in states.items():
+                trial.measure(ends[step], p, pause, None)
+            return trial.estimate
+
+        with self.stopwatch.phase("refinement"):
+            refined = refine(self.problem, judge, tell)
+        self._take(prepare_trial(refined.problem))
+        self._shortfall = refined.shortfall or "its last mesh met it only just. Lower it"
+        self.__dict__.pop("stepper", None)
+        return refined
+
+    def error_warnings(self) -> list[str]:
+        mesh, error = self.problem.case.mesh, self.estimate.largest
+        if mesh and mesh.tolerance and error > 1.05 * mesh.tolerance:
+            return [
+                f"mesh.tolerance: is not met; the estimated error is {error:.2%}. "
+                f"The cause: {self._shortfall}."
+            ]
+        return self.estimate.warnings(mesh)
+
+    def estimated_error(self) -> dict[str, Any]:
+        """That of the steps and small signals so far, by the keys of summary.json."""
+        self.judge_stages()
+        return self.estimate.summary()
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -106,6 +159,8 @@ class Simulation:
 
     def steps(self) -> Iterator[Row]:
         """Solve the remaining steps one by one, and yield the row of history.csv for each."""
+        if self.must_refine:
+            self.meet_tolerance(lambda _: None, lambda: None)
         stepper, ramps = self.stepper, self.problem.case.ramps
         if self._moment is None:
             self._moment, self.step = stepper.start(), 0
@@ -117,6 +172,8 @@ class Simulation:
             where = f'in step {self.step + 1} (stage "{ramp.stage}")'
             self._moment = stepper.advance(before, ramp, steps_left, where)
             self.step, self.ramps_begun, self._steps_left = self.step + 1, begun, steps_left - 1
+            if not self._steps_left:
+                self._peak = Peak.after(self._peak, stepper, self._moment)
             if self.problem.case.solver.verify:
                 self._verify(before, where)
             yield self._row(ramp.stage, stepper.effort.iterations - spent)
@@ -177,9 +234,19 @@ class Simulation:
         grid.cell_data.update(dict(sections["CellData"]))
         return grid
 
+    def judge_stages(self) -> None:
+        """Add the errors of the steps so far to `estimate`."""
+        if self.step > 0:
+            effort = replace(self.stepper.operator.effort)
+            with self.stopwatch.phase("error estimate", whole=True):
+                add_stages(
+                    self.estimate, self.problem, self._probes, self.stepper, self.moment, self._peak
+                )
+            vars(self.stepper.operator.effort).update(vars(effort))  # which counts Newton's solves
+
     def release_solver(self) -> None:
         """Free the factors and matrices of the steps. No step or field can follow."""
-        self._spent, self._moment = self.spent(), None
+        self._spent, self._moment, self._peak = self.spent(), None, None
         for name in ("stepper", "form_check"):
             self.__dict__.pop(name, None)
         gc.collect()
@@ -194,7 +261,8 @@ class Simulation:
             problem = self.problem.linearised(p)
             dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
             writer = Vibrations(problem, self._grid, folder, end.step) if folder else None
-            return Analyser(problem, dynamics, self._probes).measure(writer)
+            errors = SignalErrors(self.estimate, problem, dynamics, self.stopwatch)
+            return Analyser(problem, dynamics, self._probes, errors).measure(writer)
 
     def small_signal(self) -> dict[str, Any]:
         """Measure what the case's `[small_signal]` asks for, about the current state.
@@ -205,7 +273,7 @@ class Simulation:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
         now = StageEnd("", self.step, self.moment.loads.moved)
         result = self.measure(now, self.moment.p, lambda: None, None)
-        self.warnings += result.warnings
+        self.warnings += result.warnings + self.error_warnings()
         return result.figures | {name: getattr(result, name) for name in SMALL_SIGNAL_TABLES}
 
     def checkpoint(self) -> Checkpoint:

@@ -56,7 +56,7 @@ def _fitted(port: OnePort) -> tuple[Floats, Floats]:
         return shares / sizes, shares, matrix @ shares - ones
 
     branches = _candidates(angular, admittance)
-    branches = branches[capacitances(branches)[1] > 2e-4]
+    branches = branches[(capacitances(branches)[1] > 2e-4) | (branches[:, 1] == 0)]
     # A mode's residue is complex and a branch's is not; a slightly other pole makes up for that.
     is_mode = branches[:, 1] > 0
     widths = branches[is_mode, 0] / np.sqrt(branches[is_mode, 1])
@@ -69,7 +69,7 @@ def _fitted(port: OnePort) -> tuple[Floats, Floats]:
     if 0 < is_mode.sum() <= 25:
         start = np.zeros(2 * is_mode.sum())
         branches = moved(
-            least_squares(lambda x: capacitances(moved(x))[2], start, bounds=(-1, 1), max_nfev=8).x
+            least_squares(lambda x: capacitances(moved(x))[2], start, bounds=(-1, 1), max_nfev=20).x
         )
     return branches, capacitances(branches)[0]
 

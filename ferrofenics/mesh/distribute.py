@@ -54,4 +54,9 @@ def distribute(raw: RawMesh | None, cures: Cures, comm: MPI.Comm) -> Part:
         part.curve(comm.scatter([points[raw.cells[ids]] for ids in ids_by_rank] if raw else None))
     shares = [[replace(g, members=g.members[cell_ids]) for g in groups] for cell_ids in ids_by_rank]
     part.groups = comm.scatter(shares if comm.rank == 0 else None)
+    if comm.bcast(raw is not None and raw.missing is not None):
+        missing = raw.missing if raw else None
+        part.missing = comm.scatter(
+            None if missing is None else [missing[ids] for ids in ids_by_rank]
+        )
     return part

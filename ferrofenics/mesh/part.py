@@ -86,6 +86,8 @@ class Part:
         self.cells_at_facet = self.facets.sum_over_cells(np.ones(1))
         self.on_boundary: Mask = self.cells_at_facet == 1
         self.groups: list[Group] = []
+        # The share of each cell's volume that its flat facets cut off the drawn shape.
+        self.missing: Floats = np.zeros(self.cell_count)
         for dim, groups in ((self.dim, regions), (self.dim - 1, facets)):
             for name, entities in (groups or {}).items():
                 self.add_group(str(name), None, dim, np.asarray(entities, dtype=int))
@@ -233,6 +235,11 @@ class Part:
         rows = np.column_stack([self.cell_ids, flatten(np.rint(nodes * 9_999_991)).astype(int)])
         extent = "x".join(f"{size * self.unit:.6g}" for size in high - low)
         return f"{self.total_cells} {self.shape} {extent} m {_digest(self.comm, rows)}"
+
+    def whole_fingerprint(self) -> str:
+        """With the groups."""
+        groups = (f"{each.name} {self.fingerprint_of(each.members)}" for each in self.groups)
+        return ", ".join([self.fingerprint(), *groups])
 
     def fingerprint_of(self, members: Mask) -> str:
         cells, *facets = np.nonzero(members)

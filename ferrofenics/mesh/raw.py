@@ -59,6 +59,7 @@ class SourceMesh:
     points: Floats
     blocks: list[Block]
     groups: list[SourceGroup]
+    missing: Floats | None = None  # by cell: the share of its volume that flat facets cut off
 
     @property
     def dim(self) -> int:
@@ -79,6 +80,7 @@ class RawMesh:
     notes: list[str] = field(default_factory=list)  # what was changed on the way
     warnings: list[str] = field(default_factory=list)
     unit: float = 1.0
+    missing: Floats | None = None  # as in `SourceMesh`
 
 
 def facet_keys(vertices: Ints, facets: list[list[int]]) -> Ints:

@@ -12,6 +12,7 @@ from ferrofenics.mesh.distribute import distribute
 from ferrofenics.mesh.formats.geo_script import is_structured
 from ferrofenics.mesh.formats.xdmf import read_xdmf
 from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.refining import halved
 from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.mesh.worker.launch import read_raw
 from ferrofenics.parallel import on_root, together
@@ -20,6 +21,7 @@ from ferrofenics.parallel import on_root, together
 def _read(request: MeshRequest, comm: MPI.Comm) -> Part:
     if request.suffix == ".xdmf":
         part = read_xdmf(request.path, request.unit or 1.0, comm)
+        part = halved(part, request.refine) if request.refine > 1 else part
     else:
         raw = None
         with together(comm):

@@ -34,11 +34,20 @@ class MeshRequest:
     mend: bool = True
     own_readers: bool = True
     fragment: bool = True  # whether `join` may cut the geometry, or only merge nodes
+    curved: bool = False  # whether cells follow round faces, whatever a script says
 
     @classmethod
-    def of(cls, mesh: "MeshSection", *choices: bool) -> Self:
+    def of(cls, mesh: "MeshSection", mend: bool = True, own_readers: bool = True) -> Self:
         return cls(
-            mesh.file, mesh.unit, mesh.parameters, mesh.size, mesh.join, mesh.refine, *choices
+            mesh.file,
+            mesh.unit,
+            mesh.parameters,
+            mesh.size,
+            mesh.join,
+            mesh.refine,
+            mend,
+            own_readers,
+            curved=bool(mesh.curved),
         )
 
     @property
@@ -73,8 +82,8 @@ class MeshRequest:
             raise InputError(
                 f"mesh.size: {name} is meshed already, so it would change nothing. Remove it."
             )
-        if self.refine > 1 and self.suffix == ".xdmf":
-            raise InputError("mesh.refine: an .xdmf file cannot be refined. Use its source.")
+        if self.curved and self.origin == "finished":
+            raise InputError(f"mesh.curved: {name} does not hold the part's shape. Remove it.")
         if self.join and self.suffix == ".xdmf":
             raise InputError(
                 "mesh.join: an .xdmf file is read in pieces. Remove it, and join when you "

@@ -41,6 +41,17 @@ class Shared:
         local = np.bincount(self.of_cell.ravel(), weights, minlength=self.count).astype(float)
         return self._exchange(local, PETSc.InsertMode.ADD)[self.of_cell]
 
+    def sum_columns(self, values: Floats) -> Floats:
+        """As `sum_over_cells`, for values [cell, entity, ...]."""
+        places, width = self.of_cell.ravel(), int(np.prod(values.shape[2:]))
+        adding = coo_array(
+            (np.ones(len(places)), (places, np.arange(len(places)))), (self.count, len(places))
+        )
+        sums = adding.tocsr() @ values.reshape(len(places), width)
+        if self.comm.size > 1:
+            sums = np.column_stack([self._exchange(each, PETSc.InsertMode.ADD) for each in sums.T])
+        return sums[places].reshape(values.shape)
+
     def max_over_cells(self, values: Floats | Ints | Mask) -> Floats:
         local = np.full(self.count, -np.inf)
         np.maximum.at(

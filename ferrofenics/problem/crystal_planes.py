@@ -1,7 +1,6 @@
 """What a plane or axisymmetric model loses of a turned crystal."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ferrofenics.arrays import Floats
 from ferrofenics.case.materials.crystal import Crystal
@@ -37,10 +36,7 @@ def lost_couplings(case: Case, faults: Faults) -> list[str]:
             turns = Rotation.from_euler(
                 "y", [[angle] for angle in range(15, 360, 15)], degrees=True
             )
-            changes = [
-                np.abs(normalised(turned(matrix, each) - matrix, matrix))
-                for each in turns.as_matrix()
-            ]
+            changes = [np.abs(normalised(turned(matrix, each) - matrix, matrix)) for each in axes]
             losses["would lose the change, around the axis y, of the coupling of"] = np.max(
                 changes, axis=0
             )

@@ -1,7 +1,6 @@
-"""The order of the elements: chosen so that they do not lock, or checked for that."""
+"""The order of the elements, chosen so that they do not lock."""
 
-from ferrofenics.mesh.cell_types import plural
-from ferrofenics.mesh.checks.quality import fullness, slenderness, thin_share
+from ferrofenics.mesh.checks.quality import fullness, thin_share
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import total
 
@@ -11,7 +10,6 @@ _LOCKING = 3
 # With this many, tetrahedra of order 1 are within about 1%, and order 2 is dear.
 _WELL_RESOLVED = 8
 _FLAT = 0.03  # fullness
-_COMPACT = 6  # slenderness; that of a cube is 3
 
 
 def choose_order(part: Part) -> int:
@@ -23,15 +21,3 @@ def choose_order(part: Part) -> int:
         return 2
     flat = total(part.comm, (fullness(part) < _FLAT).sum()) / part.total_cells
     return 1 if flat < 0.01 and thin_share(part, _WELL_RESOLVED)[0] < 0.05 else 2
-
-
-def locking_warnings(part: Part, order: int) -> list[str]:
-    if order > 1 or part.cell_type.family == "box" or slenderness(part) < _COMPACT:
-        return []
-    share, cells = thin_share(part, _LOCKING)
-    if share <= 0.25:
-        return []
-    return [
-        f"{plural(part.shape)} of order 1 lock where the part is thin for their size, as "
-        f"at {part.place(cells)}: it will bend too little. Leave model.order out, or set it to 2."
-    ]

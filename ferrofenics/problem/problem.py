@@ -22,7 +22,7 @@ from ferrofenics.problem.device.small_signal import check_small_signal, symmetry
 from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials
-from ferrofenics.problem.order import choose_order, locking_warnings
+from ferrofenics.problem.order import choose_order
 from ferrofenics.problem.plausibility import distortion_warnings, field_warnings, size_warnings
 from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.scheme import Scheme
@@ -89,7 +89,7 @@ class Problem:
         self.warnings = case.warnings + part.warnings + size_warnings(part, self.materials)
         self.notes = case.notes + part.notes + self.baffles.notes
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
-        self.warnings += bad_cell_warnings(part) + locking_warnings(part, order)
+        self.warnings += bad_cell_warnings(part)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
         self.warnings += symmetry_warnings(case) + self.materials.warnings
         self.warnings += self.electrodes.warnings(distinct) if is_bound else []

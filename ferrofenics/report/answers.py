@@ -14,9 +14,10 @@ from ferrofenics.storage.history import force_floor
 from ferrofenics.storage.stored_run import by_cell
 
 CORNER_NOTE = (
-    "⚠ At a sharp corner the value is infinite in theory, and grows as the mesh is refined. Places "
-    "are in the mesh's unit."
+    "⚠ This value depends on the mesh. At a sharp corner it is infinite in theory, and grows as "
+    "the mesh is refined. Places are in the mesh's unit."
 )
+_DISAGREEMENT = 0.15
 _POLED = 0.9  # of the remanent polarization
 _FIELD_CORNERS = 0b0011
 _MOST_STAGES = 12
@@ -30,6 +31,14 @@ def shown_stages(run: RunData) -> dict[str, int]:
 def _place(run: RunData, point: Floats, size: float) -> str:
     rounded = np.round(point[: run.dim] / size, 4) * size / run.unit + 0.0
     return "(" + ", ".join(f"{x:.3g}" for x in rounded) + ")"
+
+
+def _doubt(grid: pyvista.DataSet, values: Floats, cell: np.intp, node: np.intp) -> str:
+    """Cells of one material that meet at a node should agree there."""
+    points, material = by_cell(grid, grid.points), np.array(grid["material"])
+    is_there = np.abs(points - points[cell, node]).max(axis=2) < 1e-9 * grid.length
+    spread = np.ptp(values[is_there & (material == material[cell])[:, None]]) / values[cell, node]
+    return f"\n⚠ the cells there differ by {spread:.0%}" * bool(spread > _DISAGREEMENT)
 
 
 def _maximum(
@@ -55,7 +64,7 @@ def _maximum(
         grid["singular"] & kinds,
     )
     if not singular[cell]:
-        return text
+        return text + _doubt(grid, values, cell, node) * (quantity == "stress")
     corner = next(name for bit, name in enumerate(CORNERS) if singular[cell] >> bit & 1)
     elsewhere = values[singular == 0].max(initial=-np.inf)
     if elsewhere > 0.98 * largest:

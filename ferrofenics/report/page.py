@@ -17,6 +17,7 @@ from ferrofenics.report.animation import poling_gif
 from ferrofenics.report.answers import CORNER_NOTE, answer_rows, shown_stages
 from ferrofenics.report.cycles import cycle_rows
 from ferrofenics.report.document import Document
+from ferrofenics.report.errors import add_error_shares, error_note, error_rows
 from ferrofenics.report.headlines import whose_figures
 from ferrofenics.report.lines import line_panels, sample_line
 from ferrofenics.report.plotting import figure_of
@@ -24,7 +25,15 @@ from ferrofenics.report.responses import response_figure, vibrations
 from ferrofenics.report.run_data import RunData, labels_of, open_runs
 from ferrofenics.report.scene import Scene
 from ferrofenics.report.setup_picture import setup_figure
-from ferrofenics.report.surfaces import DISPLACEMENT, FIELD, POLARIZATION, STRESS, VON_MISES, View
+from ferrofenics.report.surfaces import (
+    DISPLACEMENT,
+    ERROR,
+    FIELD,
+    POLARIZATION,
+    STRESS,
+    VON_MISES,
+    View,
+)
 from ferrofenics.storage import layout
 from ferrofenics.storage.history import as_csv
 from ferrofenics.storage.layout import Layout
@@ -75,6 +84,9 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
         if any("⚠" in cell for row in rows for cell in row):
             document.note(CORNER_NOTE)
         document.note(whose_figures(run.case))
+        if errors := error_rows(run):
+            document.table(errors)
+            document.note(error_note(run))
         for warning in run.summary["warnings"]:
             document.note(warning, "warning")
         for note in run.summary.get("notes", []):
@@ -85,7 +97,7 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
             scene.add(
                 f"{run.stage_at(each)} (step {each})",
                 grid,
-                _views_of(grid, VON_MISES, DISPLACEMENT),
+                _views_of(grid, VON_MISES, DISPLACEMENT, *[ERROR] * add_error_shares(run, grid)),
             )
         modes, working = list(spectra.best_modes(run)), list(vibrations(run))
         for title, grid in working:
@@ -243,5 +255,15 @@ def write_report(
         document.table(_effort_rows(runs))
         for note in notes:
             document.note(note)
+    for run, prefix in zip(runs, prefixes, strict=True):
+        if (
+            run.field_files
+            and views.can_render()
+            and add_error_shares(run, grid := run.fields(max(run.field_files)))
+        ):
+            picture = views.Camera(grid, run.dim).figure(
+                grid, ERROR, ERROR.limits(grid), f"{prefix}where the mesh's error arises"
+            )
+            document.figure(f"{prefix}mesh error", picture)
     document.figure("effort", figure_of(curves.effort_panels(runs)))
     return document.save(Path(output) if output else runs[0].folder)

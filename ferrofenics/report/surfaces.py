@@ -71,6 +71,14 @@ STRESS = View(
     "coolwarm",
     lambda g: largest_principal(_smooth_stress(g)),
 )
+ERROR = View(
+    "mesh error",
+    "share of the mesh's error",
+    "share",
+    "YlOrRd",
+    lambda g: _at_nodes(g, g["error_share"]),
+    100,
+)
 FIELD = View("field", "|E|", "field", "cividis", lambda g: length(np.array(g["E"])))
 VON_MISES = View("von Mises", "von Mises stress", "stress", "plasma", _von_mises)
 DISPLACEMENT = View(

@@ -8,6 +8,7 @@ _UNITS = {
     "field": {"V/m": 1.0, "V/mm": 1e3, "kV/mm": 1e6},
     "flux": {"pC/cm²": 1e-8, "nC/cm²": 1e-5, "µC/cm²": 1e-2},
     "strain": {"ppm": 1e-6, "%": 1e-2},
+    "share": {"%": 1e-2},
     "stress": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
     "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "capacitance": {"fF": 1e-15, "pF": 1e-12, "nF": 1e-9, "µF": 1e-6},
@@ -40,3 +41,8 @@ def shown(quantity: str, value: float, scale: float = 0.0) -> str:
     digits = 4 if quantity in ("frequency", "charge", "capacitance") else 3
     number = 0 if abs(value) < 1e-6 * scale else float(f"{value / size:.{digits}g}")
     return f"{number:g} {unit}"
+
+
+def percent(error: float) -> str:
+    """An estimate has no more than two digits."""
+    return "under 0.01%" if error < 1e-4 else f"{float(f'{100 * error:.2g}'):g}%"

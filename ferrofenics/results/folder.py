@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 
 from ferrofenics.environment import has_local_locks
 from ferrofenics.errors import InputError
-from ferrofenics.results import measurements
+from ferrofenics.results import accuracy, measurements
 from ferrofenics.storage.checkpoint import DamagedCheckpoint
 from ferrofenics.storage.files import append, write_atomically, writing
-from ferrofenics.storage.history import FILE_NAME, read_summary
+from ferrofenics.storage.history import FILE_NAME, as_csv, read_columns, read_summary
 
 # Only these are ever removed; a user's own files in the folder stay.
 _RESULTS = (
@@ -25,6 +25,7 @@ _RESULTS = (
     "summary.json",
     "setup.npz",
     *measurements.FILES,
+    *accuracy.FILES,
 )
 _REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
 
@@ -99,6 +100,19 @@ class RunFolder:
         append(self.path / FILE_NAME, lines)
         self._size, self._checksum = self._size + len(lines), zlib.crc32(lines, self._checksum)
         return {"bytes": self._size, "checksum": self._checksum}
+
+    def widen_history(self, columns: list[str], line: bytes) -> dict[str, int]:
+        """As `add_history`, with zeros in the new columns of earlier rows.
+
+        The journal still suits the last checkpoint. `settle_history` follows the next.
+        """
+        old = read_columns(self._journal)
+        content = as_csv({name: old.get(name, 0.0 * old["step"]) for name in columns}) + line
+        write_atomically(self.path / FILE_NAME, content)
+        return {"bytes": len(content), "checksum": zlib.crc32(content)}
+
+    def settle_history(self) -> None:
+        self.restore_history((self.path / FILE_NAME).read_bytes())
 
     def history_at(self, mark: dict[str, Any]) -> bytes:
         for path in (self._journal, self.path / FILE_NAME):

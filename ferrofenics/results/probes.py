@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, Mask, length
+from ferrofenics.arrays import Floats, Ints, Mask, batches, length
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.basis import Basis, ReferenceTables, sides_of
 from ferrofenics.mesh.locate import Locator
@@ -38,6 +38,9 @@ class Probe(Protocol):
     def displacement(self, primal: Floats) -> Floats:
         """Its three components in SI. Quicker than `measure`."""
 
+    def load(self, direction: Floats) -> Floats:
+        """A unit force [cell, primal dof], whose work is that component of the displacement."""
+
 
 class _CellMean:
     """A weighted mean over points in cells. `pieces` holds points, cells and their weights."""
@@ -56,6 +59,21 @@ class _CellMean:
             sums += [*padded(np.einsum("cq,cqi->i", weights, values), 3), weights.sum()]
         sums = total(self._comm, sums)
         return sums[:3] / sums[3] * self._problem.part.unit
+
+    def load(self, direction: Floats) -> Floats:
+        loads, whole = (
+            np.zeros((self._problem.part.cell_count, self._problem.spaces.primal_size)),
+            0.0,
+        )
+        for points, cells, weights in self._pieces:
+            tables = ReferenceTables(self._problem.spaces, points)
+            for batch in batches(len(cells), tables.displacement.size):
+                values = direction @ Basis(tables, cells[batch]).displacement()
+                loads[cells[batch], : values.shape[2]] += np.einsum(
+                    "cq,cqn->cn", weights[batch], values
+                )
+            whole += weights.sum()
+        return loads / total(self._comm, whole)
 
     def means(self, snapshot: Snapshot) -> dict[str, Floats]:
         sums = {name: np.zeros(len(component_names(name))) for name in (*_ORDER, *snapshot.of_laws)}
@@ -159,6 +177,15 @@ class FacetProbe:
             sums += [*padded(moved, 3), sides.weights.sum()]
         sums = total(part.comm, sums)
         return sums[:3] / sums[3] * part.unit
+
+    def load(self, direction: Floats) -> Floats:
+        part, spaces = self._problem.part, self._problem.spaces
+        loads = np.zeros((part.cell_count, spaces.primal_size))
+        for each in self._sides:
+            loads[each.cells, spaces.mechanical] += each.work(
+                direction + 0 * each.points[:, :, None]
+            )[:, 0]
+        return loads / total(part.comm, sum(each.weights.sum() for each in self._sides))
 
     def measure(self, snapshot: Snapshot) -> dict[str, float]:
         part, primal, sums = self._problem.part, snapshot.state.primal, np.zeros(2)

@@ -141,23 +141,23 @@ class Projection:
             vectors, floor = (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors, 0.25
         self._append(vectors * self._scale)
 
-    def _parts(self, values: Complexes) -> Floats:
+    def parts(self, values: Complexes) -> Floats:
         return np.vstack([values.real, values.imag][: 1 + self.is_complex])
 
     def correct(self, response: Response) -> float:
         """Add what the last factors make of the true residuals. Returns its relative size."""
         dynamics, count = self.dynamics, len(response.angular)
-        solutions = self.expand(self._parts(self.elastic(response.coefficients)))
+        solutions = self.expand(self.parts(self.elastic(response.coefficients)))
         stiffness, loss, mass = dynamics.matrices.products(solutions)
         residuals = stiffness - np.resize(response.angular.real**2, len(solutions))[:, None] * mass
         residuals[:count] -= self._loads
         if self.is_complex:
             residuals += np.vstack([-loss[count:], loss[:count]])
         for each in self._projected.values():
-            pushes = each.medium.pushes(self._parts(response.coefficients) @ each.motions)
+            pushes = each.medium.pushes(self.parts(response.coefficients) @ each.motions)
             by_term = pushes[:, :count] + 1j * pushes[:, count:]
             summed = np.einsum("ft,tfn->fn", each.medium.coefficients(response.angular), by_term)
-            each.medium.add_forces(self._parts(summed), dynamics.by_cell(residuals))
+            each.medium.add_forces(self.parts(summed), dynamics.by_cell(residuals))
         steps = np.array([dynamics.approximate_solve(each) for each in residuals])
         step_sizes, sizes = (
             self._norms(x).reshape(-1, count).max(axis=0) for x in (steps, solutions)

@@ -2,3 +2,4 @@
 
 # Of the tables, the fields and the summary together.
 RESULTS_VERSION = 3
+ERROR_MAP = "error-shares.npy"

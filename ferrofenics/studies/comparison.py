@@ -1,12 +1,14 @@
 """How far the results of a run move when it is refined, and which of them to trust."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ferrofenics.storage.history import force_floor, read_history, read_summary
+from ferrofenics.storage.history import force_floor, read_history, read_small_signal, read_summary
 from ferrofenics.studies.figures import small_signal_columns
 
 _VERDICTS = {"trust": 0.01, "rough": 0.05, "do not trust": np.inf}
@@ -19,7 +21,7 @@ _WORDS = {
 _FLOOR = 0.05
 _HEADLINES = (
     r"charge|voltage|u_.|abs_P|(max_)?principal_stress|per_volt_.|[^.]*resonance|k_eff|free_.*"
-    r"|force_.|(peak|flat)_.*"
+    r"|short mode \d+|force_.|(peak|flat)_.*"
 )
 _SHOWN = 8
 
@@ -43,9 +45,36 @@ def _kind(column: str) -> str:
     return "stress" if "stress" in name else re.sub("^(min_|max_)?(abs_)?|_[xyz]+$", "", name)
 
 
+def _rows(table: dict[str, Any] | None, *columns: str) -> Iterable[Any]:
+    return zip(*(table[name] for name in ("stage", *columns)), strict=True) if table else ()
+
+
+def _curve_changes(base: Path, folder: Path, refinement: str) -> Iterator[Change]:
+    """Of the impedance, at the frequency where the two curves lie furthest apart.
+
+    On a resonance's flank a slight shift changes it greatly, so the shift counts if it is less.
+    """
+    old, new = (read_small_signal(each).get("admittance") for each in (base, folder))
+    for stage in dict.fromkeys(old["stage"]) if old and new else ():
+        assert old and new
+        rows = np.flatnonzero(old["stage"] == stage)
+        rows = rows[np.unique(old["frequency"][rows], return_index=True)[1]]
+        hertz = np.log(old["frequency"][rows])
+        before, after = (
+            np.log(each["impedance"][rows]) + 1j * each["phase"][rows] for each in (old, new)
+        )
+        slopes = np.abs(np.gradient(after, hertz)) if len(rows) > 1 else 0
+        gaps = np.abs(after - before) / np.maximum(slopes, 1)
+        row = rows[gaps.argmax()]
+        name = f"impedance at {old['frequency'][row]:.6g} Hz after {stage}"
+        yield Change(
+            name, old["impedance"][row], new["impedance"][row], float(gaps.max()), refinement, True
+        )
+
+
 def _results(folder: Path) -> tuple[dict[tuple[str, str], float], dict[str, float]]:
     """By stage and column; and the size below which a kind of result counts as zero."""
-    history, summary = read_history(folder), read_summary(folder)
+    history, summary, tables = read_history(folder), read_summary(folder), read_small_signal(folder)
     ends = {str(stage): row for row, stage in enumerate(history["stage"]) if row}
     columns = [name for name in history if "." in name or name == "dissipation"]
     values = {
@@ -55,6 +84,8 @@ def _results(folder: Path) -> tuple[dict[tuple[str, str], float], dict[str, floa
     }
     for stage, figures in summary.get("small_signal", {}).items():
         values |= {(stage, name): x for name, x in small_signal_columns(figures).items()}
+    for stage, mode, circuit, hertz in _rows(tables.get("modes"), "mode", "circuit", "frequency"):
+        values[str(stage), f"{circuit} mode {mode}"] = float(hertz)
     largest: dict[str, float] = {}
     for (_, column), value in values.items():
         largest[_kind(column)] = max(largest.get(_kind(column), 0.0), abs(value))
@@ -95,7 +126,14 @@ def compare(base: Path, refined: dict[str, Path]) -> list[Change]:
             )
             known = changes.setdefault((stage, column), change)
             changes[stage, column] = max(known, change, key=lambda each: each.relative_change)
-    return [changes[key] for key in values if key in changes]
+    curves = [
+        each for name, folder in refined.items() for each in _curve_changes(base, folder, name)
+    ]
+    worst = {
+        each.quantity.partition(" after ")[2]: each
+        for each in sorted(curves, key=lambda e: e.relative_change)
+    }
+    return [changes[key] for key in values if key in changes] + list(worst.values())
 
 
 def in_words(changes: list[Change]) -> list[str]:

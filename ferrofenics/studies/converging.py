@@ -11,6 +11,7 @@ from ferrofenics.case.load import CaseSource, load_case
 from ferrofenics.case.schema import Case
 from ferrofenics.case.stages import Stage
 from ferrofenics.errors import FerrofenicsError
+from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.parallel import on_root
 from ferrofenics.storage.files import require_new, require_one_of, write_atomically
 from ferrofenics.storage.history import as_csv, read_summary
@@ -19,6 +20,7 @@ from ferrofenics.studies.comparison import compare, in_words
 
 _COLUMNS = ("quantity", "value", "refined", "relative_change", "refinement", "verdict")
 _FOLDERS = {"order 2": "order-2", "a finer mesh": "finer-mesh", "halved steps": "halved-steps"}
+_FOLDERS |= {"curved cells": "curved-cells"}
 
 
 def _doubled_steps(stages: Sequence[Stage], path: str = "stages") -> dict[str, int]:
@@ -36,7 +38,9 @@ def _refinements(case: Case, summary: dict[str, Any]) -> dict[str, dict[str, Any
     switches = case.stages and any(m.type == "ferroelectric" for m in case.materials.values())
     if order == 1:
         refinements["order 2"] = {"model.order": 2}
-    if (order == 2 or switches) and case.mesh.file.suffix.lower() != ".xdmf":
+    if summary["error_of_shape"] > 1e-5:
+        refinements["curved cells"] = {"mesh.curved": True, "model.order": order}
+    if order == 2 or switches:
         factor = 2 if summary["mesh"]["dimension"] == 2 else 1.5
         refinements["a finer mesh"] = {
             "mesh.refine": factor * case.mesh.refine,
@@ -45,6 +49,20 @@ def _refinements(case: Case, summary: dict[str, Any]) -> dict[str, dict[str, Any
     if switches:
         refinements["halved steps"] = _doubled_steps(case.stages)
     return refinements
+
+
+def _final_mesh(case: Case, run: Path) -> dict[str, Any]:
+    """Overrides that start from what `mesh.tolerance` ended with."""
+    summary = read_summary(run)
+    plain = {
+        "mesh.tolerance": None,
+        "mesh.max_unknowns": None,
+        "model.order": summary["case"]["model"]["order"],
+    }
+    if (path := run.absolute() / "refined-mesh.xdmf").exists():
+        return plain | {"mesh": {"file": path, "unit": summary["mesh"]["unit"]}, "groups": {}}
+    assert case.mesh is not None
+    return plain | ({"mesh.curved": True} if MeshRequest.of(case.mesh).origin != "finished" else {})
 
 
 def _conclude(
@@ -57,9 +75,7 @@ def _conclude(
         f"Not checked with {name}, as that run failed: {e.message}" for name, e in failures.items()
     ]
     if not (finished := {name: job.folder for name, job in jobs.items() if name not in failures}):
-        raise FerrofenicsError(
-            "\n".join(lines) or "an .xdmf mesh at order 2 cannot be refined. Use its source."
-        )
+        raise FerrofenicsError("\n".join(lines))
     changes = compare(base.folder, finished)
     columns = {name: [getattr(change, name) for change in changes] for name in _COLUMNS}
     write_atomically(folder / "convergence.csv", as_csv(columns))
@@ -89,6 +105,8 @@ def converge(
     (outcome,) = run_all([base], 1, comm, _on_end)
     if outcome.status != "done":
         raise outcome.error(outcome.message)
+    if loaded.mesh and loaded.mesh.tolerance:
+        given |= on_root(comm, lambda: _final_mesh(loaded, base.folder))
     refined = {
         name: Job(case, given | changes, folder / _FOLDERS[name], resume)
         for name, changes in on_root(

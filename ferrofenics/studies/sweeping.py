@@ -58,6 +58,7 @@ def _row(folder: Path, outcome: Outcome) -> dict[str, Any]:
         if outcome.status != "refused":
             row |= {name: values[-1].item() for name, values in read_history(folder).items()}
             summary = read_summary(folder)
+    row |= {key: summary[key] for key in ("estimated_error",) if key in summary}
     # A resumed run keeps the figures of its earlier starts.
     if outcome.status == "done" and "small_signal" in summary.get("case", {}):
         row |= small_signal_columns([*summary["small_signal"].values()][-1])

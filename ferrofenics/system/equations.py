@@ -187,6 +187,10 @@ class Equations:
         rows.primal[:, potential] += times(transposed(on_potential), q)
         return rows
 
+    def frozen_rows(self, at: Evaluation, change: State) -> State:
+        """As `derivative`, if q stays."""
+        return self._field_rows(change, self._at_points(change) @ at.hessian, 0 * change.switching)
+
     def energy(self, z: Floats) -> float:
         """This rank's integral of sigma:S:sigma + E.eps.E, which measures a field or its change."""
         return float(np.vdot(z @ self._uncoupled, z * self.blocks.weights[..., None]))

@@ -113,6 +113,9 @@ class Operator:
                     self.stiffen()
             return self._condensation.recover(solution)
 
+    def balance(self, loads: Floats) -> None:
+        self._gauge.balance(loads)
+
     def settle(self, primal: Floats) -> None:
         """Take the free rigid motions and the round-off between copies out of a solution."""
         self._gauge.remove_from(primal)

@@ -1,22 +1,18 @@
 """Modes and admittance against closed forms, and against a direct complex solve."""
 
-import re
-
 import numpy as np
 import pytest
 
-from ferrofenics import Simulation
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.small_signal.loads.circuit import Circuit
 from ferrofenics.small_signal.projection import Projection
-from ferrofenics.small_signal.resolution import resolution_warnings
 from ferrofenics.small_signal.sweep import reduce
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 
 from analyser import PIEZO, SHEET, admittance_of, prepared, whole_space
 from closed_forms import bar_length_mode, disc_radial_mode, plate_admittance
-from helpers import CERAMIC, DATA_SHEET, FACES, GEO, SHAPES, STEEL, block, dimension
+from helpers import CERAMIC, DATA_SHEET, FACES, SHAPES, STEEL, block, dimension
 
 
 def strongest(result):
@@ -160,26 +156,3 @@ def test_a_slender_cantilever_has_each_of_its_bending_modes_twice():
         simulation.small_signal()["modes"]["frequency"], np.tile(bernoulli, 2), rtol=1e-3
     )
     assert not simulation.warnings
-
-
-@pytest.mark.parametrize(("cells", "warns"), [(2, True), (12, False)])
-def test_a_coarse_mesh_is_noticed(cells, warns):
-    simulation = prepared(block("quadrilateral", cells), PIEZO, {"frequencies": [3e6]})
-    simulation.small_signal()
-    assert any("too coarse" in each for each in simulation.warnings) == warns
-
-
-def test_the_cure_for_a_coarse_mesh_works():
-    def warnings(refine):
-        case = {
-            "electrodes": ["top", "bottom"],
-            "mesh": {"file": GEO / "washer.step", "size": 3, "refine": refine},
-            "groups": {"body": "all", "bottom": {"z": "min"}, "top": {"z": "max"}},
-            "materials": {
-                "pzt": {"preset": "pzt_4", "regions": ["body"], "poling_direction": [0, 0, 1]}
-            },
-            "small_signal": {"drive": "top", "frequencies": [2e5]},
-        }
-        return resolution_warnings(Simulation(case).problem, 2e5)
-
-    assert not warnings(float(re.search(r"refine = (\d+\.\d)", warnings(1)[0])[1]))

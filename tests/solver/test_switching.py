@@ -194,6 +194,7 @@ def test_units_and_size_change_nothing(shape):
 
     dim = 2 if shape == "quadrilateral" else 3
     powers = {"u_": 1, "potential": 1, "voltage": 1, "charge": dim - 1, "dissipation": dim}
+    powers["force"] = dim - 1
     small = uneven_poling(shape, scale=1e-6, unit="m", metres=1e-6)
     for name in small:
         power = next((n for word, n in powers.items() if name.split(".")[-1].startswith(word)), 0)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ferrofenics.arrays import Floats
 
@@ -85,7 +84,8 @@ def turned(matrix: np.ndarray, axes: Floats) -> np.ndarray:
         [axes[k, i] * axes[m, j] + (k != m) * axes[m, i] * axes[k, j] for k, m in VOIGT]
         for i, j in VOIGT
     ]
-    to_own = block_diag(bond, axes.T)
+    to_own = np.zeros((9, 9))
+    to_own[:6, :6], to_own[6:, 6:] = bond, axes.T
     return to_own.T @ matrix @ to_own
 
 

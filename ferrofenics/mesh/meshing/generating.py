@@ -6,6 +6,7 @@ import gmsh
 import numpy as np
 
 from ferrofenics.mesh.meshing.model import Physical, require_few_cells
+from ferrofenics.mesh.meshing.rounding import is_round
 
 _CELLS_PER_TURN = 16
 
@@ -63,10 +64,15 @@ def fragment(dim: int, groups: list[Physical]) -> None:
 
 def follow_curvature() -> None:
     """For a CAD file, which has no options of its own: round faces get curved cells."""
-    kinds = {gmsh.model.getType(*each) for dim in (1, 2) for each in gmsh.model.getEntities(dim)}
-    if kinds - {"Line", "Plane"}:
+    if is_round():
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _CELLS_PER_TURN)
         gmsh.option.setNumber("Mesh.ElementOrder", 2)
+
+
+def curve_cells() -> None:
+    if is_round():
+        gmsh.option.setNumber("Mesh.ElementOrder", 2)
+        gmsh.option.setNumber("Mesh.SecondOrderLinear", 0)
 
 
 def generate(dim: int) -> list[str]:

@@ -10,6 +10,7 @@ from ferrofenics.mesh.meshing import generating, model
 from ferrofenics.mesh.meshing.log import Log
 from ferrofenics.mesh.meshing.mending import mend
 from ferrofenics.mesh.meshing.model import Physical
+from ferrofenics.mesh.meshing.rounding import with_missing
 from ferrofenics.mesh.raw import SourceMesh
 from ferrofenics.mesh.request import MeshRequest
 
@@ -59,6 +60,8 @@ class Session:
             factor = gmsh.option.getNumber("Mesh.MeshSizeFactor") / self.refine
             gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
             self.refine = 1.0
+        if request.curved:
+            generating.curve_cells()
         self.notes += generating.generate(dim)
         self.log.require_no_errors()
         self.warnings += self.log.warnings()
@@ -84,4 +87,6 @@ class Session:
         self.warnings += self.log.warnings()
         if not model.mesh_dimension():
             raise InputError(f"{self.path.name} has no cells in 2D or 3D. {if_empty}")
-        return model.extract(groups, self.request.origin == "finished")
+        is_finished = self.request.origin == "finished"
+        source = model.extract(groups, is_finished)
+        return source if is_finished else with_missing(source)

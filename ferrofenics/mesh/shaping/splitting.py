@@ -58,7 +58,7 @@ def _into_tetrahedra(index: int, block: Block) -> Iterator[Split]:
         yield Split(index, cells, _of_vertices(*([apex, *each] for each in triangles)))
 
 
-def _components(links: Ints) -> Ints:
+def components(links: Ints) -> Ints:
     """A label for each row, the same for rows that are linked by equal entries."""
     # Slow to import, and few meshes need it.
     from scipy.sparse import coo_array
@@ -84,7 +84,7 @@ def _extrusion_axes(hexahedra: Ints, prisms: Block) -> Ints | None:
     sides = facet_keys(prisms.vertices, prisms.facets).reshape(-1, 4)
     faces = row_numbers(np.vstack([np.sort(layered).reshape(-1, 4), sides]))
     ends, prism_sides = faces[: 2 * len(layered)].reshape(-1, 2), faces[2 * len(layered) :]
-    labels, count = _components(np.hstack([edges, ends + edges.max() + 1])), 3 * len(hexahedra)
+    labels, count = components(np.hstack([edges, ends + edges.max() + 1])), 3 * len(hexahedra)
     chosen = np.isin(labels[:count], labels[count:])
     if (chosen.reshape(3, -1).sum(axis=0) != 1).any():
         return None
@@ -101,7 +101,7 @@ def _into_prisms(index: int, block: Block, prisms: Block, points: Floats) -> lis
     ends = np.array([_ends(axis) for axis in range(3)])
     layers = block.vertices[np.arange(len(axes))[:, None, None], ends[axes]]
     diagonals = np.sort(layers[:, :, [[0, 3], [1, 2]]]).transpose(0, 2, 1, 3)
-    columns = _components(row_numbers(diagonals.reshape(-1, 2)).reshape(-1, 2)).reshape(-1, 2)
+    columns = components(row_numbers(diagonals.reshape(-1, 2)).reshape(-1, 2)).reshape(-1, 2)
     if (columns[:, 0] == columns[:, 1]).any():  # a ring of cells with a twist
         return None
     base = points[layers[:, 0]]

@@ -153,11 +153,14 @@ def make_uniform(source: SourceMesh, cures: Cures, planner: Planner = plan) -> R
     lineage = [np.concatenate(each)[order] for each in (parents, parent_sides)]
     groups = [_group(each, source, sides, lineage, cures) for each in source.groups]
     notes = _notes(blocks, shape, len(order), resampled)
-    return RawMesh(shape, degree, points, cells.reshape(len(order), -1), groups, notes)
+    missing = None if source.missing is None else source.missing[lineage[0]]
+    return RawMesh(
+        shape, degree, points, cells.reshape(len(order), -1), groups, notes, missing=missing
+    )
 
 
-def halve(raw: RawMesh) -> RawMesh:
-    """Cells of half the size that fill the same shape."""
+def divided(raw: RawMesh, planner: Planner = plan_halving) -> RawMesh:
+    """Smaller cells that fill the same shape; by default of half the size."""
     element = basix.create_element(basix.ElementFamily.P, basix.CellType[raw.shape], raw.degree)
     corners = list(range(len(basix.geometry(element.cell_type))))
     block = Block(
@@ -178,8 +181,8 @@ def halve(raw: RawMesh) -> RawMesh:
         )
         for g in raw.groups
     ]
-    fine = make_uniform(SourceMesh(raw.points, [block], groups), Cures(), plan_halving)
+    fine = make_uniform(SourceMesh(raw.points, [block], groups, raw.missing), Cures(), planner)
     kept = [
         replace(old, members=new.members) for old, new in zip(raw.groups, fine.groups, strict=True)
     ]
-    return replace(raw, points=fine.points, cells=fine.cells, groups=kept)
+    return replace(raw, points=fine.points, cells=fine.cells, groups=kept, missing=fine.missing)

@@ -18,7 +18,7 @@ from ferrofenics.mesh.formats import read_source
 from ferrofenics.mesh.meshing.model import require_few_cells
 from ferrofenics.mesh.meshing.session import Session
 from ferrofenics.mesh.raw import RawMesh
-from ferrofenics.mesh.shaping.uniform import halve, make_uniform
+from ferrofenics.mesh.shaping.uniform import divided, make_uniform
 
 
 def _read(session: Session) -> RawMesh:
@@ -32,7 +32,7 @@ def _read(session: Session) -> RawMesh:
     raw = make_uniform(source, Cures(request.origin, not request.join))
     for _ in range(math.ceil(math.log2(session.refine))):
         require_few_cells(len(raw.cells) * 2**source.dim)
-        raw = halve(raw)
+        raw = divided(raw)
         raw.notes.append("mesh.refine: each edge was halved")
     notes += [f'the group "{g.name}" cannot be used: it {g.defect}' for g in raw.groups if g.defect]
     return replace(raw, notes=notes + raw.notes, warnings=session.warnings, unit=session.unit)

@@ -1,0 +1,43 @@
+"""The files about the mesh's error: where it arises, and the refined mesh."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from ferrofenics.accuracy.estimate import Estimate
+from ferrofenics.mesh.formats.xdmf import write_xdmf
+from ferrofenics.mesh.part import Part
+from ferrofenics.mesh.raw import RawMesh
+from ferrofenics.mesh.refining import in_file_order
+from ferrofenics.parallel import on_root
+from ferrofenics.storage import ERROR_MAP, refined_mesh
+from ferrofenics.storage.files import write_atomically
+
+_REUSABLE = "refined-mesh"
+FILES = (
+    ERROR_MAP,
+    refined_mesh.FILE_NAME,
+    *(_REUSABLE + end for end in (".xdmf", ".h5", ".nodes.npy")),
+)
+
+
+def write_error_map(run: Path, estimate: Estimate) -> None:
+    """Each cell's share of the larger errors, in the mesh's order."""
+    errors = in_file_order(estimate.part, estimate.by_cell(0.5 * estimate.largest))
+    np.save(content := io.BytesIO(), (errors / (errors.sum() or 1)).astype(np.float32))
+    on_root(
+        estimate.part.comm,
+        lambda: write_atomically(run / ERROR_MAP, content.getvalue(), durable=False),
+    )
+
+
+def write_refined_mesh(run: Path, part: Part, raw: RawMesh | None, coarse: Part) -> str:
+    """Returns a note. `raw` is given on rank 0."""
+    source = coarse.whole_fingerprint()
+    on_root(part.comm, lambda: refined_mesh.write_refined(run, raw, source) if raw else None)
+    write_xdmf(part, run / f"{_REUSABLE}.xdmf")
+    return (
+        f"{coarse.total_cells:,} cells were refined to {part.total_cells:,}; {_REUSABLE}.xdmf has "
+        "them with all groups, for other cases"
+    )
