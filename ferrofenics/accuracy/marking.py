@@ -8,7 +8,7 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.shaping.bisection import bundles_of
 
 _BULK = 0.7  # of the error, which the marked cells hold together
-_UNEVEN = 0.3  # of the most uneven direction in a cell
+_UNEVEN = 0.8  # of the most uneven direction in a cell
 
 
 def _bulk(part: Part, errors: Floats) -> Mask:

@@ -37,7 +37,7 @@ class Roughness:
     mean: Floats  # stress and field
     conjugates: Floats  # their dh/dz
     mean_motion: Floats
-    curvature: Floats  # [cell, edge]: the energy of the second differences along each edge
+    curvature: Floats  # [cell, edge]: how unevenly stress and field change along each
 
 
 def product(a: Floats, b: Floats) -> Floats:
@@ -183,6 +183,10 @@ class Smoother:
             )
         )
 
+    def _energies(self, z: Floats) -> Floats:
+        parts = z[..., : self._count] @ self._compliant, z[..., self._count :] @ self._permittive
+        return dot(parts[0], parts[0]) + dot(parts[1], parts[1])
+
     def _spread(self, values: Floats) -> Floats:
         """Values [cell, node, i], so that their squares add up to the integral."""
         return self._scale * (self._spreading @ values)
@@ -219,14 +223,8 @@ class Smoother:
             warping = self._warping([each.primal for each in states])
         for index in range(len(states)):
             own, mean = z[:, :, index], self._averaging @ z[:, :, index]
-            second = (
-                own[:, self._edges[:, 0]]
-                + own[:, self._edges[:, 1]]
-                - 2 * own[:, self._edges[:, 2]]
-            )
-            bent = np.dstack(
-                [second[..., :count] @ self._compliant, second[..., count:] @ self._permittive]
-            )
+            start, end, middle = (own[:, each] for each in self._edges.T)
+            first, second = map(self._energies, (end - start, start + end - 2 * middle))
             slip = dot(slips[:, :, index], self._facet_means)[..., None]
             results.append(
                 Roughness(
@@ -241,7 +239,7 @@ class Smoother:
                     mean=mean,
                     conjugates=times(self.hessian, mean) + (remanent[index] if remanent else 0),
                     mean_motion=(self._averaging @ u[:, :, index])[:, None] * self._scale * heavy,
-                    curvature=dot(bent, bent),
+                    curvature=np.sqrt(second * (first + second)),
                 )
             )
         return results

@@ -33,9 +33,8 @@ def lost_couplings(case: Case, faults: Faults) -> list[str]:
         )
         losses = {"would lose the coupling of": lost}
         if plane == "axisymmetric":
-            turns = Rotation.from_euler(
-                "y", [[angle] for angle in range(15, 360, 15)], degrees=True
-            )
+            turns = (np.exp(1j * np.radians(angle)) for angle in range(15, 360, 15))
+            axes = (np.array([[t.real, 0, t.imag], [0, 1, 0], [-t.imag, 0, t.real]]) for t in turns)
             changes = [np.abs(normalised(turned(matrix, each) - matrix, matrix)) for each in axes]
             losses["would lose the change, around the axis y, of the coupling of"] = np.max(
                 changes, axis=0

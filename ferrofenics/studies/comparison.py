@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,14 @@ _HEADLINES = (
     r"charge|voltage|u_.|abs_P|(max_)?principal_stress|per_volt_.|[^.]*resonance|k_eff|free_.*"
     r"|short mode \d+|force_.|(peak|flat)_.*"
 )
+# By the name of a result, that of its estimated error.
+_ESTIMATES = {
+    r"short (mode \d+)": r"\1",
+    r"(.*)\.u_.": r"\1.displacement",
+    r"(.*)\.per_volt_.": r"\1.displacement_per_volt",
+    r"(.*\.(?:charge|voltage)|free_capacitance)": r"\1",
+    r"impedance at \S+ Hz|(?:anti)?resonance": "admittance",
+}
 _SHOWN = 8
 
 
@@ -99,6 +107,18 @@ def _results(folder: Path) -> tuple[dict[tuple[str, str], float], dict[str, floa
     return values, {kind: _FLOOR * size for kind, size in largest.items()}
 
 
+def _doubted(change: Change, estimates: list[dict[str, float]]) -> Change:
+    """Where cells lock, a finer mesh can give the same wrong result. The estimate tells."""
+    for pattern, estimated in _ESTIMATES.items():
+        if change.is_headline and (
+            match := re.fullmatch(f"{pattern}( after .*)?", change.quantity)
+        ):
+            own, *finer = (each.get(match.expand(estimated), 0.0) for each in estimates)
+            if min(finer) > max(_VERDICTS["trust"], 0.5 * own) and own > change.relative_change:
+                return replace(change, relative_change=own, refinement="the error estimate")
+    return change
+
+
 def compare(base: Path, refined: dict[str, Path]) -> list[Change]:
     """For each result, the refinement that moves it most."""
     (values, floors), changes = _results(base), dict[tuple[str, str], Change]()
@@ -133,7 +153,11 @@ def compare(base: Path, refined: dict[str, Path]) -> list[Change]:
         each.quantity.partition(" after ")[2]: each
         for each in sorted(curves, key=lambda e: e.relative_change)
     }
-    return [changes[key] for key in values if key in changes] + list(worst.values())
+    estimates = [
+        read_summary(each).get("estimated_errors", {}) for each in (base, *refined.values())
+    ]
+    found = [changes[key] for key in values if key in changes] + list(worst.values())
+    return [_doubted(each, estimates) for each in found]
 
 
 def in_words(changes: list[Change]) -> list[str]:

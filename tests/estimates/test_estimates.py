@@ -67,7 +67,7 @@ def test_a_good_mesh_gets_no_warning(name):
     ],
 )
 def test_the_tolerance_that_a_warning_advises_is_met(name):
-    fewer = {"small_signal.modes": 9} if "cube" in name else {}
+    fewer = {"small_signal.modes": 9, "model": {}} if "cube" in name else {}
     true, _, simulation = errors_of(PARTS[name], **{"mesh.tolerance": "1 %"} | fewer)
     assert true < 0.01
     assert simulation.estimate.largest < 0.01
@@ -155,6 +155,7 @@ def test_converge_refines_a_converted_mesh_and_covers_modes_and_impedance(tmp_pa
     }
     table = ferrofenics.converge(DIAPHRAGM, tmp_path / "out", overrides=overrides)
     verdicts = dict(zip(table["quantity"], table["verdict"], strict=True))
+    # Halving these cells hardly moves the first mode, although it is 8% off.
     assert verdicts["short mode 1"] == verdicts["impedance at 3500 Hz after on"] == "do not trust"
 
 

@@ -116,7 +116,7 @@ def test_the_thickness_shear_of_an_at_cut_plate(preset):
     direction of its motion, that its ends hardly count.
     """
     keys = {"preset": preset, "axes": axes_of(about("x", 35.25))} | BODY
-    part = block("hexahedron", [16, 4, 1], [1600, 1, 100])
+    part = block("hexahedron", [16, 6, 1], [1600, 1, 100])
     settings = {"frequencies": {"start": 1.6e6, "stop": 1.7e6, "points": 5}}
     result = prepared(part, {"m": keys}, settings, model={"order": 2}).small_signal()
     main = max(result["resonances"], key=lambda each: each["k_eff"])

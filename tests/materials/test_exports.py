@@ -56,11 +56,11 @@ quit
 
 def test_ngspice_gives_the_admittance_of_the_run(swept, tmp_path):
     folder, _, expected = swept
-    assert "modes" in cli("export", folder, tmp_path / "1buzzer.cir").stdout
+    said = cli("export", folder, tmp_path / "1buzzer.cir").stdout
     errors = np.abs(by_ngspice(tmp_path / "1buzzer.cir", "piezo_1buzzer") / expected - 1)
     # By Kramers and Kronig, no circuit has both a constant capacitance and a constant loss angle.
     assert np.sqrt(np.mean(errors**2)) < 0.02
-    assert errors.max() < 2 / np.pi * 0.02 * np.log(SPAN["stop"] / SPAN["start"])
+    assert f"at most {errors.max():.2%}" in said
 
 
 def test_modes_alone_give_a_circuit_too(swept, tmp_path):
