@@ -80,7 +80,7 @@ def diaphragms() -> Iterator[Known]:
         "mesh.file": ROOT / "benchmarks/cases/diaphragm_3d.geo",
         "model": {},
         "materials.ceramic.poling_direction": [0, 0, 1],
-        "supports": {"x_plane": "roller", "y_plane": "roller"},
+        "supports": {"mirrors": "roller"},
         "probes": {"centre": [0, 0, 0.01], "frame": [5, 0, -0.25]},
         "small_signal.modes": 1,
     }

@@ -6,6 +6,7 @@ import unicodedata
 from functools import cache
 from typing import Any
 
+EPS0 = 8.8541878188e-12
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _QUANTITY = re.compile(r"([+-]?\s?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
 _POWER_OF_TEN = re.compile(r"(?<=\d)\s*[x×*·]\s*10\s*(?:\^|\*\*)\s*([+-]?\d+)")
@@ -25,12 +26,24 @@ _SPELLINGS |= {
 }
 _SPELLINGS |= dict.fromkeys(("uε", "ue", "ustrain", "uStrain", "microstrain", "Microstrain"), "ppm")
 _SPELLINGS |= dict.fromkeys(("mε", "millistrain"), "permille")
+# By SI unit. Most cases use no others, and so start half a second sooner.
+_COMMON = {
+    "": {"%": 0.01},
+    "m": {"m": 1.0, "mm": 1e-3, "um": 1e-6},
+    "V": {"V": 1.0, "kV": 1e3},
+    "Pa": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9},
+    "Hz": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6},
+    "V/m": {"V/mm": 1e3, "kV/mm": 1e6},
+    "F/m": {"nF/m": 1e-9, "eps0": EPS0},
+    "m/V": {"pC/N": 1e-12, "pm/V": 1e-12},
+    **{unit: {unit: 1.0} for unit in ("C/m^2", "V*m/C", "kg/m^3", "m^2/N")},
+}
 _FRACTIONS = ("percent", "permille", "ppm")
 
 
 @cache
 def _registry() -> Any:
-    import pint  # takes a quarter of a second, which a case in plain SI need not pay
+    import pint  # slow to import
 
     return pint.UnitRegistry()
 
@@ -44,6 +57,10 @@ def _plain_signs(text: str) -> str:
 @cache
 def unit_factor(unit: str, si_unit: str) -> float:
     """The size of `unit` in `si_unit`. Raises ValueError if they measure different things."""
+    return _COMMON.get(si_unit, {}).get(unit) or by_pint(unit, si_unit)
+
+
+def by_pint(unit: str, si_unit: str) -> float:
     text = _plain_signs(unit).replace("μ", "u").replace("^", "**").replace("%", "percent")
     text = re.sub("[·⋅]", "*", text).replace("‰", "permille")
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)

@@ -27,7 +27,7 @@ from ferrofenics.problem.device.small_signal import StageEnd, measured_ends
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results.fields import FieldGrid
 from ferrofenics.results.reactions import Reactions
-from ferrofenics.results.sampling import Snapshot
+from ferrofenics.results.sampling import Origin, Snapshot
 from ferrofenics.results.vibrations import Vibrations
 from ferrofenics.results.vtk_files import Arrays
 from ferrofenics.small_signal.dynamics import Dynamics
@@ -195,7 +195,11 @@ class Simulation:
             )
 
     def _snapshot(self) -> Snapshot:
-        return Snapshot.of(self.stepper.equations, self.moment.evaluation, self.stepper.origin)
+        return Snapshot.of(self.stepper.equations, self.moment.evaluation, self._origin)
+
+    @cached_property
+    def _origin(self) -> Origin:
+        return Origin.of(self.stepper.equations, self.stepper.origin)
 
     def _row(self, stage: str, iterations: int) -> Row:
         row: Row = {"step": self.step, "stage": stage, "iterations": iterations}
@@ -247,7 +251,7 @@ class Simulation:
     def release_solver(self) -> None:
         """Free the factors and matrices of the steps. No step or field can follow."""
         self._spent, self._moment, self._peak = self.spent(), None, None
-        for name in ("stepper", "form_check"):
+        for name in ("stepper", "form_check", "_origin"):
             self.__dict__.pop(name, None)
         gc.collect()
         PETSc.garbage_cleanup(self.problem.part.comm)

@@ -18,7 +18,7 @@ import numpy as np
 from ferrofenics.environment import cache_folder, processor_features
 from ferrofenics.errors import FerrofenicsError
 
-_FLAGS = ["-O3", "-fno-math-errno", "-shared", "-fPIC"]
+_FLAGS = ["-O3", "-fno-math-errno", "-fopenmp-simd", "-shared", "-fPIC"]
 
 
 def _compiler() -> list[str]:
@@ -60,16 +60,31 @@ def library(name: str) -> ctypes.CDLL:
 
 
 def function(name: str, symbol: str) -> Callable[..., None]:
-    """Takes integers as long, floats as double, and contiguous arrays as pointers."""
+    """Takes integers as long, floats as double, and contiguous arrays or None as pointers."""
     routine = getattr(library(name), symbol)
 
-    def converted(value: int | float | np.ndarray) -> object:
+    def converted(value: int | float | np.ndarray | ctypes.c_void_p | None) -> object:
+        if value is None or isinstance(value, ctypes.c_void_p):
+            return value
         if not isinstance(value, np.ndarray):
             return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_long(value)
         assert value.flags.c_contiguous and value.dtype in (np.float64, np.int64)
         return ctypes.c_void_p(value.ctypes.data)
 
     return lambda *arguments: routine(*map(converted, arguments))
+
+
+@cache
+def gemm() -> ctypes.c_void_p:
+    """SciPy's dgemm, which it exports for compiled code."""
+    from scipy.linalg import cython_blas
+
+    capsule, api = cython_blas.__pyx_capi__["dgemm"], ctypes.pythonapi
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
+    address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", api)
+    )
+    return ctypes.c_void_p(address(capsule, name(capsule)))
 
 
 def compile_all() -> None:

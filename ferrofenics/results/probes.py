@@ -1,6 +1,6 @@
 """Probes: values at a point, or means over a region or over facets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Protocol
 
@@ -8,9 +8,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, Mask, batches, length
+from ferrofenics.arrays import Floats, Ints, Mask, length, times
 from ferrofenics.errors import Faults, InputError
-from ferrofenics.fem.basis import Basis, ReferenceTables, sides_of
+from ferrofenics.fem.basis import Basis, ReferenceTables, sides_of, volume_work
+from ferrofenics.fem.kernels import stress_count
+from ferrofenics.fem.section import translations
 from ferrofenics.mesh.locate import Locator
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.raw import Group
@@ -18,7 +20,7 @@ from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results.columns import component_names
 from ferrofenics.results.principal import largest_principal
-from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded
+from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded, quantities
 
 _ORDER = ("u", "potential", "E", "D", "P", "abs_P", "strain", "stress")
 # A point this close to a cell, as a fraction of its size, touches it.
@@ -66,22 +68,25 @@ class _CellMean:
             0.0,
         )
         for points, cells, weights in self._pieces:
-            tables = ReferenceTables(self._problem.spaces, points)
-            for batch in batches(len(cells), tables.displacement.size):
-                values = direction @ Basis(tables, cells[batch]).displacement()
-                loads[cells[batch], : values.shape[2]] += np.einsum(
-                    "cq,cqn->cn", weights[batch], values
-                )
+            basis = Basis(ReferenceTables(self._problem.spaces, points), cells)
+            values = direction @ basis.displacement()
+            loads[cells, : values.shape[2]] += np.einsum("cq,cqn->cn", weights, values)
             whole += weights.sum()
         return loads / total(self._comm, whole)
+
+    def _sums(self, snapshot: Snapshot) -> Iterator[dict[str, Floats]]:
+        for sampler, (*_, weights) in zip(self._samplers, self._pieces, strict=True):
+            yield {
+                name: np.einsum("cq,cqi->i", weights, x) for name, x in sampler(snapshot).items()
+            }
 
     def means(self, snapshot: Snapshot) -> dict[str, Floats]:
         sums = {name: np.zeros(len(component_names(name))) for name in (*_ORDER, *snapshot.of_laws)}
         weight = np.zeros(2)  # of all cells, and of those with a potential
-        for sampler, (_, cells, weights) in zip(self._samplers, self._pieces, strict=True):
+        for own, (_, cells, weights) in zip(self._sums(snapshot), self._pieces, strict=True):
             by_cell, polarization = weights.sum(axis=1), snapshot.polarization[cells]
-            for name, values in sampler(snapshot).items():
-                sums[name] += np.einsum("cq,cqi->i", weights, values)
+            for name, values in own.items():
+                sums[name] += values
             for name, values in snapshot.of_laws.items():
                 sums[name] += by_cell @ values[cells]
             sums["P"] += by_cell @ polarization
@@ -97,6 +102,55 @@ class RegionProbe(_CellMean):
         self._cells, rule = np.flatnonzero(members), problem.spaces.rule
         weights = problem.spaces.measures(self._cells)
         super().__init__(problem, [(rule.points, self._cells, weights)])
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        """The integrals [cell, i, dof] of the functions of u and of the potential."""
+        ((points, cells, weights),), spaces = self._pieces, self._problem.spaces
+        tables = ReferenceTables(spaces, points)
+        potential = (weights * self._problem.has_potential[cells, None]) @ tables.potential[:, 0]
+        potential = spaces.potential.reorient("T_apply", potential[..., None], cells)[:, None, :, 0]
+        return volume_work(spaces, cells, lambda x, _: translations(x))[
+            ..., spaces.displacement.columns
+        ], potential
+
+    def _motion(self, primal: Floats) -> Floats:
+        own = primal[self._cells, self._problem.spaces.displacement.columns]
+        return padded(times(self._moments[0], own).sum(axis=0), 3) * self._problem.part.unit
+
+    def displacement(self, primal: Floats) -> Floats:
+        return total(self._comm, self._motion(primal)) / total(self._comm, self._pieces[0][2].sum())
+
+    def load(self, direction: Floats) -> Floats:
+        spaces = self._problem.spaces
+        loads = np.zeros((spaces.part.cell_count, spaces.primal_size))
+        loads[self._cells, spaces.displacement.columns] = direction @ self._moments[0]
+        return loads / total(self._comm, self._pieces[0][2].sum())
+
+    def _sums(self, snapshot: Snapshot) -> Iterator[dict[str, Floats]]:
+        """The law is linear within a cell, so the cells' means serve."""
+        problem, cells, primal = self._problem, self._cells, snapshot.state.primal
+        volumes, count = self._pieces[0][2].sum(axis=1), stress_count(problem.part.dim)
+        now, then = (
+            -volumes @ (gradient + times(hessian, z))[cells]
+            for (gradient, hessian), z in (
+                (snapshot.moduli, snapshot.means),
+                (snapshot.origin_moduli, snapshot.origin_means),
+            )
+        )
+        z = (
+            volumes
+            @ np.hstack([snapshot.means[:, :count], snapshot.mean_field[:, : problem.part.dim]])[
+                cells
+            ]
+        )
+        potential = times(self._moments[1], primal[cells, problem.spaces.potential.columns]).sum(
+            axis=0
+        )
+        yield quantities(z, now, then, count) | {
+            "u": self._motion(primal - snapshot.origin.primal),
+            "potential": potential * problem.part.unit,
+        }
 
     @cached_property
     def _at_nodes(self) -> Basis:

@@ -16,6 +16,8 @@ from ferrofenics.system.equations import Equations, Evaluation
 
 def padded(values: Floats, size: int) -> Floats:
     """Fill the components that 2D lacks with zeros."""
+    if values.shape[-1] == size:
+        return np.array(values, dtype=float)
     result = np.zeros((*values.shape[:-1], size))
     result[..., : values.shape[-1]] = values
     return result
@@ -30,6 +32,33 @@ def field_nodes(problem: Problem) -> Floats:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The state at step 0."""
+
+    state: State
+    moduli: tuple[Floats, Floats]
+    means: Floats
+
+    @classmethod
+    def of(cls, equations: Equations, state: State) -> "Origin":
+        return cls(
+            state, equations.materials.moduli(equations.totals(state)), equations.sample(state).mean
+        )
+
+
+def quantities(z: Floats, conjugates: Floats, initial: Floats, count: int) -> dict[str, Floats]:
+    """`conjugates` are strain and D, and `initial` those at step 0. z has `count` stresses."""
+    strain = (conjugates - initial)[..., :count]
+    strain[..., 3:] /= 2  # the conjugate of a shear stress is the engineering shear
+    return {
+        "E": padded(z[..., count:], 3),
+        "D": padded(conjugates[..., count:], 3),
+        "strain": padded(strain, 6),
+        "stress": padded(z[..., :count], 6),
+    }
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """A state, with its displacement and strain counted from the initial one."""
 
@@ -41,24 +70,27 @@ class Snapshot:
     mean_field: Floats  # over each cell
     volumes: Floats  # in the mesh's unit
     of_laws: dict[str, Floats]  # their further results, by cell
+    means: Floats  # of stress and field over each cell
+    origin_means: Floats
 
     @classmethod
-    def of(cls, equations: Equations, at: Evaluation, origin: State) -> "Snapshot":
+    def of(cls, equations: Equations, at: Evaluation, origin: Origin) -> "Snapshot":
         materials, state = equations.materials, at.state
-        now, then = (materials.moduli(q) for q in (at.q, equations.totals(origin)))
         polarization = padded(
             at.q[:, : equations.dim] * materials.saturation_polarization[:, None], 3
         )
         field = at.samples.mean[:, equations.stress_count :] * materials.electric[:, None]
         return cls(
             state,
-            origin,
-            now,
-            then,
+            origin.state,
+            (at.gradient, at.hessian),
+            origin.moduli,
             polarization,
             padded(field, 3),
             equations.volumes,
             materials.outputs(at.q),
+            at.samples.mean,
+            origin.means,
         )
 
 
@@ -89,13 +121,8 @@ class Sampler:
             for each in self._z_and_conjugates(snapshot.state, snapshot.moduli)
         )
         initial = self._z_and_conjugates(snapshot.origin, snapshot.origin_moduli)[1]
-        strain = (conjugates - initial)[..., :count]
-        strain[..., 3:] /= 2  # the conjugate of a shear stress is the engineering shear
         return {
             "u": padded(displacement * self._unit, 3),
             "potential": self.basis.potential(primal) * self._unit * self._has_potential,
-            "E": padded(z[..., count:], 3),
-            "D": padded(conjugates[..., count:], 3),
-            "strain": padded(strain, 6),
-            "stress": padded(z[..., :count], 6),
+            **quantities(z, conjugates, initial, count),
         }

@@ -54,7 +54,7 @@ class Vibrations:
         problem, materials = self._problem, self._problem.materials
         gradient, hessian = materials.moduli(materials.with_only(materials.initial_p))
         moduli, none = (0 * gradient, hessian), np.zeros(0)
-        rest = Snapshot(now, problem.zero(), moduli, moduli, none, none, none, {})
+        rest = Snapshot(now, problem.zero(), moduli, moduli, none, none, none, {}, none, none)
         first, second = (self._sampler(replace(rest, state=each)) for each in (now, later))
         phasors = {name: first[name] - 1j * second[name] for name in first}
         squares = (phasors["u"] ** 2).sum()

@@ -111,7 +111,7 @@ def _doubted(change: Change, estimates: list[dict[str, float]]) -> Change:
     """Where cells lock, a finer mesh can give the same wrong result. The estimate tells."""
     for pattern, estimated in _ESTIMATES.items():
         if change.is_headline and (
-            match := re.fullmatch(f"{pattern}( after .*)?", change.quantity)
+            match := re.fullmatch(f"(?:{pattern})(?: after .*)?", change.quantity)
         ):
             own, *finer = (each.get(match.expand(estimated), 0.0) for each in estimates)
             if min(finer) > max(_VERDICTS["trust"], 0.5 * own) and own > change.relative_change:

@@ -1,7 +1,10 @@
 """The cell matrices that never change during a run."""
 
+from typing import Any
+
 import numpy as np
 
+from ferrofenics import native
 from ferrofenics.arrays import Floats, Ints, Mask, batches, transposed
 from ferrofenics.fem.basis import Basis, ReferenceTables
 from ferrofenics.fem.congruence import CellMatrices, Congruence
@@ -74,6 +77,12 @@ class ConstantBlocks:
         self.primal_diagonal: Floats = np.abs(
             np.hstack([self.stiffness.diagonal(), self.dielectric.diagonal()])
         )
+
+    def layout(self, cells: Ints) -> tuple[Any, ...]:
+        """The first arguments of the routines in native/cells.c."""
+        spaces, points = self._spaces, self.weights.shape[1]
+        sizes = points, spaces.part.dim, spaces.stress_size, spaces.potential.element.dim
+        return native.gemm(), len(cells), cells, self.families.of_cell, *sizes
 
     def consistency_terms(self) -> CellMatrices:
         """What `fem/consistency.py` added to B."""

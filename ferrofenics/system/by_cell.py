@@ -3,6 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
+from ferrofenics import native
 from ferrofenics.arrays import Floats, Mask, batches, times
 from ferrofenics.problem.problem import Problem
 from ferrofenics.system.matrix import CondensedMatrix, scaled_constraints
@@ -26,41 +27,67 @@ class CellSum:
         self.scaling = scaling
         self._constraints = scaled_constraints(self._spaces, self._supports.constraints, scaling)
 
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        values, multipliers = self.numbering.distribute(x.array_r)
-        rows, defects = times(self._matrices, values), np.zeros_like(multipliers)
-        for each in self._constraints:
-            rows[each.cells, self._mechanical] += multipliers[each.multipliers] @ each.rows
-            defects[each.multipliers] += times(each.rows, values[each.cells, self._mechanical]).sum(
-                0
-            )
-        y.array[:] = self.numbering.assemble(rows, defects) + self.scaling.owned_held * x.array_r
+    def _product(self, x: Floats, rows: slice, columns: slice, transposed: bool) -> Floats:
+        """Both vectors have ghosts."""
+        (count, size, _), y = self._matrices.shape, np.zeros_like(x)
+        block = (*rows.indices(size)[:2], *columns.indices(size)[:2], int(transposed))
+        places = self.numbering.local_of_cell
+        native.function("cells", "apply")(count, size, *block, places, self._matrices, x, y)
+        return y
 
-    def _coupled(self, x: Floats, given: Mask, rows: slice, columns: slice) -> Floats:
-        whole, result = np.zeros(len(given)), np.zeros(self._matrices.shape[:2])
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        numbering, values = self.numbering, self.numbering.with_ghosts(x.array_r)
+        rows = self._product(values, slice(None), slice(None), True)
+        for each in self._constraints:
+            dofs = numbering.local_of_cell[each.cells, self._mechanical]
+            multipliers = numbering.local_multipliers[each.multipliers]
+            np.add.at(rows, dofs, values[multipliers] @ each.rows)
+            rows[multipliers] += times(each.rows, values[dofs]).sum(axis=0)
+        y.array[:] = numbering.accumulate(rows[:-1]) + self.scaling.owned_held * x.array_r
+
+    def _coupled(self, x: Floats, given: Mask, is_force: bool) -> Floats:
+        """The matrices are symmetric, and the potential's rows lie together in memory."""
+        whole = np.zeros(len(given))
         whole[given] = x
-        values = self.numbering.distribute(whole)[0][:, columns]
-        # The matrices are symmetric, and the potential's rows lie together in memory.
-        block = self._matrices[:, self._electric, self._mechanical]
-        is_charge = rows == self._electric
-        result[:, rows] = times(block, values) if is_charge else (values[:, None] @ block)[:, 0]
-        return self.numbering.assemble(result)[~given]
+        rows = self._product(
+            self.numbering.with_ghosts(whole), self._electric, self._mechanical, is_force
+        )
+        return self.numbering.accumulate(rows[:-1])[~given]
 
     def forces(self, potential: Floats) -> Floats:
-        return self._coupled(potential, self.is_potential, self._mechanical, self._electric)
+        return self._coupled(potential, self.is_potential, True)
 
     def charges(self, motion: Floats) -> Floats:
-        return self._coupled(motion, ~self.is_potential, self._electric, self._mechanical)
+        return self._coupled(motion, ~self.is_potential, False)
 
-    def block(self, electric: bool) -> CondensedMatrix:
-        """An empty matrix for the potential, or for the other unknowns."""
-        constraints = [] if electric else self._supports.constraints
-        return CondensedMatrix(self._spaces, self.numbering.of_block(electric), constraints)
-
-    def fill(self, block: CondensedMatrix, electric: bool) -> None:
-        dofs = self._electric if electric else self._mechanical
-        block.reset(self.scaling, self.scaling.owned_held[self.is_potential == electric])
+    def stiffness(self) -> PETSc.Mat:
+        """The block of all unknowns but the potential."""
+        dofs, constraints = self._mechanical, self._supports.constraints
+        block = CondensedMatrix(self._spaces, self.numbering.of_block(electric=False), constraints)
+        block.reset(self.scaling, self.scaling.owned_held[~self.is_potential])
         cells, matrices = np.arange(len(self._matrices)), self._matrices[:, dofs, dofs]
         for batch in batches(len(cells), 2 * matrices.shape[1] ** 2):
             block.add_cells(cells[batch], matrices[batch], dofs)
         block.petsc.assemble()
+        return block.petsc
+
+    def dielectric(self) -> PETSc.Mat:
+        """An empty block for the potential. It is filled often, so PETSc notes where entries go."""
+        numbering = self.numbering.of_block(electric=True)
+        numbers, own = (
+            numbering.of_cell[:, self._electric],
+            numbering.start + np.arange(numbering.owned),
+        )
+        places = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
+        block = PETSc.Mat().create(numbering.comm)
+        block.setSizes([(numbering.owned, numbering.size)] * 2)
+        block.setType("aij")
+        block.setPreallocationCOO(*(np.append(each, own).astype(PETSc.IntType) for each in places))
+        block.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        block.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        return block
+
+    def fill_dielectric(self, block: PETSc.Mat) -> None:
+        own = self._matrices[:, self._electric, self._electric]
+        values = np.append(own, self.scaling.owned_held[self.is_potential])
+        block.setValuesCOO(values, PETSc.InsertMode.INSERT)

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Ints, batches, flatten, inverses, times, transposed
+from ferrofenics import native
+from ferrofenics.arrays import Floats, Ints, batches, flatten, times, transposed
 from ferrofenics.fem.congruence import CellMatrices
 from ferrofenics.fem.faces import FaceMatrix
 from ferrofenics.parallel import anywhere
-from ferrofenics.system.blocks import weighted_product
 from ferrofenics.system.equations import Equations, Evaluation
 from ferrofenics.system.matrix import CondensedMatrix
 from ferrofenics.system.numbering import Scaling
@@ -47,7 +47,7 @@ class Condensation:
         self._interior_inverse = np.zeros((cells, inner, inner))
         self._extension = np.zeros((cells, inner, outer))
         self.matrices = np.zeros((cells, outer, outer))
-        self._outer_block = spaces.primal_size * spaces.skeleton[:, None] + spaces.skeleton
+        self._order = np.concatenate([spaces.interior, spaces.skeleton])
 
     def rescale(
         self, scaling: Scaling, inertia: Inertia | None, matrix: CondensedMatrix | None
@@ -74,76 +74,57 @@ class Condensation:
         p = at.q[:, : equations.dim]
         switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
         moved = np.abs(p - self._assembled_p).max(axis=1) > _LAG
-        changed = np.flatnonzero(moved | switching | self._was_switching)
+        changed = np.flatnonzero(is_changed := moved | switching | self._was_switching)
         self._was_switching, self._assembled_p[changed] = switching, p[changed]
         mechanical_rate = blocks.strain_work.transposed_times(self._stress_per_q)
         self._primal_rate = np.dstack([mechanical_rate, potential_rate])
         potential, response = self._spaces.potential.columns, equations.slope_from(response)
-        self._primal_rate[:, :, potential] += self._stress_rate @ self._stress_per_potential
-        for batch in batches(len(changed), 3 * self._spaces.primal_size**2):
-            cells = changed[batch]
-            matrices = self._without_stress(cells, at.hessian[cells])
-            rate = self._primal_rate[cells]
-            rate[:, :, potential] = potential_rate[cells]
-            rate[:, :, potential] += self._stress_rate[cells] @ self._stress_per_potential[cells]
-            self._primal_rate[cells] = rate
-            matrices -= transposed(rate) @ (
-                (response[cells] + transposed(response[cells])) / 2 @ rate
-            )
-            self._eliminate_interior(cells, matrices)
+        kept = np.flatnonzero(~is_changed)
+        self._primal_rate[kept, :, potential] += (
+            self._stress_rate[kept] @ self._stress_per_potential[kept]
+        )
+        response = (response + transposed(response)) / 2
+        for batch in batches(len(changed), self._spaces.primal_size**2):
+            self._condense(changed[batch], at.hessian, potential_rate, response)
         if not anywhere(self._spaces.part.comm, len(changed)):
             return False
         if self._matrix:
             self._matrix.petsc.assemble()
         return True
 
-    def _without_stress(self, cells: Ints, hessian: Floats) -> Floats:
-        """K + Q^T A^-1 Q"""
-        blocks, spaces, count = self._blocks, self._spaces, self._equations.stress_count
-        mechanical, potential = spaces.mechanical, spaces.potential.columns
-        weights = blocks.weights[cells]
-        stress = blocks.stress_at_points[cells].reshape(*weights.shape, count, -1)
-        field = blocks.field_at_points[cells].reshape(*weights.shape, self._equations.dim, -1)
-        coupling = weighted_product(stress, weights, hessian[:, :count, count:], field)
-        self._stress_per_potential[cells] = response = blocks.inverse_compliance[cells] @ coupling
-        matrices = np.empty((len(cells), spaces.primal_size, spaces.primal_size))
-        matrices[:, mechanical, mechanical] = blocks.stiffness[cells]
+    def _added(self, cells: Ints) -> Floats | None:
+        """What springs and masses add to the stiffness."""
+        if not (self._inertia or self._equations.springs.roots):
+            return None
+        added = np.zeros((len(cells), *self._blocks.stiffness.stored.shape[1:]))
         for places, springs in self._equations.springs.among(cells):
-            matrices[places, mechanical, mechanical] += springs
+            added[places] += springs
         if self._inertia:
             for places, masses in self._inertia.attached.among(cells):
-                matrices[places, mechanical, mechanical] -= self._inertia.shift * masses
-            u = spaces.displacement.columns
-            matrices[:, u, u] -= self._inertia.shift * self._inertia.mass[cells]
-        matrices[:, mechanical, potential] = mixed = (
-            transposed(blocks.strain_work[cells]) @ response
-        )
-        matrices[:, potential, mechanical] = transposed(mixed)
-        matrices[:, potential, potential] = (
-            blocks.dielectric[cells] + transposed(coupling) @ response
-        )
-        return matrices
+                added[places] -= self._inertia.shift * masses
+            u = self._spaces.displacement.columns
+            added[:, u, u] -= self._inertia.shift * self._inertia.mass[cells]
+        return added
 
-    def _eliminate_interior(self, cells: Ints, matrices: Floats) -> None:
-        inner, outer = self._spaces.interior, self._spaces.skeleton
-        scale = self._scaling.primal[cells]
-        matrices *= scale[:, :, None]
-        matrices *= scale[:, None, :]
-        condensed = matrices
-        if len(inner):
-            matrices[:, inner, inner] += scale[:, inner] == 0
-            across = matrices[:, inner][:, :, outer]
-            within = matrices[:, inner][:, :, inner]
-            self._interior_inverse[cells] = inverse = inverses(within)
-            extension = inverse @ across
-            # An inverse is not backward stable, and its error would stiffen a thin part's bending.
-            extension += inverse @ (across - within @ extension)
-            self._extension[cells] = extension
-            condensed = flatten(matrices).take(self._outer_block, axis=1)
-            condensed -= transposed(across) @ extension
-        if self._matrix:
-            self._matrix.add_cells(cells, condensed - self.matrices[cells])
-        self.matrices[cells] = condensed
+    def _condense(
+        self, cells: Ints, hessian: Floats, potential_rate: Floats, response: Floats
+    ) -> None:
+        blocks, spaces = self._blocks, self._spaces
+        constant = (
+            *(blocks.stress_at_points, blocks.field_at_points, blocks.inverse_compliance),
+            *(blocks.strain_work, blocks.stiffness, blocks.dielectric),
+        )
+        changes = np.empty((len(cells), *self.matrices.shape[1:])) if self._matrix else None
+        native.function("cells", "condense")(
+            *blocks.layout(cells),
+            *(response.shape[1], spaces.mechanical.stop, len(spaces.interior), self._order),
+            *(blocks.weights, hessian, *(each.stored for each in constant), self._added(cells)),
+            *(self._stress_rate, potential_rate, response, self._scaling.primal),
+            *(self._primal_rate, self._stress_per_potential),
+            *(self._interior_inverse, self._extension, self.matrices, changes),
+        )
+        if self._matrix and changes is not None:
+            self._matrix.add_cells(cells, changes)
 
     def _switching_step(self, rows: Floats | None, work: Floats) -> Floats:
         if self._elimination is None:

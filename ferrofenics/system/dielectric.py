@@ -41,7 +41,9 @@ class Dielectric:
 
     def _factorise(self) -> bool:
         self._context.effort.potential_factorisations += 1
-        self._factors = self._factors or Factors(self._matrix, self._context, "potential_")
+        self._factors = self._factors or Factors(
+            self._matrix, self._context, "potential_", single=True
+        )
         self._is_factorised = self._factors.renew()
         return self._is_factorised
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ferrofenics import native
-from ferrofenics.arrays import Floats, times, transposed
+from ferrofenics.arrays import Floats, dot, times, transposed
 from ferrofenics.fem.kernels import (
     compile_kernels,
     moduli_rate_kernel,
@@ -32,7 +32,8 @@ class Evaluation:
     state: State
     samples: Samples
     q: Floats  # the totals of the inner variables, or a fixed poling
-    hessian: Floats  # of the enthalpy by z
+    gradient: Floats  # of the enthalpy by z, at z = 0
+    hessian: Floats
     residual: State  # by cell, without loads; the switching rows are cell means
     switching_jacobian: switching.Jacobian
 
@@ -149,28 +150,42 @@ class Equations:
     ) -> Evaluation:
         samples, q = samples or self.sample(state), self.totals(state)
         gradient, hessian = self.materials.moduli(q)
-        conjugates = (gradient - self.offset)[:, None] + samples.z @ hessian
+        conjugates = samples.z @ hessian
+        conjugates += (gradient - self.offset)[:, None]
         slope = self.slope(state, samples, drag)
         rows, jacobian = switching.evaluate(self.populations, state.switching, q_old, slope)
         residual = self._field_rows(state, conjugates, rows)
-        return Evaluation(state, samples, q, hessian, residual, jacobian)
+        return Evaluation(state, samples, q, gradient, hessian, residual, jacobian)
 
     def rates(self, at: Evaluation) -> tuple[Floats, Floats]:
         """The derivatives [cell, component of q, dof] of the stress and potential rows by q."""
-        z, count, dim, materials = at.samples.z, self.stress_count, self.dim, self.materials
-        gradient = np.zeros((len(z), self.populations.size, 1, z.shape[2]))
-        hessian = np.zeros((len(z), dim, z.shape[2], z.shape[2]))
-        for law, cells in materials.laws.items():
-            if law.switching and cells.any():
-                slots, kernel = self.populations.slots_of(law), moduli_rate_kernel(law, dim)
-                by_q, coupling = kernel(materials.constants[law], at.q[cells][:, slots])
-                gradient[np.flatnonzero(cells)[:, None], slots, 0] = transposed(by_q)
-                coupling = coupling.reshape(-1, count, dim, dim)
-                hessian[cells, :, :count, count:] = coupling.transpose(0, 3, 1, 2)
-                hessian[cells, :, count:, :count] = coupling.transpose(0, 3, 2, 1)
-        values = np.repeat(gradient, z.shape[1], axis=2)
-        values[:, :dim] += z[:, None] @ hessian
-        return self._integrate(values)
+        blocks, materials, size = self.blocks, self.materials, self.populations.size
+        tables = blocks.stress_at_points.stored, blocks.field_at_points.stored
+        rates = [np.zeros((len(at.q), size, each.shape[2])) for each in tables]
+        for law, members in materials.laws.items():
+            if law.switching and len(cells := np.flatnonzero(members)):
+                slots, kernel = self.populations.slots_of(law), moduli_rate_kernel(law, self.dim)
+                found = map(
+                    np.ascontiguousarray, kernel(materials.constants[law], at.q[cells][:, slots])
+                )
+                is_all = len(cells) == len(at.q) and len(slots) == size
+                own = (
+                    rates
+                    if is_all
+                    else [np.empty((len(cells), len(slots), x.shape[2])) for x in rates]
+                )
+                native.function("cells", "rates")(
+                    *blocks.layout(cells),
+                    len(slots),
+                    blocks.weights,
+                    at.samples.z,
+                    *tables,
+                    *found,
+                    *own,
+                )
+                for whole, each in zip(rates, own, strict=True) if not is_all else ():
+                    whole[cells[:, None], slots] = each
+        return rates[0], rates[1]
 
     def slope_from(self, work: Floats) -> Floats:
         """Turn cell integrals [cell, ...] of dh/dq into the unit of the slope."""
@@ -193,4 +208,4 @@ class Equations:
 
     def energy(self, z: Floats) -> float:
         """This rank's integral of sigma:S:sigma + E.eps.E, which measures a field or its change."""
-        return float(np.vdot(z @ self._uncoupled, z * self.blocks.weights[..., None]))
+        return float(np.vdot(dot(z @ self._uncoupled, z), self.blocks.weights))

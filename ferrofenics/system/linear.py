@@ -80,13 +80,11 @@ class LinearSolver:
         inverse: Inverse | None
         with context.stopwatch.phase("factorisation"):
             cells = CellSum(problem, scaling, matrices)
-            cells.fill(stiffness := cells.block(electric=False), electric=False)
+            stiffness = cells.stiffness()
             if method == "iterative":
-                inverse = TwoLevel(
-                    stiffness.petsc, problem.spaces, scaling, ~cells.is_potential, context
-                )
+                inverse = TwoLevel(stiffness, problem.spaces, scaling, ~cells.is_potential, context)
             else:
-                inverse = factorised(stiffness.petsc, context, self._slenderness < _STOUT)
+                inverse = factorised(stiffness, context, self._slenderness < _STOUT)
         limit = _ITERATION_LIMITS[method] if self._methods[1:] else _LAST_RESORT_LIMIT
         if inverse:
             self._solver = SplitSolver(cells, inverse, context, limit, method == "iterative")

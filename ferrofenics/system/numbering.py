@@ -61,7 +61,9 @@ class Numbering:
         def local(numbers: Ints) -> Ints:
             """Fixed unknowns point to a spare slot at the end."""
             others = np.where(numbers < 0, len(ghosts), np.searchsorted(ghosts, numbers))
-            return np.where(self.is_owned(numbers), numbers - self.start, self.owned + others)
+            return np.where(
+                self.is_owned(numbers), numbers - self.start, self.owned + others
+            ).astype(int)
 
         self.local_of_cell, self.local_multipliers = local(self.of_cell), local(self.multipliers)
 
@@ -82,6 +84,13 @@ class Numbering:
         self._vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         return self._vector.array_r.copy()
 
+    def with_ghosts(self, owned_values: Floats) -> Floats:
+        """And with a last 0, for the fixed unknowns."""
+        self._vector.array[:] = owned_values
+        self._vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        with self._vector.localForm() as local:
+            return np.append(local.array_r, 0.0)
+
     def assemble(self, by_cell: Floats, multipliers: Floats | float = 0.0) -> Floats:
         slots = len(self.local_to_global) + 1
         sums = np.bincount(self.local_of_cell.ravel(), by_cell.ravel(), slots).astype(float)
@@ -90,10 +99,7 @@ class Numbering:
 
     def distribute(self, owned_values: Floats) -> tuple[Floats, Floats]:
         """The values [cell, skeleton dof], and those of the multipliers."""
-        self._vector.array[:] = owned_values
-        self._vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-        with self._vector.localForm() as local:
-            values = np.append(local.array_r, 0.0)
+        values = self.with_ghosts(owned_values)
         return values[self.local_of_cell], values[self.local_multipliers]
 
 

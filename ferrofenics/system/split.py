@@ -52,17 +52,17 @@ class _Preconditioner:
         self, cells: CellSum, stiffness: Inverse, context: Context, may_iterate: bool
     ) -> None:
         self._cells, self.stiffness, self._context = cells, stiffness, context
-        self._block, comm = cells.block(electric=True), cells.numbering.comm
-        self._charge, self._potential = self._block.petsc.createVecs()
+        self._block, comm = cells.dielectric(), cells.numbering.comm
+        self._charge, self._potential = self._block.createVecs()
         sizes = (int((~cells.is_potential).sum()), PETSc.DECIDE)
         self._force, self._motion = (PETSc.Vec().createMPI(sizes, comm=comm) for _ in range(2))
-        self.dielectric = Dielectric(self._block.petsc, context, may_iterate)
+        self.dielectric = Dielectric(self._block, context, may_iterate)
 
     def renew(self) -> bool:
         if not self._charge.getSize():
             return True
         with self._context.stopwatch.phase("factorisation"):
-            self._cells.fill(self._block, electric=True)
+            self._cells.fill_dielectric(self._block)
         return self.dielectric.renew()
 
     def _potential_of(self, charges: Floats) -> Floats:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ferrofenics import InputError, load_case
+from ferrofenics.case import units
 from ferrofenics.case.load import parse_override
 from ferrofenics.case.units import to_si
 
@@ -126,3 +127,9 @@ def test_any_value_is_accepted_or_refused_in_words(key, value):
         assert all(": " in fault for fault in error.faults)
     else:
         assert case.ramps
+
+
+def test_the_common_units_are_those_of_pint():
+    for si_unit, factors in units._COMMON.items():
+        for unit, factor in factors.items():
+            assert factor == pytest.approx(units.by_pint(unit, si_unit), rel=1e-13, abs=0)

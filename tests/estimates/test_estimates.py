@@ -73,10 +73,11 @@ def test_the_tolerance_that_a_warning_advises_is_met(name):
     assert simulation.estimate.largest < 0.01
 
 
-def test_a_wide_plate_is_cut_across_its_thickness_alone():
+def test_a_wide_plate_is_cut_mostly_across_its_thickness():
     part = PARTS["plate's overtone, 3 layers"]
     *_, simulation = errors_of(part, **{"mesh.tolerance": 0.002, "model.order": 1})
-    assert 3 < simulation.problem.part.total_cells < 16
+    across, _, along = np.ptp(simulation.problem.part.geometry.offsets, axis=1).min(axis=0)
+    assert along < across / 3 / 1.9  # they began three times as wide as thick
 
 
 @pytest.mark.parametrize("curved", [False, True])

@@ -12,9 +12,9 @@ from ferrofenics.case.materials.constants import (
 )
 from ferrofenics.case.materials.overlay import Entries
 from ferrofenics.case.text import parse_toml
+from ferrofenics.case.units import EPS0
 from ferrofenics.errors import InputError, suggestion
 
-EPS0 = 8.8541878188e-12
 _PAPER = "of Meindlhumer, Pechstein and Humer, doi 10.1177/1045389X20951252"
 _PAPER_COUPLING = {"type": "ferroelectric", "d33": 5.93e-10, "d31": -2.74e-10, "d15": 7.41e-10}
 _CUSTOMARY = "the customary values, as COMSOL's library and Ansys's verification manual give them"
