@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import ferrofenics
 from ferrofenics.arrays import Floats
 from ferrofenics.case.materials.presets import PRESETS
-from ferrofenics.report.lines import sample_line
+from ferrofenics.report.fields.lines import sample_line
 from ferrofenics.report.run_data import RunData
 
 from closed_forms import ScalarLaw, poled_bimorph_curvature

@@ -147,6 +147,17 @@ def at_work() -> None:
     )
 
 
+def large() -> None:
+    """Modes and admittance of a compact part with three million unknowns."""
+    settings = [
+        "mesh.parameters.size=0.089",
+        "stages=[]",
+        'materials.ceramic={preset="pzt_5a",regions=["body"],poling_direction=[0,0,1]}',
+        'small_signal={drive="top",modes=3,frequencies={start=1e5,stop=4.5e5}}',
+    ]
+    _against_first({"holed_block": run_case(ROOT / "benchmarks/cases/holed_block.toml", settings)})
+
+
 def many_points() -> None:
     def swept(points: int) -> measure.Measurement:
         settings = (
@@ -165,6 +176,7 @@ if __name__ == "__main__":
         "speed": speed,
         "at-work": at_work,
         "many-points": many_points,
+        "large": large,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)

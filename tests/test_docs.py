@@ -12,8 +12,10 @@ from pathlib import Path
 import pytest
 
 import ferrofenics
-from ferrofenics.case import materials, places, schema, small_signal, stages
+from ferrofenics.case import places, schema, stages
+from ferrofenics.case.device import attachments, small_signal
 from ferrofenics.case.fields import Section
+from ferrofenics.case.materials import crystal, kinds
 
 from helpers import ROOT, cli, python, summary_of
 
@@ -80,15 +82,16 @@ def test_the_starter_is_valid_and_never_overwrites(tmp_path):
 
 
 def test_the_reference_names_every_key_and_public_name():
-    pages = ("case-file", "materials", "small-signals")
+    pages = ("case-file", "materials", "small-signals", "devices")
     reference = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
     models = [
         v
-        for m in (materials, places, schema, small_signal, stages)
+        for m in (attachments, crystal, kinds, places, schema, small_signal, stages)
         for v in vars(m).values()
         if isinstance(v, type)
     ]
     keys = {key for model in models if issubclass(model, Section) for key in model.model_fields}
+    keys -= crystal._CONSTANTS.keys()  # which it names by their pattern
     assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
     api = (ROOT / "docs/python.md").read_text()
     assert all(name in api and getattr(ferrofenics, name) for name in ferrofenics.__all__)

@@ -32,8 +32,8 @@ from ferrofenics.parallel import machine_memory, on_root
 from ferrofenics.problem.linear_method import run_memory
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
-from ferrofenics.report.headlines import headlines
 from ferrofenics.report.units import percent
+from ferrofenics.report.words.headlines import headlines
 from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage.files import require_new, write_atomically
 from ferrofenics.storage.layout import Layout

@@ -22,7 +22,7 @@ def materials(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    from ferrofenics.report.lines import parse_point
+    from ferrofenics.report.fields.lines import parse_point
     from ferrofenics.report.page import write_report
 
     lines = {

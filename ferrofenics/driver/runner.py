@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ferrofenics.accuracy.files import write_error_map, write_refined_mesh
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
 from ferrofenics.driver.interruption import Interruption
@@ -23,7 +24,6 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import anywhere, on_root
 from ferrofenics.problem.device.small_signal import measured_ends
 from ferrofenics.results import summary
-from ferrofenics.results.accuracy import write_error_map, write_refined_mesh
 from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
 from ferrofenics.results.identity import StageLog, require_same, setup_identity

@@ -20,13 +20,13 @@ from ferrofenics.problem.device.baffle import Baffles
 from ferrofenics.problem.device.shaking import Shaking
 from ferrofenics.problem.device.small_signal import check_small_signal, symmetry_warnings
 from ferrofenics.problem.electrodes import Electrodes
-from ferrofenics.problem.forces import Forces
 from ferrofenics.problem.materials import CellMaterials
+from ferrofenics.problem.mechanics.forces import Forces
+from ferrofenics.problem.mechanics.rigid import RigidMotions
+from ferrofenics.problem.mechanics.supports import Supports
 from ferrofenics.problem.order import choose_order
 from ferrofenics.problem.plausibility import distortion_warnings, field_warnings, size_warnings
-from ferrofenics.problem.rigid import RigidMotions
 from ferrofenics.problem.scheme import Scheme
-from ferrofenics.problem.supports import Supports
 
 
 def _check_plane(case: Case, part: Part, faults: Faults) -> None:

@@ -12,20 +12,13 @@ from ferrofenics.case.tables import Table
 from ferrofenics.errors import InputError
 from ferrofenics.measured.impedance import NO_SWEEP, Sweep, read_sweep
 from ferrofenics.measured.loops import Loop, Sample, choose_loops, find_loops
-from ferrofenics.report import curves, spectra, views
-from ferrofenics.report.animation import poling_gif
-from ferrofenics.report.answers import CORNER_NOTE, answer_rows, shown_stages
-from ferrofenics.report.cycles import cycle_rows
+from ferrofenics.report import curves, spectra
 from ferrofenics.report.document import Document
-from ferrofenics.report.errors import add_error_shares, error_note, error_rows
-from ferrofenics.report.headlines import whose_figures
-from ferrofenics.report.lines import line_panels, sample_line
-from ferrofenics.report.plotting import figure_of
-from ferrofenics.report.responses import response_figure, vibrations
-from ferrofenics.report.run_data import RunData, labels_of, open_runs
-from ferrofenics.report.scene import Scene
-from ferrofenics.report.setup_picture import setup_figure
-from ferrofenics.report.surfaces import (
+from ferrofenics.report.fields import views
+from ferrofenics.report.fields.animation import poling_gif
+from ferrofenics.report.fields.lines import line_panels, sample_line
+from ferrofenics.report.fields.scene import Scene
+from ferrofenics.report.fields.surfaces import (
     DISPLACEMENT,
     ERROR,
     FIELD,
@@ -34,6 +27,14 @@ from ferrofenics.report.surfaces import (
     VON_MISES,
     View,
 )
+from ferrofenics.report.plotting import figure_of
+from ferrofenics.report.responses import response_figure, vibrations
+from ferrofenics.report.run_data import RunData, labels_of, open_runs
+from ferrofenics.report.setup_picture import setup_figure
+from ferrofenics.report.words.answers import CORNER_NOTE, answer_rows, shown_stages
+from ferrofenics.report.words.cycles import cycle_rows
+from ferrofenics.report.words.errors import add_error_shares, error_note, error_rows
+from ferrofenics.report.words.headlines import whose_figures
 from ferrofenics.storage import layout
 from ferrofenics.storage.history import as_csv
 from ferrofenics.storage.layout import Layout

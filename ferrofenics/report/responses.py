@@ -7,11 +7,11 @@ import numpy as np
 import pyvista
 from matplotlib.figure import Figure
 
-from ferrofenics.report.headlines import decibels, level_unit, signals
 from ferrofenics.report.plotting import Axis, Curve, Panel, figure_of
 from ferrofenics.report.run_data import RunData
 from ferrofenics.report.spectra import measurements, rows_of
 from ferrofenics.report.units import shown
+from ferrofenics.report.words.headlines import decibels, level_unit, signals
 
 _MOST_CURVES = 8
 

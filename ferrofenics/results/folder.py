@@ -10,7 +10,8 @@ from typing import Any, BinaryIO
 
 from ferrofenics.environment import has_local_locks
 from ferrofenics.errors import InputError
-from ferrofenics.results import accuracy, measurements
+from ferrofenics.results import measurements
+from ferrofenics.storage import ERROR_MAP, REFINED_MESH, refined_mesh
 from ferrofenics.storage.checkpoint import DamagedCheckpoint
 from ferrofenics.storage.files import append, write_atomically, writing
 from ferrofenics.storage.history import FILE_NAME, as_csv, read_columns, read_summary
@@ -25,7 +26,9 @@ _RESULTS = (
     "summary.json",
     "setup.npz",
     *measurements.FILES,
-    *accuracy.FILES,
+    ERROR_MAP,
+    refined_mesh.FILE_NAME,
+    *(REFINED_MESH + end for end in (".xdmf", ".h5", ".nodes.npy")),
 )
 _REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
 

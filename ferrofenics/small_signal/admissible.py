@@ -8,7 +8,7 @@ from ferrofenics.arrays import Mask
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
-from ferrofenics.system.matrix import scaled_constraints
+from ferrofenics.system.linear.matrix import scaled_constraints
 from ferrofenics.system.numbering import Scaling
 from ferrofenics.system.operator import Operator
 

@@ -10,8 +10,8 @@ from ferrofenics.errors import ConvergenceError
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.checks.quality import why_ill_conditioned
 from ferrofenics.parallel import anywhere, total
+from ferrofenics.problem.mechanics.rigid import Gauge
 from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.rigid import Gauge
 from ferrofenics.small_signal.admissible import Admissible
 from ferrofenics.small_signal.matrices import Matrices
 from ferrofenics.small_signal.refinement import correction

@@ -13,6 +13,7 @@ from ferrofenics.case.stages import Stage
 from ferrofenics.errors import FerrofenicsError
 from ferrofenics.mesh.request import MeshRequest
 from ferrofenics.parallel import on_root
+from ferrofenics.storage import REFINED_MESH
 from ferrofenics.storage.files import require_new, require_one_of, write_atomically
 from ferrofenics.storage.history import as_csv, read_summary
 from ferrofenics.studies.batch import Job, Outcome, run_all
@@ -59,7 +60,7 @@ def _final_mesh(case: Case, run: Path) -> dict[str, Any]:
         "mesh.max_unknowns": None,
         "model.order": summary["case"]["model"]["order"],
     }
-    if (path := run.absolute() / "refined-mesh.xdmf").exists():
+    if (path := run.absolute() / f"{REFINED_MESH}.xdmf").exists():
         return plain | {"mesh": {"file": path, "unit": summary["mesh"]["unit"]}, "groups": {}}
     assert case.mesh is not None
     return plain | ({"mesh.curved": True} if MeshRequest.of(case.mesh).origin != "finished" else {})

@@ -21,7 +21,7 @@ from ferrofenics.fem.congruence import CellMatrices
 from ferrofenics.fem.faces import FaceMatrix
 from ferrofenics.parallel import anywhere
 from ferrofenics.system.equations import Equations, Evaluation
-from ferrofenics.system.matrix import CondensedMatrix
+from ferrofenics.system.linear.matrix import CondensedMatrix
 from ferrofenics.system.numbering import Scaling
 from ferrofenics.system.switching import Elimination
 

@@ -9,7 +9,7 @@ from ferrofenics.arrays import Floats, Ints, Mask
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere, total
-from ferrofenics.problem.supports import Supports
+from ferrofenics.problem.mechanics.supports import Supports
 from ferrofenics.system.equations import Equations
 
 

@@ -2,13 +2,13 @@
 
 from ferrofenics.arrays import Floats
 from ferrofenics.problem.linear_method import Method, linear_methods
+from ferrofenics.problem.mechanics.rigid import Gauge
 from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.rigid import Gauge
 from ferrofenics.system.condensation import Condensation, Inertia
 from ferrofenics.system.conditions import Conditions
 from ferrofenics.system.equations import Equations, Evaluation
-from ferrofenics.system.factors import Context, LinearEffort
-from ferrofenics.system.linear import LinearSolver
+from ferrofenics.system.linear.chooser import LinearSolver
+from ferrofenics.system.linear.factors import Context, LinearEffort
 from ferrofenics.system.numbering import Numbering, Scaling
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch

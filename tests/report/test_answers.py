@@ -13,12 +13,13 @@ from PIL import Image
 import ferrofenics
 from ferrofenics import InputError, write_report
 from ferrofenics.measured.impedance import read_sweep
-from ferrofenics.report import curves, spectra, views
-from ferrofenics.report.answers import answer_rows
-from ferrofenics.report.lines import sample_line
+from ferrofenics.report import curves, spectra
+from ferrofenics.report.fields import views
+from ferrofenics.report.fields.lines import sample_line
+from ferrofenics.report.fields.surfaces import FIELD
 from ferrofenics.report.page import _read_measured
 from ferrofenics.report.run_data import RunData
-from ferrofenics.report.surfaces import FIELD
+from ferrofenics.report.words.answers import answer_rows
 from ferrofenics.storage.layout import Layout
 
 from helpers import CASES, CERAMIC, ROOT, STEEL, block, case_for, cli

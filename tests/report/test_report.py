@@ -9,7 +9,8 @@ from PIL import Image
 
 import ferrofenics
 from ferrofenics import InputError, read_history, write_report
-from ferrofenics.report import curves, plotting, views
+from ferrofenics.report import curves, plotting
+from ferrofenics.report.fields import views
 from ferrofenics.report.run_data import open_runs
 
 from helpers import CASES, GEO, cli, python

@@ -3,7 +3,7 @@
 import pytest
 
 import ferrofenics
-from ferrofenics.report.surfaces import cut_faces, outer_faces, shared_nodes
+from ferrofenics.report.fields.surfaces import cut_faces, outer_faces, shared_nodes
 from ferrofenics.storage.stored_run import StoredRun, at_unit_size
 
 from helpers import STEEL, block, case_for

@@ -11,7 +11,7 @@ import pytest
 from petsc4py import PETSc
 
 from ferrofenics import ConvergenceError, Part, Simulation
-from ferrofenics.system import direct, factors
+from ferrofenics.system.linear import direct, factors
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.timing import Stopwatch
 

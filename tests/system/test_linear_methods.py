@@ -7,7 +7,8 @@ from petsc4py import PETSc
 import ferrofenics
 from ferrofenics import ConvergenceError, Simulation
 from ferrofenics.problem import linear_method
-from ferrofenics.system import dielectric, linear, operator, two_level
+from ferrofenics.system import operator
+from ferrofenics.system.linear import chooser, dielectric, two_level
 
 from helpers import (
     CASES,
@@ -133,7 +134,7 @@ def test_a_stall_falls_back_method_by_method(monkeypatch):
     case = (block("triangle", 4), CERAMIC, POLING)
     sections = {"electrodes": ["patch", "bottom"], "supports": {"left": "clamp"}}
     expected, _ = history_by(monkeypatch, ["direct"], *case, **sections)
-    monkeypatch.setattr(linear, "_ITERATION_LIMITS", {"split": 1, "iterative": 1})
+    monkeypatch.setattr(chooser, "_ITERATION_LIMITS", {"split": 1, "iterative": 1})
     found, spent = history_by(monkeypatch, ["iterative", "split", "direct"], *case, **sections)
     assert (spent["linear_solver"], spent["fallbacks"]) == ("direct", 2)
     assert_same_history(found, expected, 1e-5)
@@ -148,7 +149,7 @@ def test_a_stall_without_a_fallback_names_its_cure(monkeypatch, tmp_path):
         electrodes=["top", "bottom"],
         supports={"bottom": "soft_clamp"},
     )
-    monkeypatch.setattr(linear, "_LAST_RESORT_LIMIT", 0)
+    monkeypatch.setattr(chooser, "_LAST_RESORT_LIMIT", 0)
     with pytest.raises(ConvergenceError, match=r'solver\.linear = "direct"'):
         ferrofenics.run(case | {"solver": {"linear": "iterative"}}, tmp_path, part=part)
     history = ferrofenics.run(

@@ -7,9 +7,9 @@ from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.basis import sides_of
 from ferrofenics.fem.faces import FaceMatrix
 from ferrofenics.parallel import anywhere, total
-from ferrofenics.problem.restraints import named_sides
-from ferrofenics.problem.rigid import RigidMotions
-from ferrofenics.problem.supports import Supports
+from ferrofenics.problem.mechanics.restraints import named_sides
+from ferrofenics.problem.mechanics.rigid import RigidMotions
+from ferrofenics.problem.mechanics.supports import Supports
 
 
 class Attachments:

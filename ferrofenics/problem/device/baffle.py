@@ -15,7 +15,7 @@ from ferrofenics.fem.basis import sides_of
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.device.attachments import Attachments
-from ferrofenics.problem.supports import Supports
+from ferrofenics.problem.mechanics.supports import Supports
 
 _FLAT = 1e-3
 # Across the face. The cost of its integral grows with the fifth power of this in 3D.

@@ -10,9 +10,9 @@ from ferrofenics.fem.basis import sides_of
 from ferrofenics.parallel import anywhere
 from ferrofenics.problem.device.attachments import Attachments
 from ferrofenics.problem.device.small_signal import measured_ends
-from ferrofenics.problem.forces import Forces
-from ferrofenics.problem.rigid import RigidMotions
-from ferrofenics.problem.supports import Supports
+from ferrofenics.problem.mechanics.forces import Forces
+from ferrofenics.problem.mechanics.rigid import RigidMotions
+from ferrofenics.problem.mechanics.supports import Supports
 
 _KEY = "small_signal.drive"
 

@@ -5,9 +5,9 @@ import io
 import numpy as np
 from PIL import Image
 
+from ferrofenics.report.fields.surfaces import POLARIZATION, magnification
+from ferrofenics.report.fields.views import Camera
 from ferrofenics.report.run_data import RunData
-from ferrofenics.report.surfaces import POLARIZATION, magnification
-from ferrofenics.report.views import Camera
 
 _MOST_FRAMES = 80
 

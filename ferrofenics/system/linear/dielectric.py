@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from ferrofenics.system.factors import Context, Factors
+from ferrofenics.system.linear.factors import Context, Factors
 
 # In compact parts, multigrid and factors take the same time at about this many unknowns.
 _LARGE = 20_000

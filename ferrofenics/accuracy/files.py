@@ -11,15 +11,8 @@ from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.raw import RawMesh
 from ferrofenics.mesh.refining import in_file_order
 from ferrofenics.parallel import on_root
-from ferrofenics.storage import ERROR_MAP, refined_mesh
+from ferrofenics.storage import ERROR_MAP, REFINED_MESH, refined_mesh
 from ferrofenics.storage.files import write_atomically
-
-_REUSABLE = "refined-mesh"
-FILES = (
-    ERROR_MAP,
-    refined_mesh.FILE_NAME,
-    *(_REUSABLE + end for end in (".xdmf", ".h5", ".nodes.npy")),
-)
 
 
 def write_error_map(run: Path, estimate: Estimate) -> None:
@@ -36,8 +29,8 @@ def write_refined_mesh(run: Path, part: Part, raw: RawMesh | None, coarse: Part)
     """Returns a note. `raw` is given on rank 0."""
     source = coarse.whole_fingerprint()
     on_root(part.comm, lambda: refined_mesh.write_refined(run, raw, source) if raw else None)
-    write_xdmf(part, run / f"{_REUSABLE}.xdmf")
+    write_xdmf(part, run / f"{REFINED_MESH}.xdmf")
     return (
-        f"{coarse.total_cells:,} cells were refined to {part.total_cells:,}; {_REUSABLE}.xdmf has "
-        "them with all groups, for other cases"
+        f"{coarse.total_cells:,} cells were refined to {part.total_cells:,}; {REFINED_MESH}.xdmf "
+        "has them with all groups, for other cases"
     )

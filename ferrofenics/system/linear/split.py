@@ -11,9 +11,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
-from ferrofenics.system.by_cell import CellSum
-from ferrofenics.system.dielectric import Dielectric
-from ferrofenics.system.factors import Context, Factors
+from ferrofenics.system.linear.by_cell import CellSum
+from ferrofenics.system.linear.dielectric import Dielectric
+from ferrofenics.system.linear.factors import Context, Factors
 
 _SMALLEST_REDUCTION = 1e-10
 _RESTART = 100

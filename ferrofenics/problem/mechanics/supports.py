@@ -12,8 +12,8 @@ from ferrofenics.case.schema import Support
 from ferrofenics.errors import Faults, InputError
 from ferrofenics.fem.basis import sides_of
 from ferrofenics.parallel import anywhere
-from ferrofenics.problem.restraints import PlaneFace, Restraint, named_sides
-from ferrofenics.problem.rigid import RigidMotions
+from ferrofenics.problem.mechanics.restraints import PlaneFace, Restraint, named_sides
+from ferrofenics.problem.mechanics.rigid import RigidMotions
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from ferrofenics.errors import Faults
 from ferrofenics.fem.basis import sides_of, volume_work
 from ferrofenics.fem.section import translations
 from ferrofenics.parallel import anywhere, total
-from ferrofenics.problem.restraints import named_sides
-from ferrofenics.problem.rigid import RigidMotions
-from ferrofenics.problem.supports import Supports
+from ferrofenics.problem.mechanics.restraints import named_sides
+from ferrofenics.problem.mechanics.rigid import RigidMotions
+from ferrofenics.problem.mechanics.supports import Supports
 
 FORCE_KINDS = ("traction", "pressure", "body_force")
 # The share of a load that may be out of balance on a free body.

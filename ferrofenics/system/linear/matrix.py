@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ferrofenics.arrays import Floats, Ints, Mask
 from ferrofenics.fem.spaces import Spaces
-from ferrofenics.problem.supports import MeanConstraint
+from ferrofenics.problem.mechanics.supports import MeanConstraint
 from ferrofenics.system.numbering import Numbering, Scaling
 
 _ADD = PETSc.InsertMode.ADD

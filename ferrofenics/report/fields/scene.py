@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from numpy.typing import NDArray
 
 from ferrofenics.arrays import Floats, length
-from ferrofenics.report.surfaces import (
+from ferrofenics.report.fields.surfaces import (
     View,
     cut_faces,
     magnification,

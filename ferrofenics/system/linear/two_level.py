@@ -9,7 +9,7 @@ from ferrofenics.arrays import Floats, Ints, Mask, batches
 from ferrofenics.fem.basis import interpolate_from_reference
 from ferrofenics.fem.spaces import Space, Spaces
 from ferrofenics.parallel import anywhere
-from ferrofenics.system.factors import Context, Factors
+from ferrofenics.system.linear.factors import Context, Factors
 from ferrofenics.system.numbering import Scaling
 
 _ROUND_OFF = 1e-10

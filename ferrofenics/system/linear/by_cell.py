@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from ferrofenics import native
 from ferrofenics.arrays import Floats, Mask, batches, times
 from ferrofenics.problem.problem import Problem
-from ferrofenics.system.matrix import CondensedMatrix, scaled_constraints
+from ferrofenics.system.linear.matrix import CondensedMatrix, scaled_constraints
 from ferrofenics.system.numbering import Scaling
 
 

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from vtkmodules.vtkCommonCore import vtkLogger
 
 from ferrofenics.arrays import Floats, length
-from ferrofenics.report.plotting import plain
-from ferrofenics.report.surfaces import (
+from ferrofenics.report.fields.surfaces import (
     CUT_AT,
     POLARIZATION,
     View,
@@ -24,6 +23,7 @@ from ferrofenics.report.surfaces import (
     parted,
     shared_nodes,
 )
+from ferrofenics.report.plotting import plain
 from ferrofenics.report.units import engineering_unit
 from ferrofenics.storage.stored_run import at_unit_size
 

@@ -12,7 +12,7 @@ from ferrofenics.fem.basis import interpolate, sides_of
 from ferrofenics.fem.section import translations
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.parallel import anywhere, total
-from ferrofenics.problem.rigid import RigidMotions
+from ferrofenics.problem.mechanics.rigid import RigidMotions
 
 
 def named_sides(spaces: Spaces, name: str, key: str, outer: bool = False) -> Mask:

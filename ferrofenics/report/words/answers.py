@@ -4,10 +4,10 @@ import numpy as np
 import pyvista
 
 from ferrofenics.arrays import Floats, Mask, length
-from ferrofenics.report.headlines import headlines
 from ferrofenics.report.responses import vibrations
 from ferrofenics.report.run_data import RunData
 from ferrofenics.report.units import shown
+from ferrofenics.report.words.headlines import headlines
 from ferrofenics.results.columns import CORNERS
 from ferrofenics.results.principal import largest_principal
 from ferrofenics.storage.history import force_floor

@@ -5,13 +5,13 @@ from ferrofenics.errors import ConvergenceError
 from ferrofenics.mesh.checks.quality import slenderness
 from ferrofenics.problem.linear_method import Method
 from ferrofenics.problem.problem import Problem
-from ferrofenics.system.by_cell import CellSum
-from ferrofenics.system.direct import DirectSolver
-from ferrofenics.system.factors import Context
-from ferrofenics.system.matrix import CondensedMatrix
+from ferrofenics.system.linear.by_cell import CellSum
+from ferrofenics.system.linear.direct import DirectSolver
+from ferrofenics.system.linear.factors import Context
+from ferrofenics.system.linear.matrix import CondensedMatrix
+from ferrofenics.system.linear.split import Inverse, SplitSolver, factorised
+from ferrofenics.system.linear.two_level import TwoLevel
 from ferrofenics.system.numbering import Numbering, Scaling
-from ferrofenics.system.split import Inverse, SplitSolver, factorised
-from ferrofenics.system.two_level import TwoLevel
 
 _ITERATION_LIMITS = {"split": 40, "iterative": 200}
 _LAST_RESORT_LIMIT = 2000

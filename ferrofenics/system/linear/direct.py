@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.arrays import Floats
-from ferrofenics.system.factors import Context, Factors
+from ferrofenics.system.linear.factors import Context, Factors
 
 _Reason = PETSc.KSP.ConvergedReason
 _SMALLEST_REDUCTION = 1e-13

@@ -1,0 +1,1 @@
+"""What holds the part, and what pushes it."""
