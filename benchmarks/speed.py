@@ -21,10 +21,9 @@ _PARTS = {
     "holed_block, order 2": ("holed_block", ["mesh.parameters.size=0.5", "model.order=2"]),
 }
 _RESULTS = ("top.charge", "bulk.abs_P", "dissipation")
-# With the paper's soft ceramic, since stiff PZT snaps in such steps and takes 100 iterations.
 _FEW_STEPS = [
     'stages=[{steps=2,voltage={top="4 kV"}}]',
-    'materials.ceramic={preset="paper_table_1",regions=["body"]}',
+    'materials.ceramic={preset="pzt_5a",regions=["body"]}',
     "output.fields_every=0",
 ]
 
@@ -101,7 +100,7 @@ def two_ranks() -> None:
 
 def many_ranks() -> None:
     os.environ["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # ranks that share a core must not spin
-    settings = ("mesh.parameters.size=0.15", *_FEW_STEPS)
+    settings = ("mesh.parameters.size=0.15", *_FEW_STEPS, "materials.ceramic.preset=paper_table_1")
     direct, rows = _run("holed_block", *settings, "solver.linear=direct"), []
     for ranks in (1, 2, 4, 8):
         run = _run("holed_block", *settings, "solver.linear=iterative", ranks=ranks)
@@ -130,6 +129,27 @@ def growth(sizes: list[float], method: str) -> None:
         print_table(("holed_block", f"size {size}"), rows.items())
 
 
+def tolerance() -> None:
+    """What refining costs beside a run on the mesh that it ends with."""
+    rows = []
+    for name, settings in (
+        ("diaphragm", []),
+        ("buzzer_3d", ["mesh.tolerance=0.005"]),
+        ("partial_electrode", ["mesh.parameters.n=2", "mesh.tolerance=0.003"]),
+    ):
+        run = run_case(ROOT / "cases" / f"{name}.toml", settings)
+        refining = run.summary["seconds"]["refinement"]
+        rows.append(
+            (
+                name,
+                run.summary["sizes"]["unknowns"],
+                run.seconds,
+                run.seconds / (run.seconds - refining),
+            )
+        )
+    print_table(("case", "unknowns", "seconds", "of the last run's"), rows)
+
+
 def cold_start() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["FERROFENICS_CACHE"] = str(Path(folder, "cache"))
@@ -146,6 +166,7 @@ def main() -> None:
         "two-ranks": two_ranks,
         "many-ranks": many_ranks,
         "growth": lambda: growth(arguments.sizes, arguments.linear),
+        "tolerance": tolerance,
         "cold-start": cold_start,
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ferrofenics import native
 from ferrofenics.arrays import Floats, Ints, flatten
 from ferrofenics.mesh.part import Part
 
@@ -53,25 +54,54 @@ class CellMatrices:
     def diagonal(self) -> Floats:
         return np.diagonal(self.stored, axis1=1, axis2=2)[self._congruence.of_cell]
 
-    def _multiply(self, vectors: Floats, matrices: Floats) -> Floats:
-        families, singles = self._congruence.families, self._congruence.singles
-        rows = vectors if vectors.ndim == 3 else vectors[:, None]
-        if not families:
-            return rows @ matrices if vectors.ndim == 3 else (rows @ matrices)[:, 0]
-        result = np.empty((*rows.shape[:2], matrices.shape[2]))
-        if len(families) == 1 and not len(singles):
-            return (vectors.reshape(-1, rows.shape[2]) @ matrices[0]).reshape(
-                *vectors.shape[:-1], -1
+    def _of_singles(self, x: Floats | None, u: Floats | None) -> list[Floats | None]:
+        """A x and A^T u, for [single cell, vector, entry]. Each matrix is read once."""
+        matrices = self.stored[len(self._congruence.families) :]
+        count = next(each.shape[1] for each in (x, u) if each is not None)
+        arguments: list[Floats | None] = []
+        for given, size in zip((x, u), matrices.shape[1:], strict=True):
+            is_given = given is not None
+            arguments += (
+                [np.ascontiguousarray(given), np.empty((len(matrices), count, size))]
+                if is_given
+                else [None] * 2
             )
+        native.function("cells", "multiply")(*matrices.shape, count, matrices, *arguments)
+        return arguments[1::2]
+
+    def _multiply(self, vectors: Floats, transposed: bool) -> Floats:
+        families, singles = self._congruence.families, self._congruence.singles
+        matrices = self.stored if transposed else np.swapaxes(self.stored, 1, 2)
+        rows = vectors if vectors.ndim == 3 else vectors[:, None]
+        shape = (*vectors.shape[:-1], matrices.shape[2])
+        if len(families) == 1 and not len(singles):
+            return (vectors.reshape(-1, rows.shape[2]) @ matrices[0]).reshape(shape)
+        alone = rows[singles] if families else rows
+        if rows.shape[1] > 1:  # BLAS is quicker on several
+            alone = alone @ matrices[len(families) :]
+        else:
+            alone = np.asarray(
+                self._of_singles(*(None, alone) if transposed else (alone, None))[transposed]
+            )
+        if not families:
+            return alone.reshape(shape)
+        result = np.empty((*rows.shape[:2], matrices.shape[2]))
         for matrix, cells in zip(matrices, families, strict=False):
             product = rows[cells].reshape(-1, rows.shape[2]) @ matrix
             result[cells] = product.reshape(len(cells), *result.shape[1:])
-        result[singles] = rows[singles] @ matrices[len(families) :]
-        return result if vectors.ndim == 3 else result[:, 0]
+        result[singles] = alone
+        return result.reshape(shape)
 
     def times(self, vectors: Floats) -> Floats:
         """Multiply vectors [cell, column] or [cell, vector, column]."""
-        return self._multiply(vectors, np.swapaxes(self.stored, 1, 2))
+        return self._multiply(vectors, False)
 
     def transposed_times(self, vectors: Floats) -> Floats:
-        return self._multiply(vectors, self.stored)
+        return self._multiply(vectors, True)
+
+    def both_ways(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """`times` x and `transposed_times` u, for one vector each."""
+        if self._congruence.families:
+            return self.times(x), self.transposed_times(u)
+        y, v = (np.asarray(each)[:, 0] for each in self._of_singles(x[:, None], u[:, None]))
+        return y, v

@@ -37,7 +37,7 @@ def compiled[T](signature: str, build: Callable[[dict[str, Any]], T]) -> T:
         sysconfig.get_config_var("CFLAGS"),
     )
     entry = cache_folder() / hashlib.sha256(f"{signature}{toolchain}".encode()).hexdigest()[:24]
-    options = {"cffi_extra_compile_args": ["-O1", "-g0"], "timeout": 1}
+    options = {"cffi_extra_compile_args": ["-O1", "-g0", "-fno-math-errno"], "timeout": 1}
     if any(entry.glob("*.cached")):
         try:
             return build(options | {"cache_dir": entry})

@@ -68,18 +68,23 @@ def function(name: str, symbol: str) -> Callable[..., None]:
             return value
         if not isinstance(value, np.ndarray):
             return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_long(value)
-        assert value.flags.c_contiguous and value.dtype in (np.float64, np.int64)
+        assert value.flags.c_contiguous and value.dtype in (
+            np.float64,
+            np.float32,
+            np.int64,
+            np.int32,
+        )
         return ctypes.c_void_p(value.ctypes.data)
 
     return lambda *arguments: routine(*map(converted, arguments))
 
 
 @cache
-def gemm() -> ctypes.c_void_p:
-    """SciPy's dgemm, which it exports for compiled code."""
+def gemm(letter: str = "d") -> ctypes.c_void_p:
+    """SciPy's dgemm or sgemm, which it exports for compiled code."""
     from scipy.linalg import cython_blas
 
-    capsule, api = cython_blas.__pyx_capi__["dgemm"], ctypes.pythonapi
+    capsule, api = cython_blas.__pyx_capi__[f"{letter}gemm"], ctypes.pythonapi
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)

@@ -161,27 +161,51 @@ void condense(Gemm *gemm, long count, const long *cells, const long *family, lon
     free(full);
 }
 
-/* Adds one block of each symmetric matrix, times x, to y. `places` has each cell's entries of those.
- * Only the rows [first, last) are read. With `transposed` they act as columns. */
+static inline double dot(long n, const double *restrict a, const double *restrict b) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (long j = 0; j < n; j++) sum += a[j] * b[j];
+    return sum;
+}
+
+static inline void add(long n, double factor, const double *restrict a, double *restrict sum) {
+    for (long j = 0; j < n; j++) sum[j] += factor * a[j];
+}
+
+/* The processor's own guess at what is read next keeps up with neither short rows nor gaps. */
+static inline void fetch(long n, const double *a) {
+    for (long j = 0; j < n + 7; j += 8) __builtin_prefetch(a + j);
+}
+
+/* y = A x and v = A^T u for each cell's matrix and `vectors` vectors. Either pair may be null. */
+void multiply(long count, long rows, long columns, long vectors, const double *matrices,
+              const double *x, double *y, const double *u, double *v) {
+    if (v) memset(v, 0, count * vectors * columns * sizeof *v);
+    for (long cell = 0; cell < count; cell++)
+        for (long i = 0; i < rows; i++) {
+            const double *row = matrices + (cell * rows + i) * columns;
+            fetch(columns - 7, row + 512);
+            for (long k = cell * vectors; k < (cell + 1) * vectors; k++) {
+                if (y) y[k * rows + i] = dot(columns, row, x + k * columns);
+                if (v) add(columns, u[k * rows + i], row, v + k * columns);
+            }
+        }
+}
+
+/* Adds a block of each matrix, or its transpose, times x to y. `places` has each cell's entries of
+ * those. The block has the rows [first, last) and the columns [start, stop). */
 void apply(long count, long n, long first, long last, long start, long stop, long transposed,
            const long *places, const double *matrices, const double *x, double *y) {
-    double *restrict own = malloc(n * sizeof *own);
+    double *own = malloc(n * sizeof *own);
     for (long cell = 0; cell < count; cell++) {
         const long *at = places + cell * n;
-        const double *restrict matrix = matrices + cell * n * n;
-        for (long i = first; i < last && cell + 1 < count; i++)
-            for (long j = start; j < stop; j += 8) __builtin_prefetch(matrix + (n + i) * n + j);
         for (long j = start; j < stop; j++) own[j] = transposed ? 0 : x[at[j]];
-        for (long i = first; i < last; i++)
-            if (transposed) {
-                double value = x[at[i]];
-                for (long j = start; j < stop; j++) own[j] += value * matrix[i * n + j];
-            } else {
-                double sum = 0;
-#pragma omp simd reduction(+ : sum)
-                for (long j = start; j < stop; j++) sum += matrix[i * n + j] * own[j];
-                y[at[i]] += sum;
-            }
+        for (long i = first; i < last; i++) {
+            const double *row = matrices + (cell * n + i) * n + start;
+            fetch(stop - start, row + (n < 40 ? 2 : 1) * n * n);
+            if (transposed) add(stop - start, x[at[i]], row, own + start);
+            else y[at[i]] += dot(stop - start, row, own + start);
+        }
         for (long j = start; j < stop && transposed; j++) y[at[j]] += own[j];
     }
     free(own);

@@ -77,7 +77,7 @@ class Condensation:
         changed = np.flatnonzero(is_changed := moved | switching | self._was_switching)
         self._was_switching, self._assembled_p[changed] = switching, p[changed]
         mechanical_rate = blocks.strain_work.transposed_times(self._stress_per_q)
-        self._primal_rate = np.dstack([mechanical_rate, potential_rate])
+        self._primal_rate = np.concatenate([mechanical_rate, potential_rate], axis=2)
         potential, response = self._spaces.potential.columns, equations.slope_from(response)
         kept = np.flatnonzero(~is_changed)
         self._primal_rate[kept, :, potential] += (

@@ -132,8 +132,9 @@ class Equations:
     def _field_rows(self, state: State, conjugates: Floats, own: Floats) -> State:
         mechanical, work = self.spaces.mechanical, self.blocks.strain_work
         stress, potential = self._integrate(conjugates)
-        stress += work.times(state.primal[:, mechanical])
-        primal = np.hstack([work.transposed_times(state.stress), potential])
+        strains, forces = work.both_ways(state.primal[:, mechanical], state.stress)
+        stress += strains
+        primal = np.hstack([forces, potential])
         self.springs.add_product(state.primal, primal)
         multipliers = np.zeros_like(state.multipliers)  # this rank's share
         for constraint in self._constraints:

@@ -7,6 +7,7 @@ from ferrofenics import native
 from ferrofenics.arrays import Floats, Mask, batches, times
 from ferrofenics.problem.problem import Problem
 from ferrofenics.system.linear.matrix import CondensedMatrix, scaled_constraints
+from ferrofenics.system.linear.supernodal import Block
 from ferrofenics.system.numbering import Scaling
 
 
@@ -60,18 +61,19 @@ class CellSum:
     def charges(self, motion: Floats) -> Floats:
         return self._coupled(motion, ~self.is_potential, False)
 
-    def stiffness(self) -> PETSc.Mat:
+    def stiffness(self) -> Block:
         """The block of all unknowns but the potential."""
         dofs, constraints = self._mechanical, self._supports.constraints
-        block = CondensedMatrix(self._spaces, self.numbering.of_block(electric=False), constraints)
+        numbering = self.numbering.of_block(electric=False)
+        block = CondensedMatrix(self._spaces, numbering, constraints)
         block.reset(self.scaling, self.scaling.owned_held[~self.is_potential])
         cells, matrices = np.arange(len(self._matrices)), self._matrices[:, dofs, dofs]
         for batch in batches(len(cells), 2 * matrices.shape[1] ** 2):
             block.add_cells(cells[batch], matrices[batch], dofs)
         block.petsc.assemble()
-        return block.petsc
+        return Block(block.petsc, numbering)
 
-    def dielectric(self) -> PETSc.Mat:
+    def dielectric(self) -> Block:
         """An empty block for the potential. It is filled often, so PETSc notes where entries go."""
         numbering = self.numbering.of_block(electric=True)
         numbers, own = (
@@ -85,7 +87,7 @@ class CellSum:
         block.setPreallocationCOO(*(np.append(each, own).astype(PETSc.IntType) for each in places))
         block.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         block.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        return block
+        return Block(block, numbering)
 
     def fill_dielectric(self, block: PETSc.Mat) -> None:
         own = self._matrices[:, self._electric, self._electric]

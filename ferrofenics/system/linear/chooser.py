@@ -82,7 +82,9 @@ class LinearSolver:
             cells = CellSum(problem, scaling, matrices)
             stiffness = cells.stiffness()
             if method == "iterative":
-                inverse = TwoLevel(stiffness, problem.spaces, scaling, ~cells.is_potential, context)
+                inverse = TwoLevel(
+                    stiffness.matrix, problem.spaces, scaling, ~cells.is_potential, context
+                )
             else:
                 inverse = factorised(stiffness, context, self._slenderness < _STOUT)
         limit = _ITERATION_LIMITS[method] if self._methods[1:] else _LAST_RESORT_LIMIT

@@ -4,6 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.system.linear.factors import Context, Factors
+from ferrofenics.system.linear.supernodal import Block, Supernodal, suits
 
 # In compact parts, multigrid and factors take the same time at about this many unknowns.
 _LARGE = 20_000
@@ -27,9 +28,12 @@ _DEFAULTS = {
 class Dielectric:
     """Cells that are not convex can make the block indefinite. Multigrid then stalls."""
 
-    def __init__(self, matrix: PETSc.Mat, context: Context, may_iterate: bool) -> None:
-        self._matrix, self._context = matrix, context
-        self._factors: Factors | None = None
+    def __init__(self, block: Block, context: Context, may_iterate: bool) -> None:
+        self._block, self._context, matrix = block, context, block.matrix
+        self._quick: Supernodal | None = None
+        self._pivoted: Factors | None = None
+        self._factors: Factors | Supernodal | None = None  # the one in use
+        self._suits = bool(matrix.getSize()[0]) and suits(block, context, "potential_")
         self._is_factorised = False
         self._multigrid: PETSc.KSP | None = None
         if may_iterate and matrix.getSize()[0] > _LARGE:
@@ -41,10 +45,16 @@ class Dielectric:
 
     def _factorise(self) -> bool:
         self._context.effort.potential_factorisations += 1
-        self._factors = self._factors or Factors(
-            self._matrix, self._context, "potential_", single=True
-        )
-        self._is_factorised = self._factors.renew()
+        if self._suits:
+            self._factors = self._quick = self._quick or Supernodal(
+                self._block, self._context, True
+            )
+            self._is_factorised = self._quick.renew()
+        if not (self._suits and self._is_factorised):
+            self._factors = self._pivoted = self._pivoted or Factors(
+                self._block.matrix, self._context, "potential_"
+            )
+            self._is_factorised = self._pivoted.renew()
         return self._is_factorised
 
     def renew(self) -> bool:
@@ -68,6 +78,6 @@ class Dielectric:
             solution.array[:] = np.nan
 
     def destroy(self) -> None:
-        for each in (self._multigrid, self._factors):
+        for each in (self._multigrid, self._quick, self._pivoted):
             if each is not None:
                 each.destroy()

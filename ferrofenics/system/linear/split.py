@@ -14,6 +14,7 @@ from ferrofenics.arrays import Floats
 from ferrofenics.system.linear.by_cell import CellSum
 from ferrofenics.system.linear.dielectric import Dielectric
 from ferrofenics.system.linear.factors import Context, Factors
+from ferrofenics.system.linear.supernodal import Block, Supernodal, suits
 
 _SMALLEST_REDUCTION = 1e-10
 _RESTART = 100
@@ -29,19 +30,27 @@ class Inverse(Protocol):
     def destroy(self) -> None: ...
 
 
-def factorised(stiffness: PETSc.Mat, context: Context, try_single: bool) -> Factors | None:
+def _is_accurate(stiffness: PETSc.Mat, inverse: Inverse) -> bool:
+    (solution, right), error = stiffness.createVecs(), stiffness.createVecRight()
+    right.array[:] = np.sin(np.arange(*stiffness.getOwnershipRange()) ** 2.0)
+    inverse.apply(right, solution)
+    inverse.apply(right - stiffness * solution, error)
+    return bool(error.norm() < _SINGLE_ERROR * solution.norm())
+
+
+def factorised(stiffness: Block, context: Context, try_single: bool) -> Inverse | None:
     """Single precision halves the memory and the time of a solve. None if it is singular."""
-    if try_single:
-        factors = Factors(stiffness, context, "stiffness_", single=True)
-        if factors.renew():
-            (solution, right), error = stiffness.createVecs(), stiffness.createVecRight()
-            right.array[:] = np.sin(np.arange(*stiffness.getOwnershipRange()) ** 2.0)
-            factors.apply(right, solution)
-            factors.apply(right - stiffness * solution, error)
-            if error.norm() < _SINGLE_ERROR * solution.norm():
-                return factors
+    factors: Factors | Supernodal
+    is_own = suits(stiffness, context, "stiffness_")
+    for single in [True] * try_single + [False] * is_own:
+        if is_own:
+            factors = Supernodal(stiffness, context, single)
+        else:
+            factors = Factors(stiffness.matrix, context, "stiffness_", single)
+        if factors.renew() and _is_accurate(stiffness.matrix, factors):
+            return factors
         factors.destroy()
-    factors = Factors(stiffness, context, "stiffness_")
+    factors = Factors(stiffness.matrix, context, "stiffness_")
     return factors if factors.renew() else None
 
 
@@ -53,7 +62,7 @@ class _Preconditioner:
     ) -> None:
         self._cells, self.stiffness, self._context = cells, stiffness, context
         self._block, comm = cells.dielectric(), cells.numbering.comm
-        self._charge, self._potential = self._block.createVecs()
+        self._charge, self._potential = self._block.matrix.createVecs()
         sizes = (int((~cells.is_potential).sum()), PETSc.DECIDE)
         self._force, self._motion = (PETSc.Vec().createMPI(sizes, comm=comm) for _ in range(2))
         self.dielectric = Dielectric(self._block, context, may_iterate)
@@ -62,7 +71,7 @@ class _Preconditioner:
         if not self._charge.getSize():
             return True
         with self._context.stopwatch.phase("factorisation"):
-            self._cells.fill_dielectric(self._block)
+            self._cells.fill_dielectric(self._block.matrix)
         return self.dielectric.renew()
 
     def _potential_of(self, charges: Floats) -> Floats:
