@@ -3,6 +3,8 @@ from petsc4py import PETSc
 
 from ferrofenics import FerrofenicsError, environment
 
+from helpers import ROOT, cli
+
 
 @pytest.mark.parametrize(
     ("line", "file"),
@@ -28,3 +30,13 @@ def test_an_old_petsc_is_refused(monkeypatch):
     monkeypatch.setattr(environment, "_OLDEST_PETSC", (3, PETSc.Sys.getVersion()[1] + 1))
     with pytest.raises(FerrofenicsError, match="or newer is needed"):
         environment.require_dolfinx()
+
+
+def test_nothing_is_compiled_after_the_compile_command(tmp_path):
+    """Whatever the order in which a run needs its laws."""
+    cli("compile")
+    quartz = 'materials.ceramic={preset="quartz",regions=["body"]}'
+    for index, settings in enumerate(([quartz.replace("quartz", "soft_pzt")], [quartz], [])):
+        short = ["mesh.parameters={nx=2,ny=1,nz=1}", "stages.0.steps=1", *settings]
+        arguments = ("run", ROOT / "benchmarks/cases/beam.toml", "--output", tmp_path / str(index))
+        cli(*arguments, "--set", *short, "stages.0.traction.right=[0,1,0]", env={"CC": "false"})

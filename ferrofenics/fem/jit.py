@@ -20,6 +20,8 @@ import ufl
 from ferrofenics.environment import cache_folder
 from ferrofenics.errors import FerrofenicsError
 
+_FLAGS = ["-O1", "-g0", "-fno-math-errno"]
+
 
 def _private_folder() -> Path:
     try:
@@ -35,9 +37,10 @@ def compiled[T](signature: str, build: Callable[[dict[str, Any]], T]) -> T:
         [module.__version__ for module in (dolfinx, ffcx, ufl)],
         sys.version,
         sysconfig.get_config_var("CFLAGS"),
+        _FLAGS,
     )
     entry = cache_folder() / hashlib.sha256(f"{signature}{toolchain}".encode()).hexdigest()[:24]
-    options = {"cffi_extra_compile_args": ["-O1", "-g0", "-fno-math-errno"], "timeout": 1}
+    options = {"cffi_extra_compile_args": _FLAGS, "timeout": 1}
     if any(entry.glob("*.cached")):
         try:
             return build(options | {"cache_dir": entry})

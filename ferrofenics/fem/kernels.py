@@ -18,7 +18,7 @@ from ffcx.naming import compute_signature
 from ferrofenics.arrays import Floats, flatten
 from ferrofenics.fem.jit import compiled
 from ferrofenics.fem.laws.flow import population_equations, slope_ahead
-from ferrofenics.fem.laws.law import TINY, Expr, Law
+from ferrofenics.fem.laws.law import TINY, Expr, Law, named
 
 # Tensor indices of the stress components. In 2D the last two vanish and are left out.
 COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
@@ -64,7 +64,7 @@ def _taylor_coefficients(
 ) -> tuple[Expr, Expr, Expr]:
     """h, dh/dz and d2h/dz2 at z = 0."""
     count = stress_count(dim)
-    z = ufl.variable(ufl.zero(count + dim))
+    z = named(ufl.zero(count + dim), "z")
     entries = {frozenset(pair): z[index] for index, pair in enumerate(COMPONENTS[:count])}
     stress = ufl.as_matrix(
         [[entries.get(frozenset((i, j)), 0) for j in range(3)] for i in range(3)]
@@ -91,7 +91,7 @@ def moduli_rate_kernel(law: Law, dim: int) -> Kernel:
     """(constants, q) -> the derivatives of g by q, and of the stress-field block of H by p."""
 
     def rates(constants: Expr, q: Expr) -> tuple[Expr, Expr]:
-        q = ufl.variable(q)
+        q = named(q, "q")
         _, gradient, hessian = _taylor_coefficients(law, dim, constants, q)
         by_q = ufl.diff(_coupling_block(hessian, dim), q)
         by_p = [by_q[index] for index in np.ndindex(stress_count(dim), dim, dim)]
@@ -114,7 +114,7 @@ def slope_kernel(law: Law, dim: int) -> Kernel:
             coupled = (coupling[a, k] * products[a * dim + k] for a, k in np.ndindex(count, dim))
             return h + ufl.dot(gradient, mean) + sum(coupled)
 
-        q, driving = ufl.variable(q), ufl.variable(driving)
+        q, driving = named(q, "q"), named(driving, "driving")
         slope = slope_ahead(mean_enthalpy, q, driving)
         return [slope, ufl.diff(slope, q), ufl.diff(slope, driving)]
 
@@ -128,7 +128,7 @@ def population_kernel(size: int) -> Kernel:
     """The arguments of `population_equations` -> those, and the entries of their Jacobian."""
 
     def equations(y: Expr, q_old: Expr, slope: Expr, threshold: Expr, *flow: Expr) -> list[Expr]:
-        y, slope = ufl.variable(y), ufl.variable(slope)
+        y, slope = named(y, "y"), named(slope, "slope")
         rows = population_equations(y, q_old, slope, threshold[0], *flow)
         by_y, first, second = ufl.diff(rows, y), range(size), range(size, 2 * size)
         slip, ball = [2 * size] * size, [2 * size + 1] * size

@@ -132,4 +132,6 @@ def test_any_value_is_accepted_or_refused_in_words(key, value):
 def test_the_common_units_are_those_of_pint():
     for si_unit, factors in units._COMMON.items():
         for unit, factor in factors.items():
-            assert factor == pytest.approx(units.by_pint(unit, si_unit), rel=1e-13, abs=0)
+            assert factor == pytest.approx(
+                units.by_pint(unit, si_unit), rel=1e-10, abs=0
+            )  # eps0 has 11 digits

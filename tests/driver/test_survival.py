@@ -182,8 +182,8 @@ def test_a_signal_stops_cleanly_and_other_ranks_resume(
 
 def test_sigterm_before_the_first_step(case, tmp_path):
     script = (
-        "import os, signal, sys, pint\n"
-        "pint.UnitRegistry.parse_units = lambda *_: os.kill(os.getpid(), signal.SIGTERM)\n"
+        "import os, signal, sys, tomllib\n"
+        "tomllib.loads = lambda *_: os.kill(os.getpid(), signal.SIGTERM)\n"
         "from ferrofenics.cli import main; sys.exit(main())"
     )
     result = python("-c", script, "run", case, "--output", tmp_path)

@@ -243,9 +243,11 @@ def test_a_plate_of_one_layer_bends_as_a_beam(shape, order, aspect):
 def test_cells_that_would_lock_get_order_2_or_a_warning(shape):
     assert cantilever_error(shape, 10) < 0.01
     part = block(shape, [10, 1, 1][: dimension(shape)], [100, 1, 10][: dimension(shape)])
-    (warning,) = simulate(part, STEEL, [{"steps": 1}], model={"order": 1}).warnings
-    assert "lock" in warning
-    assert "model.order" in warning
+    load = {"steps": 1, "traction": {"right": [0, 1.0, 0]}}
+    sections = {"model": {"order": 1}, "supports": {"left": "clamp"}, "probes": {"tip": "right"}}
+    list((simulation := simulate(part, STEEL, [load], **sections)).steps())
+    simulation.estimated_error()
+    assert "too coarse" in simulation.error_warnings()[0]
 
 
 def test_round_off_does_not_make_a_thin_plate_depend_on_its_numbering():

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import ufl
 from ufl import dot
 
-from ferrofenics.fem.laws.law import TINY, Expr
+from ferrofenics.fem.laws.law import TINY, Expr, named
 
 # A saturated cell that does not switch has no unique lambda_S. This compliance picks one, at the
 # price of |q| = 1 + ETA * lambda_S.
@@ -24,7 +24,7 @@ def slope_ahead(enthalpy: Callable[[Expr, Expr], Expr], q: Expr, driving: Expr) 
     shift = ufl.as_vector([*driving, *[0] * (len(q) - len(driving))])
     # The kink is rounded off only in cells that do not switch, so it changes no solution.
     kink = (LOOK_AHEAD * (1 - dot(driving, driving)) / 2) ** 2 + TINY
-    ahead = ufl.variable(q + LOOK_AHEAD * shift)
+    ahead = named(q + LOOK_AHEAD * shift, "ahead")
     return ufl.diff(enthalpy(ahead, kink), ahead)
 
 

@@ -4,6 +4,7 @@ Stress is a 3x3 tensor, and fields and polarizations are 3-vectors, also in 2D. 
 but the inner variables are pure numbers within the unit ball.
 """
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,11 @@ type Expr = Any  # ufl.core.expr.Expr gets its operators at import time, unseen 
 
 # Keeps square roots and quotients differentiable at the origin.
 TINY = 1e-40
+
+
+def named(value: Expr, name: str) -> Expr:
+    """As `ufl.variable`. That one counts its calls, so cached code would not be found again."""
+    return ufl.classes.Variable(ufl.as_ufl(value), ufl.classes.Label(zlib.crc32(name.encode())))
 
 
 @dataclass(frozen=True, eq=False)
