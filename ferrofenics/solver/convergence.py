@@ -12,6 +12,7 @@ _EPS = float(np.finfo(float).eps)
 _ILL_CONDITIONED = 1e-5
 _ROUGH_REDUCTION = 0.1
 _LOOSEST_LINEAR_SOLVE = 0.03
+_LEAP = 2.0
 
 
 class Monitor:
@@ -40,6 +41,17 @@ class Monitor:
         """Of the first residual."""
         first, last = (self.residuals[0], self.residuals[-1]) if self.residuals else (0, 0)
         return last / first if last < first else 1.0
+
+    @property
+    def distance(self) -> float:
+        """The residual, as a share of the norm of a saturated polarization."""
+        return self.residuals[-1] / self._remanent if self.residuals and self._remanent else 0.0
+
+    def overshoots(self, residual: float) -> bool:
+        """Semismooth Newton is not monotone, so only a leap counts."""
+        if self.ill_conditioned or not (self._remanent and self.residuals):
+            return False
+        return residual > _LEAP * max(self.residuals[-2:]) + 1e-6 * self._remanent
 
     def judge(self, at: Evaluation, residual: float) -> int:
         if not np.isfinite(residual):

@@ -1,9 +1,11 @@
-"""Keeps Newton's step short in cells whose enthalpy is not convex.
+"""Keeps Newton's step short far from the solution, and in cells whose enthalpy is not convex.
 
 Under tension, the remanent strain gives the enthalpy a negative curvature in p. Among thousands of
 cells, some then lie where the Jacobian is nearly singular, and their step throws the others off.
-Each gets its negative curvature back, in the Jacobian alone. That share fades with the residual,
-so the convergence stays quadratic, and the solution is that of the unaltered equations.
+Each gets its negative curvature back. In a ceramic that hardly hardens, whole zones also flip to
+and fro between iterations, so all cells are stiffened a little, as by Levenberg and Marquardt.
+Both act in the Jacobian alone and fade with the residual, so the convergence stays quadratic, and
+the solution is that of the unaltered equations.
 """
 
 from dataclasses import replace
@@ -13,8 +15,10 @@ import numpy as np
 from ferrofenics.arrays import Floats, transposed
 from ferrofenics.system.equations import Evaluation
 
+_MOST_STIFFENING = 0.2  # of the limit
 
-def damped(at: Evaluation, limit: Floats, share: float) -> Evaluation:
+
+def damped(at: Evaluation, limit: Floats, share: float, distance: float) -> Evaluation:
     """`limit` bounds each cell's damping, since the kink at p = 0 has any curvature."""
     jacobian = at.switching_jacobian
     layout, dim = jacobian.layout, jacobian.layout.dim
@@ -27,6 +31,7 @@ def damped(at: Evaluation, limit: Floats, share: float) -> Evaluation:
     lowest = np.linalg.eigvalsh((hessian + transposed(hessian)) / 2)[:, 0] + hardening
     damping = np.zeros_like(limit)
     damping[cells, :dim] = share * np.clip(-lowest[:, None], 0, limit[cells, :dim])
+    damping += min(distance, _MOST_STIFFENING) * limit
     return replace(
         at, switching_jacobian=replace(jacobian, slope=jacobian.slope.stiffened(damping))
     )

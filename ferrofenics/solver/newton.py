@@ -24,6 +24,7 @@ from ferrofenics.timing import Stopwatch
 
 _Reason = PETSc.SNES.ConvergedReason
 _LONGEST_CORRECTION = 40
+_SHORTENINGS = (1.0, 0.3, 0.3)  # applied in turn to a step that overshoots
 _TINY = 1e-300  # a tolerance of 0 would ask for a direct solve
 
 
@@ -116,6 +117,10 @@ class Newton:
     def _residual_vector(self, rows: State) -> Floats:
         return self._scaling.residual_vector(replace(rows, primal=rows.primal - self._task.loads))
 
+    def _residual_norm(self) -> float:
+        residual = self._residual_vector(self._current.residual)
+        return float(np.sqrt(total(self._comm, residual @ residual)))
+
     def _evaluate_projected(self, state: State) -> Evaluation:
         """Replace the switching unknowns of `state` by ones that fulfil the KKT conditions."""
         equations, q_old = self._equations, self._task.q_old
@@ -140,9 +145,10 @@ class Newton:
         residual.array[:] = self._residual_vector(self._evaluate_at(x.array_r).residual)
 
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
-        at = damped(self._evaluate_at(x.array_r), self._stiffness, self._monitor.share_left)
+        at, monitor = self._evaluate_at(x.array_r), self._monitor
+        at = damped(at, self._stiffness, monitor.share_left, monitor.distance)
         self._operator.linearise(at, frozen=False)
-        if self._monitor.ill_conditioned:
+        if monitor.ill_conditioned:
             self._iterate_on_whole_system()
 
     def _iterate_on_whole_system(self) -> None:
@@ -168,8 +174,12 @@ class Newton:
 
     def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """SNES goes on to x - step. Alter the step so that it lands on the projected point."""
-        state = self._start.plus(1.0, self._scaling.change(x.array_r - step.array_r))
-        self._current = self._evaluate_projected(state)
+        for shortening in _SHORTENINGS:
+            step.scale(shortening)
+            state = self._start.plus(1.0, self._scaling.change(x.array_r - step.array_r))
+            self._current = self._evaluate_projected(state)
+            if not self._monitor.overshoots(self._residual_norm()):
+                break
         landing = self._scaling.switching_part(state.switching - self._start.switching)
         self._scaling.split(step.array)[3][:] = self._scaling.split(x.array_r)[3] - landing
         self._evaluated_x = x.array_r - step.array_r
@@ -222,10 +232,7 @@ class Newton:
         if (reason := self._snes.getConvergedReason()) < 0:
             return reason
         if self._judged is not self._evaluate_at(x.array_r):
-            residual = self._residual_vector(self._current.residual)
-            self._test(
-                self._snes, 0, (0, 0, float(np.sqrt(total(self._comm, residual @ residual))))
-            )
+            self._test(self._snes, 0, (0, 0, self._residual_norm()))
         if self._verdict == _Reason.ITERATING and iterations >= self.max_iterations:
             return _Reason.DIVERGED_MAX_IT
         return self._verdict
