@@ -1,5 +1,6 @@
 """Checks of the installation, and of the way the program was started."""
 
+import ctypes
 import importlib.util
 import os
 import platform
@@ -27,6 +28,15 @@ def use_one_thread() -> None:
     """Ranks already fill the cores. This must come before NumPy is imported."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+def keep_freed_memory() -> None:
+    """glibc hands NumPy's temporaries back to the kernel, and each then costs its page faults."""
+    trim_threshold, mmap_threshold = -1, -3  # of malloc.h
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 2**27)
+        mallopt(mmap_threshold, 2**25)
 
 
 def require_dolfinx() -> None:

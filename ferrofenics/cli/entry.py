@@ -15,6 +15,7 @@ from ferrofenics.cli.progress import warn
 
 def main(words: Sequence[str] | None = None) -> int:
     environment.use_one_thread()
+    environment.keep_freed_memory()
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     failures = None
     try:

@@ -5,16 +5,19 @@ constant in a cell, so a cell needs the law once, not at every quadrature point.
 depend on the cell type, the order or any material value.
 """
 
+import ctypes
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 import ufl
+from basix.ufl import element
+from dolfinx.jit import ffcx_jit
 from ffcx.naming import compute_signature
 
+from ferrofenics import native
 from ferrofenics.arrays import Floats, flatten
 from ferrofenics.fem.jit import compiled
 from ferrofenics.fem.laws.flow import population_equations, slope_ahead
@@ -22,7 +25,6 @@ from ferrofenics.fem.laws.law import TINY, Expr, Law, named
 
 # Tensor indices of the stress components. In 2D the last two vanish and are left out.
 COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
-_BATCH = 2048
 
 
 def stress_count(dim: int) -> int:
@@ -30,32 +32,30 @@ def stress_count(dim: int) -> int:
 
 
 class Kernel:
-    """A UFL function of plain vectors, evaluated on a stand-in mesh with one cell per row."""
+    """A UFL function of plain vectors. They are the one coefficient of a stand-in cell."""
 
     def __init__(self, sizes: Sequence[int], function: Callable[..., Sequence[Expr]]) -> None:
-        self._mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, _BATCH)
-        space = dolfinx.fem.functionspace(self._mesh, ("DG", 0, (sum(sizes),)))
-        self._inputs = dolfinx.fem.Function(space)
-        self._rows = np.array(space.dofmap.list[:, 0])
-        slots = iter(self._inputs)
+        mesh = ufl.Mesh(element("Lagrange", "interval", 1, shape=(1,)))
+        space = ufl.FunctionSpace(mesh, element("DG", "interval", 0, shape=(sum(sizes),)))
+        slots = iter(ufl.Coefficient(space))
         outputs = function(*(ufl.as_vector([next(slots) for _ in range(n)]) for n in sizes))
-        self._shapes = [output.ufl_shape for output in outputs]
+        self._inputs, self._shapes = sum(sizes), [output.ufl_shape for output in outputs]
+        self._ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])
         flat = ufl.as_vector([out[i] for out in outputs for i in np.ndindex(out.ufl_shape)])
-        point = np.zeros((1, 1))
-        self._expression = compiled(
-            compute_signature([(flat, point)], ""),
-            lambda options: dolfinx.fem.Expression(flat, point, jit_options=options),
+        at_point = (flat, np.zeros((1, 1)))
+        expression, self._module, _ = compiled(
+            compute_signature([at_point], "rows"),
+            lambda options: ffcx_jit(MPI.COMM_SELF, at_point, jit_options=options),
         )
+        address = self._module.ffi.cast("uintptr_t", expression.tabulate_tensor_float64)
+        self._routine = ctypes.c_void_p(int(address))
 
     def __call__(self, *inputs: Floats) -> list[Floats]:
-        table = np.hstack([flatten(each) for each in inputs])
-        values = np.zeros((len(table), 1, self._expression.value_size))
-        for start in range(0, len(table), _BATCH):
-            rows = table[start : start + _BATCH]
-            self._inputs.x.array.reshape(_BATCH, -1)[self._rows[: len(rows)]] = rows
-            self._expression.eval(self._mesh, np.arange(len(rows)), values[start : start + _BATCH])
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])
-        parts = np.split(values[:, 0], ends[:-1], axis=1)
+        table = np.ascontiguousarray(np.hstack([flatten(each) for each in inputs]), dtype=float)
+        assert table.shape[1] == self._inputs
+        values = np.empty((len(table), width := int(self._ends[-1])))
+        native.function("rows", "evaluate")(self._routine, *table.shape, width, table, values)
+        parts = np.split(values, self._ends[:-1], axis=1)
         return [x.reshape(len(table), *s) for x, s in zip(parts, self._shapes, strict=True)]
 
 
@@ -101,9 +101,9 @@ def moduli_rate_kernel(law: Law, dim: int) -> Kernel:
 
 
 @cache
-def slope_kernel(law: Law, dim: int) -> Kernel:
-    """(constants, q, force on p, mean z, mean stress x E) -> the mean dh/dq, and its derivatives
-    by q and by that force. Of H, only the stress-field block may depend on q.
+def slope_kernel(law: Law, dim: int, derived: bool) -> Kernel:
+    """(constants, q, force on p, mean z, mean stress x E) -> the mean dh/dq, and if `derived`
+    its derivatives by q and by that force. Of H, only the stress-field block may depend on q.
     """
     count = stress_count(dim)
 
@@ -116,7 +116,7 @@ def slope_kernel(law: Law, dim: int) -> Kernel:
 
         q, driving = named(q, "q"), named(driving, "driving")
         slope = slope_ahead(mean_enthalpy, q, driving)
-        return [slope, ufl.diff(slope, q), ufl.diff(slope, driving)]
+        return [slope, *(ufl.diff(slope, each) for each in (q, driving) if derived)]
 
     return Kernel(
         (len(law.constants._fields), law.size(dim), dim, count + dim, count * dim), slopes
@@ -157,5 +157,6 @@ def compile_kernels(laws: Collection[Law], dim: int) -> None:
         moduli_kernel(law, dim)
         if law.switching:
             moduli_rate_kernel(law, dim)
-            slope_kernel(law, dim)
+            slope_kernel(law, dim, True)
+            slope_kernel(law, dim, False)
             population_kernel(law.size(dim))

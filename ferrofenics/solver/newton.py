@@ -127,7 +127,7 @@ class Newton:
         with self._stopwatch.phase("residual"):
             samples = equations.sample(state)
         with self._stopwatch.phase("cell equations"), np.errstate(all="ignore"):
-            slope = equations.slope(state, samples, self._drag).value
+            slope = equations.slope(state, samples, self._drag, derived=False).value
             stiffness = (1 + self._task.viscosity) * self._stiffness
             project(self._layout, state.switching, slope, stiffness, q_old)
         with self._stopwatch.phase("residual"):

@@ -120,9 +120,11 @@ class Equations:
         products = transposed(weighted[..., :count]) @ z[..., count:]
         return Samples(z, np.einsum("cqz->cz", weighted), products)
 
-    def slope(self, state: State, samples: Samples, drag: Drag | None) -> switching.Slope:
+    def slope(
+        self, state: State, samples: Samples, drag: Drag | None, derived: bool = True
+    ) -> switching.Slope:
         found = switching.slope_of(
-            self.materials, state.switching, samples.mean, samples.mean_products
+            self.materials, state.switching, samples.mean, samples.mean_products, derived
         )
         if drag is None:
             return found

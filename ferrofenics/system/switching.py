@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, dot, inverses, times, transposed
+from ferrofenics.arrays import Floats, dot, flatten, inverses, times, transposed
 from ferrofenics.fem.kernels import population_kernel, slope_kernel
 from ferrofenics.fem.populations import Populations
 from ferrofenics.problem.materials import CellMaterials
@@ -31,20 +31,22 @@ class Slope:
         return replace(self, value=self.value + force, by_q=by_q)
 
 
-def slope_of(materials: CellMaterials, unknowns: Floats, mean: Floats, products: Floats) -> Slope:
-    """With a row for each cell that switches."""
+def slope_of(
+    materials: CellMaterials, unknowns: Floats, mean: Floats, products: Floats, derived: bool
+) -> Slope:
+    """With a row for each cell that switches. Unless `derived`, the derivatives are left at 0."""
     layout = materials.populations
     count, size, dim = len(layout.cells), layout.size, layout.dim
-    totals = layout.totals(unknowns, slice(0, size + dim))
+    totals, energy = layout.totals(unknowns, slice(0, size + dim)), layout.energy[:, None]
     value, by_q, by_driving = (np.zeros((count, size, *more)) for more in ((), (size,), (dim,)))
     for law, cells in materials.laws.items():
         if law.switching and cells.any():
             rows, slots = np.flatnonzero(cells[layout.cells])[:, None], layout.slots_of(law)
-            inputs = (totals[:, slots], totals[:, size:], mean, products)
-            found = slope_kernel(law, dim)(materials.constants[law], *(x[cells] for x in inputs))
-            value[rows, slots], by_driving[rows, slots] = found[0], found[2]
-            by_q[rows[..., None], slots[:, None], slots] = found[1]
-    energy = layout.energy[:, None]
+            inputs = np.hstack([totals[:, slots], totals[:, size:], mean, flatten(products)])
+            found = slope_kernel(law, dim, derived)(materials.constants[law], inputs[cells])
+            value[rows, slots] = found[0]
+            if derived:
+                by_q[rows[..., None], slots[:, None], slots], by_driving[rows, slots] = found[1:]
     return Slope(value / energy, by_q / energy[..., None], by_driving / energy[..., None])
 
 
