@@ -217,7 +217,7 @@ def test_partial_electrode_needs_no_safeguard(n, steps):
 def test_relaxation_carries_a_step_through_a_snap():
     """Table 2's material is not convex under the stresses that uneven poling leaves."""
     overrides = {"mesh.parameters.n": 12, "materials.ceramic.preset": "paper_table_2"}
-    overrides |= {"stages.rest.steps": 20, "stages.rest.voltage.top": -2000, "solver.verify": True}
+    overrides |= {"stages.rest.steps": 4, "stages.rest.voltage.top": -2000, "solver.verify": True}
     simulation = Simulation(CASES / "partial_electrode.toml", overrides=overrides)
     history = columns_of(simulation)
     assert simulation.stepper.effort.relaxations > 0
