@@ -18,6 +18,8 @@ from ferrofenics.small_signal.matrices import Matrices
 from ferrofenics.small_signal.reduced import Projected, ReducedModel, Response
 
 _NEGLIGIBLE = 1e-9
+# Products with many vectors together are faster, but take several times the vectors' room.
+_BYTES_TOGETHER, _FEWEST_TOGETHER = 2**25, 4
 
 
 def _bordered(matrices: Floats, rows: Floats) -> Floats:
@@ -46,6 +48,8 @@ class Projection:
         self.sources = [*dynamics.statics, *([dynamics.solve(self._loads)] if is_loaded else [])]
         self._weights = dynamics.weights(self.sources[-1 if is_loaded else 0])
         self._scale = self._norms(self.sources[0][None])[0] or 1.0  # of all vectors
+        vector_bytes = total(self._comm, self._weights.nbytes) / self._comm.size
+        self._together = max(_FEWEST_TOGETHER, int(_BYTES_TOGETHER / vector_bytes))
         self._chunks: list[Floats] = []  # of the basis, so that it grows without being copied
         self._matrices, self._forces = np.zeros((3, 0, 0)), np.zeros(0)
         self._projected: dict[str, Projected] = {}
@@ -77,8 +81,15 @@ class Projection:
 
     def projected(self, matrices: Matrices) -> Floats:
         """K, L and M of another problem on the same mesh."""
-        rows = [[*map(self.work_of, matrices.products(chunk))] for chunk in self._chunks]
+        rows = [self._rows(matrices, chunk) for chunk in self._chunks]
         return self._without_round_off(np.concatenate(rows, axis=1))
+
+    def _rows(self, matrices: Matrices, vectors: Floats) -> Floats:
+        """[matrix, vector, vector of the basis]"""
+        groups = np.split(vectors, range(self._together, len(vectors), self._together))
+        return np.concatenate(
+            [[*map(self.work_of, matrices.products(each))] for each in groups], axis=1
+        )
 
     def _without_round_off(self, matrices: Floats) -> Floats:
         matrices[:2, self._rigid] = matrices[:2, :, self._rigid] = 0
@@ -91,7 +102,7 @@ class Projection:
         return result
 
     def _norms(self, vectors: Floats) -> Floats:
-        return np.sqrt(total(self._comm, vectors**2 @ self._weights))
+        return np.sqrt(total(self._comm, np.einsum("vi,vi,i->v", vectors, vectors, self._weights)))
 
     def work_of(self, rows: Floats) -> Floats:
         """[row, vector of the basis]"""
@@ -107,8 +118,7 @@ class Projection:
 
     def _append(self, vectors: Floats) -> None:
         self._chunks.append(vectors)
-        rows = np.array([*map(self.work_of, self.dynamics.matrices.products(vectors))])
-        self._matrices = _bordered(self._matrices, rows)
+        self._matrices = _bordered(self._matrices, self._rows(self.dynamics.matrices, vectors))
         self._forces = np.append(self._forces, total(self._comm, vectors @ self._loads))
         for name, medium in self._media.items():
             new = medium.motions(self.dynamics.by_cell(vectors))
@@ -128,10 +138,11 @@ class Projection:
         for is_second in (False, True):
             if is_second:
                 # Magnified round-off would part the cells, and so soften the model.
-                vectors = np.array([self.dynamics.admissible(each) for each in vectors])
+                for each in vectors:
+                    each[:] = self.dynamics.admissible(each)
             shares = self.work_of(vectors * self._weights) / self._scale**2
             shares[:, : self._rigid.stop] = 0
-            vectors = vectors - self.expand(shares)
+            vectors -= self.expand(shares)
             sizes, axes = comm.bcast(
                 np.linalg.eigh(total(comm, (vectors * self._weights) @ vectors.T))
             )
@@ -139,29 +150,41 @@ class Projection:
             if not kept.any():
                 return
             vectors, floor = (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors, 0.25
-        self._append(vectors * self._scale)
+        vectors *= self._scale
+        self._append(vectors)
 
     def parts(self, values: Complexes) -> Floats:
         return np.vstack([values.real, values.imag][: 1 + self.is_complex])
 
-    def correct(self, response: Response) -> float:
-        """Add what the last factors make of the true residuals. Returns its relative size."""
-        dynamics, count = self.dynamics, len(response.angular)
-        solutions = self.expand(self.parts(self.elastic(response.coefficients)))
+    def _residuals(self, angular: Complexes, coefficients: Complexes) -> tuple[Floats, Floats]:
+        """In `parts`, and the norms of the solutions' parts."""
+        dynamics, count = self.dynamics, len(angular)
+        solutions = self.expand(self.parts(self.elastic(coefficients)))
         stiffness, loss, mass = dynamics.matrices.products(solutions)
-        residuals = stiffness - np.resize(response.angular.real**2, len(solutions))[:, None] * mass
+        residuals = stiffness - np.resize(angular.real**2, len(solutions))[:, None] * mass
         residuals[:count] -= self._loads
         if self.is_complex:
-            residuals += np.vstack([-loss[count:], loss[:count]])
+            residuals[:count] -= loss[count:]
+            residuals[count:] += loss[:count]
         for each in self._projected.values():
-            pushes = each.medium.pushes(self.parts(response.coefficients) @ each.motions)
+            pushes = each.medium.pushes(self.parts(coefficients) @ each.motions)
             by_term = pushes[:, :count] + 1j * pushes[:, count:]
-            summed = np.einsum("ft,tfn->fn", each.medium.coefficients(response.angular), by_term)
+            summed = np.einsum("ft,tfn->fn", each.medium.coefficients(angular), by_term)
             each.medium.add_forces(self.parts(summed), dynamics.by_cell(residuals))
-        steps = np.array([dynamics.approximate_solve(each) for each in residuals])
-        step_sizes, sizes = (
-            self._norms(x).reshape(-1, count).max(axis=0) for x in (steps, solutions)
-        )
-        if (relative := float((step_sizes / sizes.clip(1e-300)).max())) > _NEGLIGIBLE:
+        return residuals, self._norms(solutions)
+
+    def correct(self, response: Response) -> float:
+        """Add what the last factors make of the true residuals. Returns its relative size."""
+        count, parts, relative = len(response.angular), 1 + self.is_complex, 0.0
+        steps, group = np.zeros((parts * count, len(self._weights))), self._together // parts
+        for start in range(0, count, group):
+            some = slice(start, start + group)
+            residuals, sizes = self._residuals(response.angular[some], response.coefficients[some])
+            own = steps[parts * start :][: len(residuals)]
+            for step, residual in zip(own, residuals, strict=True):
+                step[:] = self.dynamics.approximate_solve(residual)
+            moved, whole = (x.reshape(parts, -1).max(axis=0) for x in (self._norms(own), sizes))
+            relative = max(relative, float((moved / whole.clip(1e-300)).max()))
+        if relative > _NEGLIGIBLE:
             self.add(steps)
         return relative
