@@ -24,6 +24,11 @@ _NAMES = {
     **{name: name.lower() for name in ("Cp", "Cs", "Lp", "Ls", "Rp", "Q")},
     "D": r"d|tand(elta)?|tanδ|df|losstangent|dissipation(factor)?",
 }
+# Beside these words, Y and Z are axes, and an amplitude or a phase is that of something else.
+_OTHER_QUANTITIES = (
+    r"mem\w*|err\w*|std\w*|fit\w*|gain|reflection|s\d\d|u [xyz]|disp\w*|deflection|vel\w*|acc\w*"
+    r"|voltage|current|charge|pressure|force|strain|axis"
+)
 _SI_UNITS = {"f": "Hz", "Z": "ohm", "Y": "S", "C": "F", "L": "H", "R": "ohm", "D": "", "Q": ""}
 _ANGLES = {"deg": np.pi / 180, "°": np.pi / 180, "grad": np.pi / 180, "rad": 1.0, "mrad": 1e-3}
 _BARE_UNIT = re.compile(
@@ -85,9 +90,7 @@ def meaning(title: str) -> tuple[str, str, float] | None:
     owner = owner or ("Z" if re.search("(?i)ohm|Ω", unit) else "Y" if unit.endswith("S") else "")
     parts = {"phase": _PHASE, "imaginary": _IMAGINARY, "real": _REAL, "size": _SIZE}
     part = next((k for k, v in parts.items() if any(re.fullmatch(v, w) for w in words)), None)
-    if re.search(
-        r"\b(mem\w*|err\w*|std\w*|fit\w*|gain|reflection|s\d\d)\b", name.replace("_", " ")
-    ):
+    if re.search(rf"\b({_OTHER_QUANTITIES})\b", name.replace("_", " ")):
         return None
     if part == "phase":
         return f"{owner}.phase".lstrip("."), unit, sign

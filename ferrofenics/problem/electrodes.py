@@ -117,6 +117,13 @@ class Electrodes:
             links[row, island[self._electric & dofs.any(axis=1)]] = 1
         return island, count, connected_components(total(part.comm, links), directed=False)[1]
 
+    @property
+    def joined(self) -> list[set[str]]:
+        """The electrodes of each network."""
+        _, count, network = self._networks
+        names, own = np.array([*self.dofs]), network[count:]
+        return [{*names[own == each].tolist()} for each in np.unique(own)]
+
     def _why_blocked(self, cells: Mask) -> str:
         covered = np.zeros(self._space.dofs.of_cell.shape, dtype=bool)
         for dofs in self.dofs.values():

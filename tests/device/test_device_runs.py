@@ -20,6 +20,12 @@ REFUSALS = {
         'shorted.*add "top"',
         {"small_signal.floating": ["top"]},
     ),
+    "no way back": (
+        HARVESTER,
+        {"small_signal.drive": "bottom"},
+        'no current can flow from "bottom".*out of floating',
+        {"small_signal.drive": "bottom", "small_signal.floating": ["shim"]},
+    ),
     "unknown node": (
         HARVESTER,
         {f"{LOAD}.between": ["top", "botom"]},
@@ -117,7 +123,8 @@ def test_a_fault_is_named_and_its_cure_works(name):
 
 
 def test_a_finished_run_takes_another_load_but_no_other_spring(tmp_path):
-    ferrofenics.run(HARVESTER, tmp_path, overrides={"small_signal.drive": "bottom"})
+    driven = {"small_signal.drive": "bottom", "small_signal.floating": ["shim"]}
+    ferrofenics.run(HARVESTER, tmp_path, overrides=driven)
     changes = {f"{LOAD}.resistance": "1 kohm", "attachments.tip.mass": "5 g"}
     cli(
         "run",

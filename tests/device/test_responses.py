@@ -58,7 +58,9 @@ def test_the_power_put_in_is_lost_radiated_or_taken_by_the_circuit(shape):
     np.testing.assert_allclose(sinks[0], 300 / 2 * rows["source.current.amplitude"] ** 2, rtol=1e-9)
 
 
-def test_the_reduced_response_is_the_direct_complex_solve():
+def test_the_reduced_response_is_the_direct_complex_solve(monkeypatch):
+    # As on a large part, where few vectors are worked on together.
+    monkeypatch.setattr("ferrofenics.small_signal.projection._BYTES_TOGETHER", 0)
     simulation = busy()
     rows, problem = (
         simulation.small_signal()["response"],

@@ -40,6 +40,8 @@ FILES = {
     "decibel.csv": "freq_Hz,Z_mag_dBOhm,phase_deg\n" + rows(F, 20 * np.log10(abs(Z)), DEGREES),
     "two_rows.csv": "Frequency,G,B\nkHz,uS,uS\n" + rows(F / 1e3, 1e6 * Y.real, 1e6 * Y.imag),
     "bare.csv": "frequency,impedance,phase\n" + rows(F, abs(Z), np.angle(Z)),
+    "with_motion.csv": "frequency,tip.u_z.phase,Velocity Z (abs),Current phase,impedance,phase\n"
+    + rows(F, 0 * F, 1 + 0 * F, -np.angle(Z), abs(Z), np.angle(Z)),
     "4294a.txt": agilent("IMPEDANCE MAG PHASE (DEG)", abs(Z), DEGREES),
     "4294a_gb.txt": agilent("G-B", Y.real, Y.imag),
     "4294a_complex.txt": agilent("COMPLEX Z-Y", Z, Y),
@@ -65,6 +67,7 @@ def test_each_file_gives_the_impedance(tmp_path, name):
         ("a.s2p", "# Hz S RI R 50\n1 0 0 0 0 0 0 0 0\n", "2 ports"),
         ("a.s1p", FILES["a.s1p"].rpartition(" ")[0], "truncated"),
         ("a.csv", "f (Hz),Z (ohm)\n" + rows(F, abs(Z)), "impedance and phase"),
+        ("a.csv", "frequency,a.u_y.amplitude,a.u_y.phase\n" + rows(F, F, 0 * F), "and phase"),
         ("a.csv", "f (Hz),Z' (ohm cm),Z'' (ohm cm)\n" + rows(F, Z.real, Z.imag), "wrong dimension"),
     ],
 )

@@ -158,6 +158,11 @@ def test_measured_files_lie_over_the_run(tmp_path, solid):
     sweep, _ = _read_measured([solid / "admittance.csv"], [])
     simulated, measured, *_ = spectra.impedance_figure(runs, sweep).axes[0].lines
     np.testing.assert_allclose(measured.get_xydata(), simulated.get_xydata())
+    own = ferrofenics.read_small_signal(solid)["admittance"]
+    np.testing.assert_allclose(
+        1 / ferrofenics.read_impedance(solid / "admittance.csv")["impedance"],
+        own["conductance"] + 1j * own["susceptance"],
+    )
     (tmp_path / "loop.csv").write_text("E (kV/cm),P (uC/cm2)\n10,40\n0,35\n-10,-20\n")
     (panel,) = curves.measured_panels(runs, _read_measured([tmp_path / "loop.csv"], [])[1][0])
     np.testing.assert_allclose(

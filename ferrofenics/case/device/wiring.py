@@ -36,9 +36,11 @@ class Wiring:
         self.tied = frozenset(settings.floating) - {*self.ports}
         self.given = {name: 0j for name in self.ports if name not in live} | self.voltages
 
-    def _reached(self, starts: Collection[str], without: str | None = None) -> set[str]:
+    def _reached(
+        self, starts: Collection[str], without: str | None = None, joined: Sequence[set[str]] = ()
+    ) -> set[str]:
         reached = {*starts} - {without}
-        links = [{*ends} for ends in self.ends.values() if without not in ends]
+        links = [*joined, *({*ends} for ends in self.ends.values() if without not in ends)]
         while more := {node for link in links if link & reached for node in link} - reached:
             reached |= more
         return reached
@@ -48,6 +50,20 @@ class Wiring:
         """The floating electrodes whose potential the circuit does not fix."""
         held = self._reached([GROUND, *self.voltages])
         return [name for name in self._settings.floating if name not in held]
+
+    def check_returns(self, joined: Sequence[set[str]], faults: Faults) -> None:
+        """Each source needs a way back. `joined` are the electrodes with a field between them."""
+        held = {GROUND, *self._electrodes} - {*self._settings.floating}
+        levels = dict.fromkeys(held, 0j) | self.voltages
+        for name, voltage in self.voltages.items():
+            reached = self._reached([name], joined=joined)
+            if voltage and all(levels[node] == voltage for node in reached & levels.keys()):
+                faults.add(
+                    f'small_signal.drive: no current can flow from "{name}", since nothing that it '
+                    "reaches is grounded. Take an electrode out of floating, or join one to "
+                    '"ground" by an element.'
+                )
+                return
 
     def _check_sources(self, faults: Faults) -> None:
         is_named = isinstance(self._settings.drive, str)

@@ -72,6 +72,8 @@ def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, fault
         if settings.drive in case.electrodes and not settings.circuit:
             ramps.append(Ramp("", _KEY, 1, {}, tuple(ports), True))
         electrodes.check_schedule(ramps, faults)
+        if len(faults) == before:
+            wiring.check_returns(electrodes.joined, faults)
     _check_use(case, settings, faults)
     for name in settings.after:
         if name not in stages and not faults.mention("stages"):
