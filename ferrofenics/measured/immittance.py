@@ -109,6 +109,8 @@ def in_si(role: str, unit: str, values: Floats) -> Floats:
     if role.endswith("size") and unit.lower().startswith("db"):
         values, unit = 10 ** (values / 20), unit[2:].strip()
     unit = re.sub("(?i)ohms?", "ohm", unit)
+    # In these, the case of the letters leaves no doubt.
+    unit = re.sub("^K(?=ohm|Hz)", "k", re.sub("(?i)^(k?)hz$", r"\1Hz", unit)).replace("HZ", "Hz")
     return values * (unit_factor(unit, _SI_UNITS[role[0]]) if unit.strip("- ") else 1.0)
 
 

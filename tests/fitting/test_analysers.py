@@ -39,6 +39,7 @@ FILES = {
     "admittance.csv": "f (Hz),|Y| (mS),phase (mrad)\n" + rows(F, 1e3 * abs(Y), 1e3 * np.angle(Y)),
     "decibel.csv": "freq_Hz,Z_mag_dBOhm,phase_deg\n" + rows(F, 20 * np.log10(abs(Z)), DEGREES),
     "two_rows.csv": "Frequency,G,B\nkHz,uS,uS\n" + rows(F / 1e3, 1e6 * Y.real, 1e6 * Y.imag),
+    "capitals.csv": "FREQ (KHZ),R (KOHM),X (OHM)\n" + rows(F / 1e3, Z.real / 1e3, Z.imag),
     "bare.csv": "frequency,impedance,phase\n" + rows(F, abs(Z), np.angle(Z)),
     "with_motion.csv": "frequency,tip.u_z.phase,Velocity Z (abs),Current phase,impedance,phase\n"
     + rows(F, 0 * F, 1 + 0 * F, -np.angle(Z), abs(Z), np.angle(Z)),
