@@ -5,7 +5,7 @@ import numpy as np
 from ferrofenics.parallel import total
 from ferrofenics.problem.problem import Problem
 
-_USUAL_BASIS = 200  # vectors, with those that a round of the reduction works on
+_USUAL_BASIS = 130  # vectors, with those that a round of the reduction works on
 _PROCESS_BYTES = 170 * 2**20
 
 
