@@ -12,7 +12,7 @@ import numpy as np
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.formats import shapes
 from ferrofenics.mesh.formats.listing import Listing, counted
-from ferrofenics.mesh.formats.nastran_cards import Card, read_cards
+from ferrofenics.mesh.formats.nastran.cards import Card, read_cards
 from ferrofenics.mesh.meshing.session import Session
 from ferrofenics.mesh.raw import SourceGroup, SourceMesh
 

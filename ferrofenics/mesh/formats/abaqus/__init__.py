@@ -10,8 +10,8 @@ import numpy as np
 
 from ferrofenics.arrays import Ints
 from ferrofenics.errors import InputError
-from ferrofenics.mesh.formats.abaqus_deck import Keyword, read_keywords
-from ferrofenics.mesh.formats.abaqus_model import PHASES, Label, Model, NamedSet
+from ferrofenics.mesh.formats.abaqus.deck import Keyword, read_keywords
+from ferrofenics.mesh.formats.abaqus.model import PHASES, Label, Model, NamedSet
 from ferrofenics.mesh.formats.listing import facet_rows
 from ferrofenics.mesh.meshing.session import Session
 from ferrofenics.mesh.raw import SourceGroup, SourceMesh

@@ -9,7 +9,7 @@ import numpy as np
 
 from ferrofenics.arrays import Floats
 from ferrofenics.mesh.formats import shapes
-from ferrofenics.mesh.formats.abaqus_deck import Keyword
+from ferrofenics.mesh.formats.abaqus.deck import Keyword
 from ferrofenics.mesh.formats.listing import Listing
 from ferrofenics.mesh.meshing.session import Session
 
