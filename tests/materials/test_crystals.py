@@ -110,12 +110,16 @@ def test_turning_the_part_and_the_axes_together_changes_nothing():
     np.testing.assert_allclose(admittance(turn), admittance(np.eye(3)), rtol=1e-7)
 
 
-@pytest.mark.parametrize("preset", ["quartz", "quartz_left"])
-def test_the_thickness_shear_of_an_at_cut_plate(preset):
+def test_left_quartz_is_the_mirror_image_of_right_quartz():
+    right, left = (material({"preset": name}).tensors() for name in ("quartz", "quartz_left"))
+    np.testing.assert_allclose(left.matrix, turned(right.matrix, MIRRORS[0]), atol=1e-25)
+
+
+def test_the_thickness_shear_of_an_at_cut_plate():
     """Its published stiffness and coupling give 1660 Hz m. The plate is so long along X, the
     direction of its motion, that its ends hardly count.
     """
-    keys = {"preset": preset, "axes": axes_of(about("x", 35.25))} | BODY
+    keys = {"preset": "quartz", "axes": axes_of(about("x", 35.25))} | BODY
     part = block("hexahedron", [16, 6, 1], [1600, 1, 100])
     settings = {"frequencies": {"start": 1.6e6, "stop": 1.7e6, "points": 5}}
     result = prepared(part, {"m": keys}, settings, model={"order": 2}).small_signal()
