@@ -2,6 +2,8 @@
 
 import argparse
 import itertools
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from ferrofenics import Simulation
@@ -9,6 +11,8 @@ from ferrofenics.problem.sizes import sizes
 
 from known_parts import Known, all_parts
 from measure import ROOT, ferrofenics, print_table, run_case
+
+_MOST_UNKNOWNS = 600_000
 
 
 def errors_of(part: Known, **more: Any) -> tuple[float, float, Simulation]:
@@ -53,19 +57,30 @@ def estimates() -> None:
     )
 
 
+def _uniformly(part: Known, factor: float, **more: Any) -> tuple[int, float]:
+    """The unknowns and the true error, in percent, once that is below 1 or the mesh is large."""
+    for count in itertools.count(1):
+        error, _, simulation = errors_of(part, **more, **{"mesh.refine": factor**count})
+        unknowns = sizes(simulation.problem)["unknowns"]
+        if error < 0.01 or unknowns * factor**simulation.problem.part.dim > _MOST_UNKNOWNS:
+            break
+    return unknowns, 100 * error
+
+
 def savings() -> None:
     """The unknowns that bring the true error below 1%."""
     rows = []
     for part in all_parts():
-        if part.name in ("diaphragm, as meshed", "diaphragm in 3D"):
+        if part.name in ("diaphragm, as meshed", "half-covered block", "diaphragm in 3D"):
             error, _, adapted = errors_of(part, **{"mesh.tolerance": 0.01})
-            for factor in itertools.count(2):
-                uniform_error, _, uniform = errors_of(part, **{"mesh.refine": 1.5 ** (factor - 1)})
-                if uniform_error < 0.01 or sizes(uniform.problem)["unknowns"] > 3e5:
-                    break
-            few, many = (sizes(each.problem)["unknowns"] for each in (adapted, uniform))
-            rows.append((part.name, few, 100 * error, many, 100 * uniform_error, few / many))
-    print_table(("part", "to a tolerance", "error, %", "uniformly", "error, %", "ratio"), rows)
+            with tempfile.TemporaryDirectory() as folder:
+                geometry = part.overrides.get("mesh.file", part.case["mesh"]["file"])
+                ferrofenics("convert", geometry, finished := Path(folder, "part.xdmf"))
+                split = _uniformly(part, 2, **{"mesh.file": finished})
+            few = sizes(adapted.problem)["unknowns"]
+            rows.append((part.name, few, 100 * error, *split, *_uniformly(part, 1.5)))
+    ways = ("to a tolerance", "all cells split", "meshed finer")
+    print_table(("part", *(word for way in ways for word in (way, "error, %"))), rows)
 
 
 def cost() -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ellipk
 
 from ferrofenics.case.materials.presets import PRESETS
 
@@ -201,6 +202,17 @@ def resonators() -> Iterator[Known]:
     )
 
 
+def capacitors() -> Iterator[Known]:
+    """Jacobi's sn maps the section to a half-plane, with electrodes on [-1, 1] and past sqrt(2)."""
+    solid = {"type": "dielectric", "permittivity": 1e-8}
+    solid |= {"youngs_modulus": 60e9, "poissons_ratio": 0.3}
+    stages = [{"steps": 1, "voltage": {"top": 1}}]
+    cross_ratio = 2 / (1 + 2**0.5)
+    exact = 1e-8 * 1e-3 * ellipk(cross_ratio) / ellipk(1 - cross_ratio)
+    case = _own("benchmarks/cases/half_covered.geo", solid, stages=stages)
+    yield Known("half-covered block", case, {}, [(charge, exact)])
+
+
 def polings() -> Iterator[Known]:
     """The model in NGSolve, on 32 x 32 cells."""
     for n in (2, 4, 8, 16):
@@ -214,5 +226,5 @@ def polings() -> Iterator[Known]:
 
 
 def all_parts() -> Iterator[Known]:
-    for family in (diaphragms, buzzers, strips, resonators, polings):
+    for family in (diaphragms, buzzers, strips, resonators, capacitors, polings):
         yield from family()

@@ -150,7 +150,7 @@ def at_work() -> None:
 def large() -> None:
     """Modes and admittance of a compact part with three million unknowns."""
     settings = [
-        "mesh.parameters.size=0.0835",
+        "mesh.parameters.size=0.0825",
         "stages=[]",
         'materials.ceramic={preset="pzt_5a",regions=["body"],poling_direction=[0,0,1]}',
         'small_signal={drive="top",modes=3,frequencies={start=1e5,stop=4.5e5}}',

@@ -61,7 +61,7 @@ class Projection:
         if len(rigid):
             self._append(rigid * (self._scale / self._norms(rigid))[:, None])
         if is_loaded:
-            self.add(self.sources[-1][None])
+            self.add(self.sources[-1][None].copy())
 
     @property
     def size(self) -> int:
@@ -132,10 +132,12 @@ class Projection:
         self.outputs += map(self._outputs_of, vectors)
 
     def add(self, vectors: Floats) -> None:
-        """Add what is new in these. The second pass removes the round-off of the first."""
+        """Add what is new in these, which are overwritten."""
+        if not len(vectors):
+            return
         comm, floor = self._comm, _NEGLIGIBLE**2
-        vectors = vectors / np.maximum(self._norms(vectors), 1e-300)[:, None]
-        for is_second in (False, True):
+        vectors /= np.maximum(self._norms(vectors), 1e-300)[:, None]
+        for is_second in (False, True):  # the second pass removes the round-off of the first
             if is_second:
                 # Magnified round-off would part the cells, and so soften the model.
                 for each in vectors:
@@ -149,9 +151,10 @@ class Projection:
             kept = sizes > max(floor, 1e-13 * sizes[-1])
             if not kept.any():
                 return
-            vectors, floor = (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors, 0.25
-        vectors *= self._scale
-        self._append(vectors)
+            turn, floor = (axes[:, kept] / np.sqrt(sizes[kept])).T, 0.25
+            vectors[: len(turn)] = turn @ vectors
+            vectors = vectors[: len(turn)]
+        self._append(vectors * self._scale)
 
     def parts(self, values: Complexes) -> Floats:
         return np.vstack([values.real, values.imag][: 1 + self.is_complex])

@@ -75,8 +75,7 @@ def reduce(projection: Projection, hertz: Floats) -> ReducedModel:
         # Far from the answer whole modes are missing, and near it the effects of uneven loss.
         if changes.max() > 0.1 or not projection.is_complex:
             for _ in range(1 + projection.size // 50):
-                if vectors := list(islice(krylov, _BLOCK)):
-                    projection.add(np.array(vectors))
+                projection.add(np.array([*islice(krylov, _BLOCK)]))
             model = projection.model(centre)
         worst = _spread(angular, changes, tolerance, _BLOCK // 2 if projection.is_complex else 2)
         residual = projection.correct(model.solve(worst))

@@ -13,15 +13,22 @@ _ILL_CONDITIONED = 1e-5
 _ROUGH_REDUCTION = 0.1
 _LOOSEST_LINEAR_SOLVE = 0.03
 _LEAP = 2.0
+_PROGRESS = 0.9  # a cycle's residual creeps down too, but by less
+# The damping grows by the first factor when the residual rises, and eases by the second.
+_SETBACK, _EASING = 6.0, 0.7
 
 
 class Monitor:
     """Judges the iterates of one solve. All norms are square roots of energies."""
 
     def __init__(
-        self, equations: Equations, before: Evaluation, tolerance: float, rough: bool
+        self, equations: Equations, before: Evaluation, tolerance: float, rough: bool, start: float
     ) -> None:
-        """A `rough` solve stops early, since its result is only a guess for another."""
+        """A `rough` solve stops early, since its result is only a guess for another.
+
+        `start` is the first residual of an earlier solve that this one goes on from, or 0.
+        """
+        self._start = start
         self._equations, self._comm = equations, equations.spaces.part.comm
         self._tolerance, self._rough = tolerance, rough
         self._z_before = self._z_last = before.samples.z
@@ -34,18 +41,27 @@ class Monitor:
         self._primal_before = float(np.sqrt(total(self._comm, primal_before)))
         self.residuals: list[float] = []
         self.linear_tolerance = 0.0
+        self._caution = 1.0
         self.ill_conditioned = False
+
+    @property
+    def first(self) -> float:
+        return max([self._start, *self.residuals[:1]])
 
     @property
     def share_left(self) -> float:
         """Of the first residual."""
-        first, last = (self.residuals[0], self.residuals[-1]) if self.residuals else (0, 0)
+        first, last = (self.first, self.residuals[-1]) if self.residuals else (0, 0)
         return last / first if last < first else 1.0
 
     @property
-    def distance(self) -> float:
-        """The residual, as a share of the norm of a saturated polarization."""
-        return self.residuals[-1] / self._remanent if self.residuals and self._remanent else 0.0
+    def doubt(self) -> float:
+        """The residual as a share of the norm of a saturated polarization; more after setbacks."""
+        return (
+            self._caution * self.residuals[-1] / self._remanent
+            if self.residuals and self._remanent
+            else 0.0
+        )
 
     def overshoots(self, residual: float) -> bool:
         """Semismooth Newton is not monotone, so only a leap counts."""
@@ -63,6 +79,10 @@ class Monitor:
         size, change, correction, primal, primal_step = np.sqrt(total(self._comm, squares))
         self._z_last, self._last_primal = z, at.state.primal
         earlier, self.residuals = self.residuals, [*self.residuals, residual]
+
+        if len(earlier) > 1:
+            factor = _SETBACK if residual > earlier[-1] else _EASING
+            self._caution = max(1.0, factor * self._caution)
 
         noise = 20 * _EPS * primal + 1e-13 * (size + self._remanent)
         target = self._tolerance * change + noise
@@ -104,5 +124,6 @@ class Monitor:
     def _is_lost(self, earlier: list[float], residual: float) -> bool:
         """Semismooth Newton is not monotone, so only a lasting lack of progress counts."""
         patience = 3 if self._rough else 6
-        stalled = len(earlier) - int(np.argmin(self.residuals[1:])) > patience
+        older, recent = earlier[1 : -patience + 1], self.residuals[-patience:]
+        stalled = bool(older) and min(recent) > _PROGRESS * min(older)
         return stalled or residual > 30 * max(earlier[:2])

@@ -37,6 +37,7 @@ class Task:
     loads: Floats  # [cell, primal dof]
     # A drag on q away from the guess, as a multiple of the stiffness of a cell's surroundings.
     viscosity: float = 0.0
+    first_residual: float = 0.0  # of the solve that the guess comes from
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Outcome:
     evaluation: Evaluation
     iterations: int
     failure: str | None
+    first_residual: float
+    share_left: float  # of that
 
 
 @dataclass
@@ -146,7 +149,7 @@ class Newton:
 
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
         at, monitor = self._evaluate_at(x.array_r), self._monitor
-        at = damped(at, self._stiffness, monitor.share_left, monitor.distance)
+        at = damped(at, self._stiffness, monitor.share_left, monitor.doubt)
         self._operator.linearise(at, frozen=False)
         if monitor.ill_conditioned:
             self._iterate_on_whole_system()
@@ -211,7 +214,11 @@ class Newton:
             anchor = self._layout.totals(guess.switching)[self._layout.cells]
             self._drag = Drag(task.viscosity * self._stiffness, anchor)
         self._monitor = Monitor(
-            self._equations, task.before, self._settings.tolerance, task.viscosity > 0
+            self._equations,
+            task.before,
+            self._settings.tolerance,
+            task.viscosity > 0,
+            task.first_residual,
         )
         self._current = self._evaluate_projected(guess.copy())
         self._start = self._current.state
@@ -225,7 +232,10 @@ class Newton:
             iterations += max(self._snes.getIterationNumber(), 1)
             reason = self._own_verdict(self._x, iterations)
             if reason != _Reason.ITERATING:
-                return Outcome(self._current, iterations, self._failure(reason))
+                monitor, failure = self._monitor, self._failure(reason)
+                return Outcome(
+                    self._current, iterations, failure, monitor.first, monitor.share_left
+                )
 
     def _own_verdict(self, x: PETSc.Vec, iterations: int) -> int:
         """Options can make SNES stop without asking our test, which alone may accept a step."""

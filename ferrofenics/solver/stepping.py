@@ -18,7 +18,7 @@ from ferrofenics.problem.electrodes import floating_after
 from ferrofenics.problem.loads import Key, Loads
 from ferrofenics.problem.problem import Problem
 from ferrofenics.solver.newton import Newton, Outcome, Task
-from ferrofenics.solver.relaxation import relax
+from ferrofenics.solver.relaxation import relax, relax_nearby
 from ferrofenics.system.equations import Evaluation
 from ferrofenics.system.operator import Operator
 from ferrofenics.system.options import PetscOptions
@@ -184,6 +184,9 @@ class Stepper:
         outcome = newton.solve(start, task)
         if outcome.failure is not None and not self._problem.materials.is_linear:
             self.effort.relaxations += 1
+            task = replace(task, first_residual=outcome.first_residual)
+            outcome = relax_nearby(newton, outcome, task)
+        if outcome.failure is not None and not self._problem.materials.is_linear:
             self._variables(guess.switching)[:] = q_old
             outcome = relax(newton, newton.respond_linearly(guess, task), task)
         self.effort.iterations += self.operator.effort.solves - solves

@@ -1,5 +1,7 @@
 """The ferroelectric law: exact loops, its inequalities, and its invariances."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -242,7 +244,7 @@ def test_bisection_gives_one_row_and_the_result_of_the_halves(monkeypatch):
 
     def failing_once(guess, task):
         outcome = solve_once(guess, task)
-        failed.append(type(outcome)(outcome.evaluation, outcome.iterations, next(failures, None)))
+        failed.append(replace(outcome, failure=next(failures, None), share_left=1.0))
         return failed[-1]
 
     monkeypatch.setattr(simulation.stepper.newton, "solve", failing_once)

@@ -207,3 +207,28 @@ def test_stiff_ceramic_needs_no_relaxation_on_a_cad_mesh(tmp_path):
     case = CASES.parent / "benchmarks/cases/dot_disc.toml"
     assert np.max(ferrofenics.run(case, tmp_path, overrides=overrides)["iterations"]) <= 10
     assert summary_of(tmp_path)["relaxations"] == 0
+
+
+def stiff_block(size, **solver):
+    """The last row and the effort, when real PZT is poled in two steps."""
+    overrides = {
+        "mesh.parameters.size": size,
+        "materials.ceramic": {"preset": "pzt_5a", "regions": ["body"]},
+        "stages": [{"steps": 2, "voltage": {"top": 4000}}],
+        "solver": solver,
+    }
+    case = CASES.parent / "benchmarks/cases/holed_block.toml"
+    simulation = ferrofenics.Simulation(case, overrides=overrides)
+    return [*simulation.steps()][-1], simulation.spent()
+
+
+def test_a_rising_residual_is_damped_until_it_falls():
+    assert stiff_block(0.2)[1]["relaxations"] == 0
+
+
+def test_a_solve_that_stops_close_to_the_solution_is_not_begun_again():
+    whole, _ = stiff_block(0.4)
+    row, spent = stiff_block(0.4, max_iterations=whole["iterations"] - 2)
+    assert (spent["relaxations"], spent["bisections"]) == (1, 0)
+    assert row["iterations"] < 2 * whole["iterations"]
+    assert row["top.charge"] == pytest.approx(whole["top.charge"], rel=1e-6, abs=0)
