@@ -126,4 +126,4 @@ class Monitor:
         patience = 3 if self._rough else 6
         older, recent = earlier[1 : -patience + 1], self.residuals[-patience:]
         stalled = bool(older) and min(recent) > _PROGRESS * min(older)
-        return stalled or residual > 30 * max(earlier[:2])
+        return stalled or residual > max(30 * max(earlier[:2]), 0.1 * self._start)
