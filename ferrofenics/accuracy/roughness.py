@@ -1,8 +1,9 @@
 """How far a solution is from a smooth one, cell by cell.
 
-Stress and field are continuous within a material, tractions and D across any facet, and the normal
-displacement too. What the discrete ones lack of that stands for their errors. A result's error is
-the product, in energy, of the errors of the solution and of that result's influence function.
+Stress and field are continuous within a material, but for its inner electrodes; tractions, D and
+the normal displacement across any facet. What the discrete ones lack of that stands for their
+errors. A result's error is the product, in energy, of the errors of the solution and of that
+result's influence function.
 """
 
 from dataclasses import dataclass
@@ -18,8 +19,10 @@ from ferrofenics.fem.kernels import COMPONENTS, stress_count
 from ferrofenics.fem.spaces import Space
 from ferrofenics.fem.unknowns import State
 from ferrofenics.mesh.geometry import cell_rule, facet_rule
-from ferrofenics.parallel import total
+from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.problem import Problem
+
+_ASKEW = np.array([0.31, 0.53, 0.79])  # orients the facets of an electrode alike
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,13 @@ class Smoother:
         if part.cell_type.family != "simplex":
             self._warping = Warping(spaces, self._normals, -self.volumes / hessian[:, 0, 0])
         # By volume, so that a large cell does not take the stress of a thin one that meets it.
-        members = (problem.materials.index == index for index in range(len(problem.case.materials)))
-        self._weights = [each * geometry.volumes for each in members]
-        self._sharing = [
-            self._nodes.sum_over_cells(each[:, None])[each > 0] for each in self._weights
+        beyond = self._beyond_inner_electrodes(space)
+        self._weights = [
+            side * ((problem.materials.index == index) * geometry.volumes)[:, None]
+            for index in range(len(problem.case.materials))
+            for side in ([~beyond, beyond] if anywhere(part.comm, beyond) else [~beyond])
         ]
+        self._sharing = [self._nodes.sum_over_cells(each)[each > 0] for each in self._weights]
 
     def _facet_mean(self, space: Space, facet: int) -> Floats:
         rule = facet_rule(self._problem.part.geometry.cell_type, facet, 2)
@@ -129,7 +134,17 @@ class Smoother:
         for dofs in problem.electrodes.dofs.values():
             covered |= dofs
         closures = problem.spaces.potential.element.entity_closure_dofs[-2]
-        self._bare = is_open & ~np.column_stack([covered[:, each].all(axis=1) for each in closures])
+        is_covered = np.column_stack([covered[:, each].all(axis=1) for each in closures])
+        self._bare, self._inner_electrodes = is_open & ~is_covered, is_covered & ~is_open
+
+    def _beyond_inner_electrodes(self, space: Space) -> Mask:
+        """[cell, node]: one of their two sides, between which field, P and stress truly jump."""
+        part, geometry = self._problem.part, self._problem.part.geometry
+        if not anywhere(part.comm, self._inner_electrodes):
+            return np.zeros((part.cell_count, len(space.element.points)), dtype=bool)
+        turned = self._inner_electrodes * np.sign(self._normals @ _ASKEW[: part.dim])
+        normals = self._nodes.sum_columns(self._on_facet.T @ (self._normals * turned[..., None]))
+        return dot(geometry.centres[:, None] - geometry.points(space.element.points), normals) > 0
 
     def _at_nodes(self, states: list[State]) -> tuple[Floats, Floats, Floats]:
         """z and u as [cell, node, state, i]; u less normal u as [cell, facet, state, node]."""
@@ -153,10 +168,10 @@ class Smoother:
         return z, u, slips
 
     def _from_neighbours(self, values: Floats) -> Floats:
-        """Less the mean over the cells of the same material at each node."""
+        """Less the mean at each node over the cells of the same material and side."""
         result = values.copy()
         for weights, sharing in zip(self._weights, self._sharing, strict=True):
-            sums = self._nodes.sum_columns(values * weights[:, None, None, None])
+            sums = self._nodes.sum_columns(values * weights[..., None, None])
             result[weights > 0] -= sums[weights > 0] / sharing[..., None, None]
         return result
 

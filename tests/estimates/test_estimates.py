@@ -10,7 +10,17 @@ from ferrofenics.mesh.refining import bisected
 from ferrofenics.mesh.shaping.bisection import bundles_of
 
 from accuracy import errors_of
-from helpers import CASES, SHAPES, assert_same_history, block, cli, pytest_under_mpi, summary_of
+from helpers import (
+    CASES,
+    CERAMIC,
+    SHAPES,
+    assert_same_history,
+    block,
+    cli,
+    pytest_under_mpi,
+    simulate,
+    summary_of,
+)
 from known_parts import all_parts
 
 PARTS = {part.name: part for part in all_parts()}
@@ -54,6 +64,16 @@ def test_a_good_mesh_gets_no_warning(name):
     true, _, simulation = errors_of(PARTS[name])
     assert true < 0.01
     assert not simulation.error_warnings()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_jump_at_an_inner_electrode_is_no_error(shape):
+    """Two layers of one ceramic are poled against each other, each evenly and so exactly."""
+    stages = [{"steps": 2, "voltage": {"middle": 1500}}]
+    part = block(shape, 2, shuffle=True)
+    simulation = simulate(part, CERAMIC, stages, electrodes=["top", "middle", "bottom"])
+    list(simulation.steps())
+    assert simulation.estimated_error()["estimated_errors"]["middle.charge"] < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -169,5 +189,7 @@ def test_converge_starts_from_the_mesh_of_a_tolerance(tmp_path):
 
 def test_all_of_this_holds_on_two_ranks():
     pytest_under_mpi(
-        __file__, "-k", "(factor and not tetrahedra) or joined or (advises and electrode)"
+        __file__,
+        "-k",
+        "(factor and not tetrahedra) or joined or inner_electrode or (advises and electrode)",
     )
