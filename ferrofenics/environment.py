@@ -39,6 +39,12 @@ def keep_freed_memory() -> None:
         mallopt(mmap_threshold, 2**25)
 
 
+def return_freed_memory() -> None:
+    """Before a large allocation, which could not use the scattered pieces."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def require_dolfinx() -> None:
     missing = [m for m in ("mpi4py", "petsc4py", "dolfinx") if not importlib.util.find_spec(m)]
     if missing:

@@ -16,6 +16,7 @@ from scipy.sparse import coo_array, csr_array
 
 from ferrofenics import native
 from ferrofenics.arrays import Ints
+from ferrofenics.environment import return_freed_memory
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.system.linear.factors import Context
 from ferrofenics.system.numbering import Numbering
@@ -63,6 +64,7 @@ class Supernodal:
         self._kind = "float32" if single else "float64"
         with context.stopwatch.phase("factorisation"):
             self._analyse()
+            return_freed_memory()
 
     def _triangles(self, entries: csr_array, order: Ints) -> tuple[csr_array, csr_array]:
         """The upper and the lower one, in this order of the global numbers."""
@@ -85,10 +87,10 @@ class Supernodal:
         return parents
 
     def _analyse(self) -> None:
-        numbering, (starts, columns, _) = self._block.numbering, self._block.matrix.getValuesCSR()
+        numbering, (starts, columns) = self._block.numbering, self._block.matrix.getValuesCSR()[:2]
         places = np.arange(len(columns), dtype=np.int32)
         entries = csr_array(
-            (places, columns.astype(np.int32), starts.astype(np.int32)),
+            (places, columns.astype(np.int32, copy=False), starts.astype(np.int32)),
             (numbering.owned, numbering.size),
         )
         root = _shared(numbering)
