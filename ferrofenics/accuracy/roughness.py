@@ -134,8 +134,11 @@ class Smoother:
         for dofs in problem.electrodes.dofs.values():
             covered |= dofs
         closures = problem.spaces.potential.element.entity_closure_dofs[-2]
-        is_covered = np.column_stack([covered[:, each].all(axis=1) for each in closures])
-        self._bare, self._inner_electrodes = is_open & ~is_covered, is_covered & ~is_open
+        self._bare = is_open & ~np.column_stack([covered[:, each].all(axis=1) for each in closures])
+        self._inner_electrodes = np.zeros_like(is_open)
+        for group in problem.electrodes.groups.values():
+            if group.dim < part.dim:
+                self._inner_electrodes |= group.members & ~is_open
 
     def _beyond_inner_electrodes(self, space: Space) -> Mask:
         """[cell, node]: one of their two sides, between which field, P and stress truly jump."""
