@@ -100,7 +100,7 @@ def two_ranks() -> None:
 
 def many_ranks() -> None:
     os.environ["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # ranks that share a core must not spin
-    settings = ("mesh.parameters.size=0.15", *_FEW_STEPS, "materials.ceramic.preset=paper_table_1")
+    settings = ("mesh.parameters.size=0.25", *_FEW_STEPS, "materials.ceramic.preset=paper_table_1")
     direct, rows = _run("holed_block", *settings, "solver.linear=direct"), []
     for ranks in (1, 2, 4, 8):
         run = _run("holed_block", *settings, "solver.linear=iterative", ranks=ranks)
@@ -172,8 +172,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--commit", default="26645ad", help="for against")
-    parser.add_argument("--sizes", type=float, nargs="+", default=[0.165, 0.073], help="for growth")
-    parser.add_argument("--linear", default="iterative", help="for growth")
+    parser.add_argument("--sizes", type=float, nargs="+", default=[0.26, 0.115], help="for growth")
+    parser.add_argument("--linear", default="auto", help="for growth")
     arguments = parser.parse_args()
     if (study := studies[arguments.study]) is not cold_start:
         ferrofenics("compile")
