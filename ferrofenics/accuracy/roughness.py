@@ -97,11 +97,11 @@ class Smoother:
         if part.cell_type.family != "simplex":
             self._warping = Warping(spaces, self._normals, -self.volumes / hessian[:, 0, 0])
         # By volume, so that a large cell does not take the stress of a thin one that meets it.
-        beyond = self._beyond_inner_electrodes(space)
+        sides = self._sides_of_inner_electrodes(space)
         self._weights = [
             side * ((problem.materials.index == index) * geometry.volumes)[:, None]
             for index in range(len(problem.case.materials))
-            for side in ([~beyond, beyond] if anywhere(part.comm, beyond) else [~beyond])
+            for side in sides
         ]
         self._sharing = [self._nodes.sum_over_cells(each)[each > 0] for each in self._weights]
 
@@ -140,14 +140,15 @@ class Smoother:
             if group.dim < part.dim:
                 self._inner_electrodes |= group.members & ~is_open
 
-    def _beyond_inner_electrodes(self, space: Space) -> Mask:
-        """[cell, node]: one of their two sides, between which field, P and stress truly jump."""
+    def _sides_of_inner_electrodes(self, space: Space) -> list[Mask]:
+        """Each is [cell, node]. Between them field, P and stress truly jump."""
         part, geometry = self._problem.part, self._problem.part.geometry
         if not anywhere(part.comm, self._inner_electrodes):
-            return np.zeros((part.cell_count, len(space.element.points)), dtype=bool)
+            return [np.ones((part.cell_count, len(space.element.points)), dtype=bool)]
         turned = self._inner_electrodes * np.sign(self._normals @ _ASKEW[: part.dim])
         normals = self._nodes.sum_columns(self._on_facet.T @ (self._normals * turned[..., None]))
-        return dot(geometry.centres[:, None] - geometry.points(space.element.points), normals) > 0
+        beyond = dot(geometry.centres[:, None] - geometry.points(space.element.points), normals) > 0
+        return [~beyond, beyond]
 
     def _at_nodes(self, states: list[State]) -> tuple[Floats, Floats, Floats]:
         """z and u as [cell, node, state, i]; u less normal u as [cell, facet, state, node]."""

@@ -26,7 +26,7 @@ class Monitor:
     ) -> None:
         """A `rough` solve stops early, since its result is only a guess for another.
 
-        `start` is the first residual of an earlier solve that this one goes on from, or 0.
+        `start` is the first residual of the failed solve that this one follows, or 0.
         """
         self._start = start
         self._equations, self._comm = equations, equations.spaces.part.comm

@@ -37,7 +37,7 @@ class Task:
     loads: Floats  # [cell, primal dof]
     # A drag on q away from the guess, as a multiple of the stiffness of a cell's surroundings.
     viscosity: float = 0.0
-    first_residual: float = 0.0  # of the solve that the guess comes from
+    first_residual: float = 0.0  # of the solve that failed, if this one follows it
 
 
 @dataclass(frozen=True)

@@ -186,9 +186,9 @@ class Stepper:
             self.effort.relaxations += 1
             task = replace(task, first_residual=outcome.first_residual)
             outcome = relax_nearby(newton, outcome, task)
-        if outcome.failure is not None and not self._problem.materials.is_linear:
-            self._variables(guess.switching)[:] = q_old
-            outcome = relax(newton, newton.respond_linearly(guess, task), task)
+            if outcome.failure is not None:
+                self._variables(guess.switching)[:] = q_old
+                outcome = relax(newton, newton.respond_linearly(guess, task), task)
         self.effort.iterations += self.operator.effort.solves - solves
         if outcome.failure is None:
             at = outcome.evaluation
