@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,10 @@ import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
+
+from ferrofenics.timing import doing
+
+_MARK = "now: "
 
 
 class Child:
@@ -34,13 +39,21 @@ class Child:
                 rest = memoryview(pickle.dumps(self._task))
                 while rest:
                     rest = rest[line.write(rest) :]
-            status, lines = self._process.wait(), []
+            with doing(self._announced):
+                status, lines = self._process.wait(), []
             for stream in self._streams:
                 stream.seek(0)
                 lines.append(
                     "".join(stream.read().decode(errors="replace").strip().splitlines()[-1:])
                 )
         return status, lines[0], lines[1]
+
+    def _announced(self) -> str:
+        with suppress(OSError, ValueError):  # it has just ended
+            file = self._streams[0].fileno()
+            tail = os.pread(file, 4096, max(os.fstat(file).st_size - 4096, 0))
+            return "".join(re.findall(f"{_MARK}(.*)", tail.decode(errors="replace"))[-1:])
+        return ""
 
     def stop(self) -> None:
         self._process.terminate()
@@ -57,3 +70,8 @@ def take_task() -> Any:
     task = pickle.load(sys.stdin.buffer)
     threading.Thread(target=watch, daemon=True).start()
     return task
+
+
+def announce(activity: str) -> None:
+    """In the child: what the parent is to show while it waits."""
+    os.write(1, f"{_MARK}{activity}\n".encode(errors="replace"))

@@ -1,7 +1,7 @@
 """Ways for all ranks to fail together."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from mpi4py import MPI
 
@@ -43,6 +43,13 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
         if comm.rank == 0:
             result = work()
     return comm.bcast(result)
+
+
+@contextmanager
+def held_on_root[T](comm: MPI.Comm, manager: AbstractContextManager[T]) -> Iterator[T]:
+    """Enter `manager` on rank 0 alone, such as a lock."""
+    with ExitStack() as stack:
+        yield on_root(comm, lambda: stack.enter_context(manager))
 
 
 def total(comm: MPI.Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Floats:

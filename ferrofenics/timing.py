@@ -1,9 +1,25 @@
-"""Wall time by phase."""
+"""Wall time by phase, and what is being done now."""
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_ACTIVITIES: list[Callable[[], str]] = []
+
+
+@contextmanager
+def doing(activity: Callable[[], str]) -> Iterator[None]:
+    _ACTIVITIES.append(activity)
+    try:
+        yield
+    finally:
+        _ACTIVITIES.remove(activity)
+
+
+def current_activity() -> str:
+    """The innermost one that has a name. Any thread may ask."""
+    return next(filter(None, (activity() for activity in _ACTIVITIES[::-1])), "")
 
 
 class Stopwatch:
@@ -27,7 +43,8 @@ class Stopwatch:
         self._open.append(self._open[-1] if self._open[-1] in self._whole else name)
         self._whole |= {name} if whole else set()
         try:
-            yield
+            with doing(lambda: name):
+                yield
         finally:
             self._book()
             self._open.pop()

@@ -187,7 +187,10 @@ def assert_same_history(found, expected, tolerance=1e-6):
 
 
 def launcher(ranks):
-    return [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+    """Each rank hashes strings in its own way, and in the same one in every run."""
+    seeded = 'PYTHONHASHSEED=$((2 * ${PMI_RANK:-$OMPI_COMM_WORLD_RANK} + 1)) exec "$@"'
+    mpiexec = str(Path(sys.executable).with_name("mpiexec"))
+    return [mpiexec, "-n", str(ranks), "sh", "-c", seeded, "sh"] if ranks > 1 else []
 
 
 def python(*words, ranks=1, env=None, **options):

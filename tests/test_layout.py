@@ -1,6 +1,9 @@
 """Imports run one way, as docs/architecture.md lists the folders."""
 
+import ast
 import re
+
+import pytest
 
 from helpers import ROOT
 
@@ -19,3 +22,12 @@ def test_each_folder_imports_only_from_those_above_it():
         if imported in order[place + 1 :]
     }
     assert not upward
+
+
+def test_no_comparison_has_an_absolute_tolerance_by_default():
+    """Charges, capacitances, compliances and d lie below those of pytest and NumPy."""
+    assert pytest.approx(2e-12, rel=0.01) != 2.5e-12
+    for path in (ROOT / "tests").rglob("*.py"):
+        asserts = (e for e in ast.walk(ast.parse(path.read_text())) if isinstance(e, ast.Assert))
+        for text in (ast.unparse(each.test) for each in asserts):
+            assert not re.search(r"np\.(all|is)close", text) or "atol" in text, path

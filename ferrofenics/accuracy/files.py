@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from ferrofenics.accuracy.estimate import Estimate
-from ferrofenics.mesh.formats.xdmf import write_xdmf
+from ferrofenics.mesh.formats.xdmf.writing import xdmf_files
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.raw import RawMesh
 from ferrofenics.mesh.refining import in_file_order
 from ferrofenics.parallel import on_root
 from ferrofenics.storage import ERROR_MAP, REFINED_MESH, refined_mesh
 from ferrofenics.storage.files import write_atomically
+from ferrofenics.storage.output import Output
 
 
 def write_error_map(run: Path, estimate: Estimate) -> None:
@@ -25,11 +26,12 @@ def write_error_map(run: Path, estimate: Estimate) -> None:
     )
 
 
-def write_refined_mesh(run: Path, part: Part, raw: RawMesh | None, coarse: Part) -> str:
+def write_refined_mesh(run: Output, part: Part, raw: RawMesh | None, coarse: Part) -> str:
     """Returns a note. `raw` is given on rank 0."""
     source = coarse.whole_fingerprint()
-    on_root(part.comm, lambda: refined_mesh.write_refined(run, raw, source) if raw else None)
-    write_xdmf(part, run / f"{REFINED_MESH}.xdmf")
+    on_root(part.comm, lambda: refined_mesh.write_refined(run.folder, raw, source) if raw else None)
+    files = xdmf_files(part, REFINED_MESH)
+    on_root(part.comm, lambda: run.write(files))
     return (
         f"{coarse.total_cells:,} cells were refined to {part.total_cells:,}; {REFINED_MESH}.xdmf "
         "has them with all groups, for other cases"

@@ -1,7 +1,7 @@
 """The errors of the results of stages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,33 +11,11 @@ from ferrofenics.accuracy.roughness import Smoother
 from ferrofenics.arrays import Floats
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import total
-from ferrofenics.problem.loads import Loads
 from ferrofenics.problem.problem import Problem
 from ferrofenics.results.probes import Probe
-from ferrofenics.solver.stepping import Moment, Stepper
+from ferrofenics.solver.stepping import Moment, Peak, Stepper
 
 _REDUCTION = 1e-3  # of an iterative solve
-
-
-@dataclass(frozen=True)
-class Peak:
-    """The step with the most energy in its fields."""
-
-    energy: float
-    state: State
-    loads: Loads
-
-    @classmethod
-    def after(cls, earlier: "Peak | None", stepper: Stepper, moment: Moment) -> "Peak":
-        equations = stepper.equations
-        energy = float(
-            total(equations.spaces.part.comm, equations.energy(moment.evaluation.samples.z))
-        )
-        return (
-            earlier
-            if earlier and earlier.energy > energy * (1 + 1e-6)
-            else cls(energy, moment.state, moment.loads)
-        )
 
 
 class _Influences:

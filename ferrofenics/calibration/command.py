@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,18 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.arrays import Floats, Mask
+from ferrofenics.arrays import Complexes, Floats, Mask
 from ferrofenics.calibration.files import Folder
 from ferrofenics.calibration.forward import Forward
 from ferrofenics.calibration.keys import is_loss, starting_values
 from ferrofenics.calibration.search import STAGES, Data, Descent, shifts
-from ferrofenics.case.load import CaseSource, key_parts, load_case
+from ferrofenics.case.load import CaseSource, key_parts, load_case, read_case
 from ferrofenics.case.materials.text import with_unit
 from ferrofenics.case.schema import Case
 from ferrofenics.driver.interruption import Interruption
 from ferrofenics.errors import InputError
-from ferrofenics.measured.impedance import Sweep, read_impedance
-from ferrofenics.parallel import on_root
+from ferrofenics.measured.impedance import Named, Sweep, read_impedance
+from ferrofenics.parallel import held_on_root, on_root
 
 type Files = str | PathLike[str] | Sequence[str | PathLike[str]]
 
@@ -30,10 +31,14 @@ _POOR, _LOST = 0.1, 0.2  # rms errors; past the second, another start is tried
 _ATTEMPTS = 3
 
 
-def _sweeps(files: Files) -> list[tuple[str, Sweep]]:
+def _paths(files: Files) -> list[Path]:
+    return [*map(Path, [files] if isinstance(files, str | PathLike) else files)]
+
+
+def _sweeps(files: Files, columns: Named | None) -> list[tuple[str, Sweep]]:
     sweeps = []
-    for path in map(Path, [files] if isinstance(files, str | PathLike) else files):
-        hertz, impedance = read_impedance(path).values()
+    for path in _paths(files):
+        hertz, impedance = read_impedance(path, columns).values()
         if not impedance.all():
             raise InputError(f"{path} has a row whose impedance is zero. Delete it.")
         order = np.argsort(hertz, kind="stable")
@@ -113,48 +118,16 @@ def _title(entry: Mapping[str, Any], gap: str) -> str:
     return f"{entry['file'][-60:]}:{gap}{word} to {errors}"
 
 
-def calibrate(
-    case: CaseSource,
-    measured: Files,
-    vary: Sequence[str],
-    output: str | PathLike[str],
-    *,
-    predict: Files = (),
-    overrides: Mapping[str, Any] | None = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    comm: MPI.Comm = MPI.COMM_WORLD,
-    _tell: Callable[[str], None] = lambda _: None,
-) -> dict[str, Any]:
-    """Do what `ferrofenics calibrate` does, and return the content of its JSON file. Collective."""
-    keys = [vary] if isinstance(vary, str) else list(vary)
-    fitted, predicted = on_root(comm, lambda: (_sweeps(measured), _sweeps(predict)))
-    data, everything = _joined(fitted), _joined(fitted + predicted)
-    _require_analyser(loaded := on_root(comm, lambda: load_case(case, overrides)))
-    starts, losses = starting_values(loaded, keys), np.array([*map(is_loss, keys)])
-    given = {**(overrides or {}), "small_signal.frequencies": everything.hertz[[0, -1]].tolist()}
-    identity = hashlib.sha256(repr((loaded.resolved(), keys)).encode() + data.logarithms.tobytes())
-    folder, start = Folder(Path(output), keys, identity.hexdigest()), np.zeros(len(keys))
-    with Interruption(comm) as interruption:
-        forward = Forward(case, given, starts, comm, interruption.check)
-        forward.problem_at(start)
-        progress = on_root(comm, lambda: folder.open(resume, overwrite))
-        before = forward.solve(start, everything.hertz)
-        curves = [np.exp(forward.log_impedance(before, s.frequency)) for _, s in fitted + predicted]
-        del before
-        state = progress or {"stage": 0, "y": None, "error": 1e300}
-        state["shifts"] = (
-            progress["shifts"] if progress else shifts(forward, data, start)[:_ATTEMPTS]
-        )
-        descent = _descend(
-            forward, data, losses, state, lambda: on_root(comm, lambda: folder.keep(state)), _tell
-        )
-        x, spreads = descent.solved.x, descent.uncertainties()
-        after = forward.solve(x, everything.hertz) if predicted else descent.solved
-        warnings = forward.warnings(descent.solved)
+def _compared(
+    fitted: list[tuple[str, Sweep]],
+    predicted: list[tuple[str, Sweep]],
+    curves: list[Complexes],
+    log_impedance: Callable[[Floats], Complexes],
+) -> tuple[list[dict[str, Any]], dict[str, tuple[Sweep, Complexes, Complexes]]]:
+    """Each file's errors, and what its picture shows. `curves` are those of the start."""
     entries, pictures = [], {}
     for index, ((name, sweep), old) in enumerate(zip(fitted + predicted, curves, strict=True)):
-        new = np.exp(forward.log_impedance(after, sweep.frequency))
+        new = np.exp(log_impedance(sweep.frequency))
         was, rms = (
             float(np.sqrt(np.mean(np.abs(np.log(z / sweep.impedance)) ** 2))) for z in (old, new)
         )
@@ -162,9 +135,19 @@ def calibrate(
             {"file": name, "predict": index >= len(fitted), "rms": rms, "rms_before": was}
         )
         pictures[f"{index + 1}. " + _title(entries[-1], "\n")] = sweep, old, new
-    values, rms = forward.values_at(x), float(np.linalg.norm(descent.errors))
+    return entries, pictures
+
+
+def _result(
+    values: dict[str, float],
+    starts: Mapping[str, float],
+    spreads: Floats,
+    losses: Mask,
+    descent: Descent,
+) -> dict[str, Any]:
+    warnings, rms = [], float(np.linalg.norm(descent.errors))
     undetermined = [
-        k for k, s in zip(keys, spreads / (1 + 2 * losses), strict=True) if s > _UNDETERMINED
+        k for k, s in zip(values, spreads / (1 + 2 * losses), strict=True) if s > _UNDETERMINED
     ]
     if undetermined:
         warnings.append(
@@ -177,7 +160,7 @@ def calibrate(
             "picture. Check the part's size and density, and vary single losses, such as those "
             "of s11, d31 and d33."
         )
-    result = {
+    return {
         "parameters": values,
         "uncertainties": {
             k: abs(v) * float(s) for (k, v), s in zip(values.items(), spreads, strict=True)
@@ -185,17 +168,66 @@ def calibrate(
         "undetermined": undetermined,
         "rms": rms,
         "start": starts,
-        "files": entries,
-        "materials": folder.materials,
-        "polings": forward.polings,
         "warnings": warnings,
     }
-    calibrated = forward.case_at(x)
 
-    def write() -> None:
-        from ferrofenics.calibration.picture import calibration_picture  # slow to import
 
-        folder.write(result, calibrated, calibration_picture(pictures))
+def calibrate(
+    case: CaseSource,
+    measured: Files,
+    vary: Sequence[str],
+    output: str | PathLike[str],
+    *,
+    predict: Files = (),
+    columns: Named | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    _tell: Callable[[str], None] = lambda _: None,
+) -> dict[str, Any]:
+    """Do what `ferrofenics calibrate` does, and return the content of its JSON file. Collective."""
+    keys = [vary] if isinstance(vary, str) else list(vary)
+    fitted, predicted = on_root(
+        comm, lambda: (_sweeps(measured, columns), _sweeps(predict, columns))
+    )
+    case = on_root(comm, lambda: read_case(case))
+    data, everything = _joined(fitted), _joined(fitted + predicted)
+    _require_analyser(loaded := on_root(comm, lambda: load_case(case, overrides)))
+    starts, losses = starting_values(loaded, keys), np.array([*map(is_loss, keys)])
+    given = {**(overrides or {}), "small_signal.frequencies": everything.hertz[[0, -1]].tolist()}
+    identity = hashlib.sha256(repr((loaded.resolved(), keys)).encode() + data.logarithms.tobytes())
+    folder, start = Folder(Path(output), keys, identity.hexdigest()), np.zeros(len(keys))
+    with held_on_root(comm, folder.locked()) as doubts, Interruption(comm) as interruption:
+        forward = Forward(case, given, starts, comm, interruption.check)
+        forward.problem_at(start)
+        files = [each.resolve() for each in _paths(measured) + _paths(predict)]
+        inputs = [*files, *loaded.origin.own, *forward.inputs]
+        progress = on_root(comm, lambda: folder.open(resume, overwrite, inputs))
+        before = forward.solve(start, everything.hertz)
+        curves = [np.exp(forward.log_impedance(before, s.frequency)) for _, s in fitted + predicted]
+        del before
+        state = progress or {"stage": 0, "y": None, "error": 1e300}
+        state["shifts"] = (
+            progress["shifts"] if progress else shifts(forward, data, start)[:_ATTEMPTS]
+        )
+        descent = _descend(
+            forward, data, losses, state, lambda: on_root(comm, lambda: folder.keep(state)), _tell
+        )
+        x, spreads = descent.solved.x, descent.uncertainties()
+        after = forward.solve(x, everything.hertz) if predicted else descent.solved
+        entries, pictures = _compared(
+            fitted, predicted, curves, partial(forward.log_impedance, after)
+        )
+        result = _result(forward.values_at(x), starts, spreads, losses, descent)
+        result |= {"files": entries, "materials": folder.materials, "polings": forward.polings}
+        result["warnings"][:0] = doubts + forward.warnings(descent.solved)
+        calibrated = forward.case_at(x)
 
-    on_root(comm, write)
+        def write() -> None:
+            from ferrofenics.calibration.picture import calibration_picture  # slow to import
+
+            folder.conclude(result, calibrated, calibration_picture(pictures))
+
+        on_root(comm, write)
     return result

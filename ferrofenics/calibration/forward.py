@@ -18,7 +18,8 @@ from ferrofenics.case.load import CaseSource, load_case
 from ferrofenics.case.materials.tensors import normalised
 from ferrofenics.case.schema import Case
 from ferrofenics.driver.simulation import Simulation
-from ferrofenics.errors import Faults, InputError
+from ferrofenics.errors import Faults, FerrofenicsError, InputError
+from ferrofenics.inputs import Inputs, require_unchanged
 from ferrofenics.parallel import on_root
 from ferrofenics.problem.device.small_signal import measured_ends
 from ferrofenics.problem.problem import Problem
@@ -36,6 +37,10 @@ from ferrofenics.timing import Stopwatch
 # Relative steps for derivatives: on one basis, and between solves that have errors of their own.
 _SMALL_STEP, _LARGE_STEP = 1e-6, 2e-4
 _COARSE = 0.01
+
+
+class ChangedInput(FerrofenicsError):
+    exit_status = InputError.exit_status
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,7 @@ class Forward:
     ) -> None:
         self._source, self._overrides, self._starts = source, overrides, starts
         self._comm, self._pause, self.polings = comm, pause, 0
+        self.inputs: Inputs = {}
         start = self.case_at(np.zeros(len(starts)))
         self._poles = np.array([changes_poling(start, key) for key in starts])
         self._meshes = np.array([key.startswith(("mesh.", "groups.")) for key in starts])
@@ -82,7 +88,16 @@ class Forward:
 
     def case_at(self, x: Floats) -> Case:
         overrides = {**self._overrides, **self.values_at(x)}
-        return on_root(self._comm, lambda: load_case(self._source, overrides))
+        case = on_root(self._comm, lambda: load_case(self._source, overrides))
+        self._keep_to(case.origin.named)
+        return case
+
+    def _keep_to(self, inputs: Inputs) -> None:
+        try:
+            require_unchanged(self.inputs, inputs)
+        except InputError as error:  # which the search would take for values that are not physical
+            raise ChangedInput(str(error)) from error
+        self.inputs |= inputs
 
     def margins(self, x: Floats) -> Floats:
         """They reach 0 where a material's losses begin to create energy."""
@@ -96,6 +111,7 @@ class Forward:
 
     def _pole(self, x: tuple[float, ...]) -> tuple[Problem, Floats]:
         simulation = Simulation(self.case_at(np.array(x)), comm=self._comm)
+        self._keep_to(simulation.problem.part.inputs)
         if simulation.must_refine:
             simulation.meet_tolerance(lambda _: None, self._pause)
         problem, last = simulation.problem, measured_ends(simulation.problem.case)[-1].step

@@ -16,6 +16,10 @@ from ferrofenics.case.materials.overlay import Entries, idle_over, is_anisotropi
 from ferrofenics.case.materials.presets import find_preset
 from ferrofenics.case.schema import Case
 
+NOTHING_FOR_LINES = (
+    "lines: have no fields to sample, since the case has no stages. Add small_signal.fields_at "
+    "with a frequency, or small_signal.modes."
+)
 _FOR_SMALL_SIGNALS = ("density", "quality_factor", "loss_tangent", "losses", "poled")
 _FOR_STAGES = ("coercive_field", "saturation_strain", "hardening", *FERROELASTIC_KEYS)
 # By a ferroelectric's key: those of `poled` that take its place at full poling.
@@ -75,6 +79,12 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
                 notes.append(f"{start} without small_signal.frequencies or modes")
             elif attachment.mass and any(ramp.groups("body_force") for ramp in case.ramps):
                 warnings.append(f"{start} in stages. Give the mass's weight as a traction.")
+    signals, is_loaded = (
+        case.small_signal,
+        case.stages or case.model.initial_charge != "compensated",
+    )
+    if case.lines and signals and not (is_loaded or signals.fields_at or signals.modes):
+        warnings.append(NOTHING_FOR_LINES)
     if not case.stages and case.solver.model_fields_set:
         notes.append(
             f"solver.{', '.join(sorted(case.solver.model_fields_set))}: no effect without stages"

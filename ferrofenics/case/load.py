@@ -4,6 +4,7 @@ import copy
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,30 @@ from ferrofenics.case.schedule import Reading, expand
 from ferrofenics.case.schema import Case
 from ferrofenics.case.text import parse_toml
 from ferrofenics.errors import Faults, InputError
+from ferrofenics.inputs import Inputs, note_input, recording
 
-type CaseSource = str | PathLike[str] | Mapping[str, Any]
+
+@dataclass(frozen=True)
+class CaseText:
+    """A case as it was read. A study keeps this, so that later edits of the file do not count."""
+
+    data: dict[str, Any]
+    folder: Path
+    warnings: list[str]
+    inputs: Inputs
+
+
+type CaseSource = str | PathLike[str] | Mapping[str, Any] | CaseText
+
+
+def read_case(source: CaseSource) -> CaseText:
+    if isinstance(source, CaseText):
+        return source
+    if isinstance(source, Mapping):
+        return CaseText(copy.deepcopy(dict(source)), Path.cwd(), [], {})
+    with recording() as inputs:
+        data = parse_toml(Path(source), "case file", warnings := list[str]())
+    return CaseText(data, Path(source).parent, warnings, inputs)
 
 
 def parse_override(assignment: str) -> tuple[str, Any]:
@@ -116,15 +139,9 @@ def _validate(data: dict[str, Any], folder: Path, faults: Faults) -> Case | None
     return None
 
 
-def inspect_case(
-    source: CaseSource, overrides: Mapping[str, Any] | None = None
-) -> tuple[Case | None, Faults]:
-    """The sound part of a case, if there is any, and the faults of the rest."""
-    faults, warnings = Faults(), list[str]()
-    if isinstance(source, Mapping):
-        data, folder = copy.deepcopy(dict(source)), Path.cwd()
-    else:
-        data, folder = parse_toml(Path(source), "case file", warnings), Path(source).parent
+def _inspect(text: CaseText, overrides: Mapping[str, Any] | None) -> tuple[Case | None, Faults]:
+    faults, warnings = Faults(), list(text.warnings)
+    data, folder = copy.deepcopy(text.data), text.folder
     for key, value in (overrides or {}).items():
         with faults.collect():
             _override(data, key, value)
@@ -143,6 +160,20 @@ def inspect_case(
         doubts, notes = idle_keys(data, case, folder)
         case.notes.extend(notes)
         case.warnings.extend(dict.fromkeys(warnings + doubts))
+    return case, faults
+
+
+def inspect_case(
+    source: CaseSource, overrides: Mapping[str, Any] | None = None
+) -> tuple[Case | None, Faults]:
+    """The sound part of a case, if there is any, and the faults of the rest."""
+    text = read_case(source)
+    with recording() as inputs:
+        case, faults = _inspect(text, overrides)
+        for path in case.unopened_files() if case else ():
+            note_input(path)
+    if case:
+        case.keep_origin(text.folder, text.inputs, inputs)
     return case, faults
 
 

@@ -29,8 +29,9 @@ class Ramp:
     floating: tuple[str, ...]
     ends_stage: bool
 
-    def groups(self, kind: str) -> set[str]:
-        return {group for load, group in self.targets if load == kind}
+    def groups(self, kind: str) -> list[str]:
+        """Sorted, since each process orders a set of names in its own way."""
+        return sorted(group for load, group in self.targets if load == kind)
 
 
 def _require_few_steps(count: int, key: str) -> None:

@@ -1,7 +1,8 @@
 """The schema of a case file. All values are in SI once validated."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
 
@@ -19,10 +20,11 @@ from ferrofenics.case.fields import (
     si,
     within,
 )
-from ferrofenics.case.materials.kinds import Material
+from ferrofenics.case.materials.kinds import FromRun, Material
 from ferrofenics.case.places import PlacedGroup
 from ferrofenics.case.stages import Stage
 from ferrofenics.case.units import to_si
+from ferrofenics.inputs import Inputs
 
 if TYPE_CHECKING:
     from ferrofenics.case.schedule import Ramp
@@ -70,6 +72,7 @@ class ModelSection(Section):
     initial_charge: Literal["compensated", "uncompensated"] = "compensated"
     depth: Annotated[float, si("m"), within(1e-9, 1e3, "m")] | None = None
     copies: Annotated[Count, at_most(1_000_000)] = 1
+    mirrors: GroupNames | None = None
 
     @model_validator(mode="after")
     def _depth_is_of_a_plane(self) -> Self:
@@ -116,6 +119,12 @@ Probe = Annotated[
 ]
 
 
+class Origin(NamedTuple):
+    folder: Path  # from which the case's paths count
+    own: Inputs  # the case file, if there is one
+    named: Inputs  # the files that it names
+
+
 class Case(Section):
     title: str = ""
     electrodes: GroupNames = Field(default=[])
@@ -136,6 +145,20 @@ class Case(Section):
     _warnings: list[str] = PrivateAttr(default=[])
 
     _notes: list[str] = PrivateAttr(default=[])
+    _origin: Origin = PrivateAttr(default=Origin(Path(), {}, {}))
+
+    def keep_origin(self, folder: Path, own: Inputs, named: Inputs) -> None:
+        self._origin = Origin(folder.resolve(), own, named)
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    def unopened_files(self) -> list[Path]:
+        """Those that are read only when the case is bound to its mesh."""
+        sources = (source for material in self.materials.values() for _, source in material)
+        runs = [each.from_run / "history.csv" for each in sources if isinstance(each, FromRun)]
+        return runs + ([self.mesh.file] if self.mesh else [])
 
     @property
     def notes(self) -> list[str]:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ferrofenics.errors import InputError
-from ferrofenics.limits import MAX_CASE_BYTES, require_file
+from ferrofenics.inputs import require_file
+from ferrofenics.limits import MAX_CASE_BYTES
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

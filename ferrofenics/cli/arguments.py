@@ -143,9 +143,10 @@ def _parser() -> argparse.ArgumentParser:
         "--base", metavar="PRESET", help="for what a loop does not show; default: pzt_5a"
     )
     fit.add_argument("--populations", type=int, metavar="N", help="default: as the loops call for")
-    fit.add_argument(
-        "--column", action="append", default=[], metavar="ROLE=NAME", help="as in voltage=control"
-    )
+    for each, example in ((fit, "voltage=control"), (calibrate, "phase=3"), (report, "phase=3")):
+        each.add_argument(
+            "--column", action="append", default=[], metavar="ROLE=NAME", help=f"as in {example}"
+        )
     fit.add_argument("--length", help="over which displacement is measured; default: the thickness")
     fit.add_argument("--gain", help="of the amplifier behind a monitored voltage")
     fit.add_argument("--capacitor", help='of a Sawyer-Tower circuit, such as "1 uF"')
@@ -178,3 +179,10 @@ def _protect_dashes(words: Sequence[str]) -> list[str]:
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     return _parser().parse_args(_protect_dashes(words))
+
+
+def named_columns(assignments: Sequence[str]) -> dict[str, str]:
+    columns = dict(each.partition("=")[::2] for each in assignments)
+    if len(columns) < len(assignments) or not all(columns.values()):
+        raise InputError("--column: write ROLE=NAME, as in voltage=control, and each role once")
+    return columns

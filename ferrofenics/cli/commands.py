@@ -16,6 +16,7 @@ from ferrofenics import native
 from ferrofenics.case.load import parse_override, parse_variation
 from ferrofenics.case.messages import describe
 from ferrofenics.case.schema import MeshSection
+from ferrofenics.cli.arguments import named_columns
 from ferrofenics.cli.progress import progress, say, warn
 from ferrofenics.driver.runner import Runner
 from ferrofenics.driver.simulation import Simulation
@@ -25,7 +26,7 @@ from ferrofenics.fem.kernels import compile_kernels
 from ferrofenics.fem.laws import LAWS
 from ferrofenics.mesh.cell_types import plural
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
-from ferrofenics.mesh.formats.xdmf import write_xdmf
+from ferrofenics.mesh.formats.xdmf.writing import xdmf_files
 from ferrofenics.mesh.read import read_part
 from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
 from ferrofenics.parallel import machine_memory, on_root
@@ -35,8 +36,8 @@ from ferrofenics.problem.sizes import sizes
 from ferrofenics.report.units import percent
 from ferrofenics.report.words.headlines import headlines
 from ferrofenics.results.setup import describe_layout
-from ferrofenics.storage.files import require_new, write_atomically
 from ferrofenics.storage.layout import Layout
+from ferrofenics.storage.output import Output
 from ferrofenics.studies import converging, sweeping
 from ferrofenics.studies.batch import Job, Outcome
 
@@ -142,7 +143,7 @@ def _draw(layout: Layout, path: Path) -> None:
 
     if path.suffix.lower() != ".png":
         raise InputError(f"--picture: {path} must end in .png")
-    write_atomically(path, png_of(setup_figure(layout)), durable=False)
+    Output.of_files(path).save({path.name: png_of(setup_figure(layout))}, (), overwrite=True)
 
 
 def _study_options(arguments: Namespace) -> dict[str, Any]:
@@ -153,18 +154,22 @@ def _study_options(arguments: Namespace) -> dict[str, Any]:
 
     options = {key: getattr(arguments, key) for key in ("jobs", "resume", "overwrite")}
     output = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
-    return options | {"output": output, "overrides": _overrides(arguments), "_on_end": on_end}
+    options |= {"output": output, "overrides": _overrides(arguments)}
+    return options | {"_on_end": on_end, "_warn": warn}
 
 
 def sweep(arguments: Namespace) -> None:
     options, vary = _study_options(arguments), dict(map(parse_variation, arguments.vary))
     if len(vary) < len(arguments.vary):
         raise InputError("--vary: a key is given twice. List all its values once.")
-    for key in vary.keys() & options["overrides"].keys():
+    for key in sorted(vary.keys() & options["overrides"].keys()):
         _warn(f"--set {key}: has no effect, since --vary names it too")
     columns = sweeping.sweep(arguments.case, vary, **options, _must_finish_one=True)
     statuses, table = columns["status"], options["output"] / "sweep.csv"
-    for name, values in columns.items():
+    for name, listed in columns.items():
+        values = [
+            x if status == "done" else np.nan for x, status in zip(listed, statuses, strict=True)
+        ]
         if name.endswith(".peak_power") and np.nan_to_num(values).any():
             best = int(np.nanargmax(values))
             where = ", ".join(f"{key} = {columns[key][best]}" for key in vary)
@@ -183,6 +188,7 @@ def calibrate(arguments: Namespace) -> None:
 
     names = ("case", "measured", "vary", "output", "predict", "resume", "overwrite")
     options = {name: getattr(arguments, name) for name in names}
+    options["columns"] = named_columns(arguments.column)
     result = command.calibrate(**options, overrides=_overrides(arguments), _tell=_say)
     _say(command.describe_calibration(result))
     for warning in result["warnings"]:
@@ -203,7 +209,8 @@ def convert(arguments: Namespace) -> None:
     target: Path = arguments.target
     if target.suffix != ".xdmf":
         raise InputError(f"{target} must end in .xdmf")
-    on_root(_WORLD, lambda: require_new((target, target.with_suffix(".h5")), arguments.overwrite))
+    output = Output.of_files(target, *(target.with_suffix(end) for end in (".h5", ".nodes.npy")))
+    on_root(_WORLD, lambda: output.require_new(arguments.overwrite))
     overrides = _overrides(arguments)
     settings = {key.removeprefix("mesh."): value for key, value in overrides.items()}
     own = {
@@ -230,5 +237,6 @@ def convert(arguments: Namespace) -> None:
     for group in part.groups:
         if group.defect:
             _warn(f'the group "{group.name}" is left out: it {group.defect}')
-    write_xdmf(part, target)
+    files = xdmf_files(part, target.stem)
+    on_root(_WORLD, lambda: output.save(files, part.inputs, arguments.overwrite))
     _say(f"wrote {part.total_cells:,} cells to {target} and {target.with_suffix('.h5')}")

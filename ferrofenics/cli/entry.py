@@ -10,7 +10,7 @@ from ferrofenics import environment
 from ferrofenics.cli import serial
 from ferrofenics.cli.arguments import parse
 from ferrofenics.cli.failure import report_failure
-from ferrofenics.cli.progress import warn
+from ferrofenics.cli.progress import signs_of_life, warn
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -22,7 +22,8 @@ def main(words: Sequence[str] | None = None) -> int:
         arguments = parse(sys.argv[1:] if words is None else words)
         if arguments.command in serial.COMMANDS:
             if not environment.launched_rank():
-                serial.COMMANDS[arguments.command](arguments)
+                with signs_of_life(shown=True):
+                    serial.COMMANDS[arguments.command](arguments)
             return 0
         gc.disable()  # imports make many objects and no garbage
         environment.require_dolfinx()
@@ -33,7 +34,8 @@ def main(words: Sequence[str] | None = None) -> int:
         importlib.import_module("ferrofenics.driver.interruption").take_signals_from_petsc()
         gc.freeze()
         gc.enable()
-        getattr(commands, arguments.command)(arguments)
+        with signs_of_life(shown=mpi.COMM_WORLD.rank == 0):
+            getattr(commands, arguments.command)(arguments)
     except (Exception, KeyboardInterrupt) as error:
         gc.enable()
         return report_failure(error, failures)

@@ -5,8 +5,8 @@ Each imports what it needs, so that the others start quickly.
 
 from argparse import Namespace
 
+from ferrofenics.cli.arguments import named_columns
 from ferrofenics.cli.progress import say, warn
-from ferrofenics.errors import InputError
 
 
 def new(arguments: Namespace) -> None:
@@ -30,6 +30,7 @@ def report(arguments: Namespace) -> None:
         for number, (start, end) in enumerate(arguments.line, start=1)
     }
     options = {key: getattr(arguments, key) for key in ("output", "animate", "step", "measured")}
+    options["columns"] = named_columns(arguments.column)
     say(f"the report is {write_report(*arguments.runs, lines=lines, **options)}")
 
 
@@ -41,9 +42,7 @@ def fit(arguments: Namespace) -> None:
         key: getattr(arguments, key)
         for key in (*keys, "length", "gain", "capacitor", "preload", "poled")
     }
-    columns = dict(each.partition("=")[::2] for each in arguments.column)
-    if len(columns) < len(arguments.column) or not all(columns.values()):
-        raise InputError("--column: write ROLE=NAME, as in voltage=control, and each role once")
+    columns = named_columns(arguments.column)
     result = command.fit(*arguments.loops, **options, columns=columns, _tell=say)
     say(command.describe_fit(result))
     for warning in result["warnings"]:

@@ -116,13 +116,16 @@ class Analyser:
 
     def _add_modes(self, result: Measurement, writer: FieldWriter | None) -> list[Spectrum]:
         dynamics, count, spectra = self._dynamics, self._settings.modes, []
+        qualities = np.full(2 * count, np.nan)
         for circuit in ("short", "open"):
             modes = find_modes(dynamics, count, circuit == "open")
             spectra.append(modes.spectrum)
             judged = judged_modes(modes.spectrum.couplings) if not modes.is_open else ()
             for number, momenta in enumerate(modes.momenta, start=1):
-                if writer or number in judged:
+                if writer or number in judged or dynamics.has_losses:
                     shape = mode_shape(dynamics, momenta, modes.is_open)
+                if dynamics.has_losses:
+                    qualities[modes.is_open * count + number - 1] = dynamics.quality_of(shape)
                 if writer:
                     writer.mode(circuit, number, dynamics.state(shape).primal)
                 if number in judged:
@@ -133,6 +136,7 @@ class Analyser:
             "mode": np.tile(np.arange(1, count + 1), 2),
             "frequency": np.concatenate([each.frequencies for each in spectra]),
             "coupling": np.append(spectra[0].couplings, np.full(count, np.nan)),
+            "quality_factor": qualities,
         }
         return spectra
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
+
 from ferrofenics.case.load import CaseSource, inspect_case
 from ferrofenics.case.materials.kinds import FromRun
 from ferrofenics.case.schema import Case
@@ -56,9 +58,14 @@ def _part_of(case: Case, scheme: Scheme, comm: MPI.Comm) -> Part:
 
 
 def _as_refined(part: Part, resumed: Path) -> Part:
-    source, raw = part.whole_fingerprint(), None
+    source, anchor, raw = part.whole_fingerprint(), part.anchor, None
     with together(part.comm):
-        raw = read_refined(resumed, source) if part.comm.rank == 0 else None
+        if part.comm.rank == 0 and (stored := read_refined(resumed, source)):
+            # Refining keeps every vertex, so a part that has moved lacks the anchor.
+            points = stored.points[:, : part.dim] * stored.unit
+            gaps = np.abs(points - anchor) / np.ptp(points, axis=0)
+            if gaps.max(axis=1).min() < 1e-6:
+                raw = replace(stored, inputs=part.inputs)
     return distribute(raw, part.cures, part.comm) if part.comm.bcast(raw is not None) else part
 
 

@@ -21,18 +21,19 @@ from ferrofenics.driver.interruption import Interruption
 from ferrofenics.driver.simulation import Row, Simulation
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError, Stopped
 from ferrofenics.mesh.part import Part
-from ferrofenics.parallel import anywhere, on_root
+from ferrofenics.parallel import anywhere, held_on_root, on_root
 from ferrofenics.problem.device.small_signal import measured_ends
 from ferrofenics.results import summary
 from ferrofenics.results.fields import FieldSeries, stored_polarization
 from ferrofenics.results.folder import RunFolder
-from ferrofenics.results.identity import StageLog, require_same, setup_identity
+from ferrofenics.results.identity import StageLog, require_same, require_same_place, setup_identity
 from ferrofenics.results.measurements import Measurements
 from ferrofenics.results.setup import describe_layout
 from ferrofenics.storage import checkpoint, layout
 from ferrofenics.storage.checkpoint import Checkpoint, DamagedCheckpoint
-from ferrofenics.storage.files import require_one_of, write_atomically
+from ferrofenics.storage.files import write_atomically
 from ferrofenics.storage.history import SMALL_SIGNAL_TABLES, csv_line, read_history
+from ferrofenics.storage.output import require_one_of
 
 
 class Runner:
@@ -44,7 +45,9 @@ class Runner:
         tell: Callable[[str], None] = lambda _: None,
     ) -> None:
         self._simulation, self._output, self._warn = simulation, output, warn
-        self._comm, self._folder, self._tell = simulation.problem.part.comm, RunFolder(output), tell
+        problem, self._tell = simulation.problem, tell
+        self._comm = problem.part.comm
+        self._folder = RunFolder(output, [*problem.case.origin.own, *problem.inputs])
         self._bind()
         self._stages = StageLog(self._problem.case.ramps)
         self.accuracy: dict[str, Any] = {}
@@ -55,6 +58,8 @@ class Runner:
         self._small_signal: dict[str, Any] = {}  # by stage
         self._columns: list[str] = []  # of the history
         self._moved_before: list[str] = []
+        self._refined_notes: list[str] = []
+        self._unrepeatable_error = 0.0  # of a run whose checkpoint holds no peak
 
     def _bind(self) -> None:
         self._problem, self._part = self._simulation.problem, self._simulation.problem.part
@@ -68,7 +73,9 @@ class Runner:
 
     def _load(self, folder: Path) -> tuple[Checkpoint, bytes]:
         manifest = on_root(self._comm, lambda: checkpoint.read_manifest(folder))
+        place = on_root(self._comm, lambda: checkpoint.stored_place(self._output, manifest))
         require_same(manifest, self._identity, self._problem.case.ramps)
+        require_same_place(place, self._part)
         arrays = checkpoint.read_arrays(folder, manifest, self._part)
         stored, materials = arrays["initial_p"], self._problem.materials
         # An uncompensated run of format 1 holds no poling direction for its linear materials.
@@ -99,6 +106,10 @@ class Runner:
             earlier = on_root(self._comm, self._folder.earlier_summary)
             self._small_signal = earlier.get("small_signal", {})
             self._is_whole = self._simulation.finished and earlier.get("status") == "done"
+            self._refined_notes = saved.info.get("refined_notes", [])
+            self._setup["notes"] += self._refined_notes
+            if saved.info["format"] < 4:
+                self._unrepeatable_error = earlier.get("estimated_error", 0.0)
             return True
         has_results = on_root(self._comm, self._folder.has_more_than_a_start)
         if damage or has_results:
@@ -120,9 +131,12 @@ class Runner:
         self._fields.keep_until(self._saved_step)
 
     def _open(self, resume: bool, overwrite: bool, interruption: Interruption) -> None:
-        if resume and self._resume():
-            return
-        if not (resume or overwrite) and on_root(self._comm, self._folder.has_results):
+        if resume:
+            on_root(self._comm, lambda: self._folder.spare_inputs(is_resumed=True))
+            if self._resume():
+                return
+        on_root(self._comm, lambda: self._folder.spare_inputs(is_resumed=False))
+        if not (resume or overwrite) and on_root(self._comm, self._folder.found):
             raise InputError(
                 f"{self._output} holds earlier results. Continue them with --resume, replace them "
                 "with --overwrite, or choose another --output."
@@ -134,9 +148,9 @@ class Runner:
         simulation.check_options()
         on_root(self._comm, self._folder.start_afresh)
         if refined and refined.is_new:
-            self._setup["notes"].append(
-                write_refined_mesh(self._output, self._part, refined.raw, coarse)
-            )
+            note = write_refined_mesh(self._folder, self._part, refined.raw, coarse)
+            self._refined_notes = [note]
+            self._setup["notes"].append(note)
         self._fields.keep_until(-1)
 
     @property
@@ -178,6 +192,7 @@ class Runner:
             "scheme": asdict(self._problem.scheme),
             "stages": self._stages.through(simulation.ramps_begun),
             "effort": self._effort(),
+            "refined_notes": self._refined_notes,
         }
         checkpoint.save(self._output, simulation.step, self._part, Checkpoint(info, state.arrays))
         self._saved_step = simulation.step
@@ -260,26 +275,31 @@ class Runner:
         write_error_map(self._output, simulation.estimate)
         for warning in simulation.error_warnings():
             self._note(warning)
+        if self._unrepeatable_error > 1.05 * simulation.estimate.largest:
+            self._note(
+                "estimated_error leaves out the steps that an earlier release solved, for which "
+                f"it was {self._unrepeatable_error:.2%}. A new run covers all."
+            )
         if unused := simulation.unused_options():
             self._note(f"PETSc did not use {' '.join(unused)}; check the spelling")
 
     def run(self, resume: bool, overwrite: bool, on_step: Callable[[Row], None]) -> Interruption:
         """The result knows of a signal that came too late to stop this run."""
         require_one_of(resume, overwrite)
-        try:
-            for warning in on_root(self._comm, self._folder.lock):
+        with (
+            held_on_root(self._comm, self._folder.locked()) as doubts,
+            Interruption(self._comm) as interruption,
+        ):
+            for warning in doubts:
                 self._note(warning)
-            with Interruption(self._comm) as interruption:
-                self._open(resume, overwrite, interruption)
-                try:
-                    self._solve(on_step, interruption)
-                except FerrofenicsError as error:
-                    self._record_failure(error)
-                    raise
-                self._summarise("done")
-            return interruption
-        finally:
-            self._folder.unlock()
+            self._open(resume, overwrite, interruption)
+            try:
+                self._solve(on_step, interruption)
+            except FerrofenicsError as error:
+                self._record_failure(error)
+                raise
+            self._summarise("done")
+        return interruption
 
     def _record_failure(self, error: FerrofenicsError) -> None:
         statuses = {Stopped: "stopped", ConvergenceError: "no convergence"}

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from ferrofenics.accuracy.estimate import Estimate
 from ferrofenics.accuracy.signals import SignalErrors
-from ferrofenics.accuracy.stages import Peak, add_stages
+from ferrofenics.accuracy.stages import add_stages
 from ferrofenics.arrays import Floats
 from ferrofenics.case.load import CaseSource
 from ferrofenics.case.schema import Case
@@ -29,12 +29,12 @@ from ferrofenics.results.fields import FieldGrid
 from ferrofenics.results.reactions import Reactions
 from ferrofenics.results.sampling import Origin, Snapshot
 from ferrofenics.results.vibrations import Vibrations
-from ferrofenics.results.vtk_files import Arrays
 from ferrofenics.small_signal.dynamics import Dynamics
 from ferrofenics.solver import restart
-from ferrofenics.solver.stepping import Moment, Stepper
+from ferrofenics.solver.stepping import Moment, Peak, Stepper
 from ferrofenics.storage.checkpoint import Checkpoint
 from ferrofenics.storage.history import SMALL_SIGNAL_TABLES
+from ferrofenics.storage.vtk_files import Arrays
 from ferrofenics.system.options import PetscOptions
 from ferrofenics.system.verification import FormCheck
 from ferrofenics.timing import Stopwatch
@@ -132,8 +132,7 @@ class Simulation:
 
     @property
     def moment(self) -> Moment:
-        if self._moment is None:
-            raise FerrofenicsError("there is no state yet; take the first row of steps()")
+        assert self._moment is not None
         return self._moment
 
     @property
@@ -157,23 +156,38 @@ class Simulation:
     def unused_options(self) -> list[str]:
         return self._options.unused() if self.spent()["solves"] else []
 
-    def steps(self) -> Iterator[Row]:
-        """Solve the remaining steps one by one, and yield the row of history.csv for each."""
+    def _begin(self) -> None:
         if self.must_refine:
             self.meet_tolerance(lambda _: None, lambda: None)
+        if self._moment is None and self.step < 0:
+            self._moment = self.stepper.start()
+
+    def _require_state(self, caller: str) -> None:
+        """Without stages there is only one."""
+        if not self.problem.case.ramps:
+            self._begin()
+        elif self._moment is None:
+            raise FerrofenicsError(
+                f"{caller} needs a state, and no step is solved yet. Iterate steps() first, to the "
+                "end or to the step that is meant."
+            )
+
+    def steps(self) -> Iterator[Row]:
+        """Solve the remaining steps one by one, and yield the row of history.csv for each."""
+        self._begin()
         stepper, ramps = self.stepper, self.problem.case.ramps
-        if self._moment is None:
-            self._moment, self.step = stepper.start(), 0
+        if self.step < 0:
+            self.step = 0
             yield self._row("initial", stepper.effort.iterations)
         while not self.finished:
             begun = self.ramps_begun + (not self._steps_left)
-            ramp, before, spent = ramps[begun - 1], self._moment, stepper.effort.iterations
+            ramp, before, spent = ramps[begun - 1], self.moment, stepper.effort.iterations
             steps_left = self._steps_left or ramp.steps
             where = f'in step {self.step + 1} (stage "{ramp.stage}")'
             self._moment = stepper.advance(before, ramp, steps_left, where)
             self.step, self.ramps_begun, self._steps_left = self.step + 1, begun, steps_left - 1
             if not self._steps_left:
-                self._peak = Peak.after(self._peak, stepper, self._moment)
+                self._peak = stepper.peak_after(self._peak, self._moment)
             if self.problem.case.solver.verify:
                 self._verify(before, where)
             yield self._row(ramp.stage, stepper.effort.iterations - spent)
@@ -229,6 +243,7 @@ class Simulation:
         """This rank's cells with the current fields, as a `pyvista.UnstructuredGrid` in SI."""
         import pyvista  # slow to import, and a plain run does not need it
 
+        self._require_state("fields()")
         sections = self.field_sections()
         types, points = sections["Cells"]["types"], sections["Points"]["points"]
         nodes = np.arange(len(points)).reshape(len(types), len(points) // max(len(types), 1))
@@ -275,22 +290,27 @@ class Simulation:
         """
         if self.problem.case.small_signal is None:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
+        self._require_state("small_signal()")
         now = StageEnd("", self.step, self.moment.loads.moved)
         result = self.measure(now, self.moment.p, lambda: None, None)
         self.warnings += result.warnings + self.error_warnings()
         return result.figures | {name: getattr(result, name) for name in SMALL_SIGNAL_TABLES}
 
     def checkpoint(self) -> Checkpoint:
-        packed = restart.pack(self.stepper, self.moment)
+        packed = restart.pack(self.stepper, self.moment, self._peak)
         position = {
             "step": self.step,
             "ramps_begun": self.ramps_begun,
             "steps_left": self._steps_left,
+            "form_mismatch": self.form_mismatch,
+            "shortfall": self._shortfall,
         }
         return Checkpoint(packed.info | position | {"finished": self.finished}, packed.arrays)
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        self._moment, info = restart.unpack(self.stepper, checkpoint), checkpoint.info
+        (self._moment, self._peak), info = restart.unpack(self.stepper, checkpoint), checkpoint.info
+        self.form_mismatch = info.get("form_mismatch")
+        self._shortfall = info.get("shortfall", self._shortfall)
         self.step, self.ramps_begun, self._steps_left = (
             info["step"],
             info["ramps_begun"],

@@ -11,8 +11,9 @@ from ferrofenics.errors import InputError
 from ferrofenics.exports.one_port import OnePort
 from ferrofenics.exports.spice import subcircuit
 from ferrofenics.exports.touchstone import touchstone
-from ferrofenics.storage.files import require_new, write_atomically
+from ferrofenics.storage import RESULTS
 from ferrofenics.storage.history import as_csv
+from ferrofenics.storage.output import Output
 from ferrofenics.storage.stored_run import StoredRun, centres
 
 _ONE_PORTS = dict.fromkeys((".cir", ".sp", ".spice", ".lib", ".sub"), subcircuit) | {
@@ -42,7 +43,7 @@ def export(
 ) -> int:
     """Write a SPICE subcircuit (.cir), Touchstone (.s1p) or the polarization. Returns the step."""
     run, target = StoredRun(Path(folder)), Path(path)
-    require_new([target], overwrite)
+    Output(run.folder, RESULTS).spare([target.resolve()])
     if write := _ONE_PORTS.get(target.suffix.lower()):
         port = OnePort.of(run, step)
         step, (text, what) = port.step, write(port, target.stem)
@@ -51,6 +52,6 @@ def export(
         raise InputError(f"{target}: a run has one port, so end the name in .s1p")
     else:
         (step, content), what = _polarization(run, step), "the polarization"
-    write_atomically(target, content)
+    Output.of_files(target).save({target.name: content}, (), overwrite)
     _tell(f"wrote {what} of step {step} to {target}")
     return step

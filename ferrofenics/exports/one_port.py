@@ -19,7 +19,7 @@ class OnePort:
     figures: dict[str, Any]
     hertz: Floats  # distinct and rising
     admittance: Complexes
-    modes: tuple[Floats, Floats]  # the shorted ones' frequencies and couplings
+    modes: dict[str, Floats]  # the columns of the shorted ones
     comments: list[str]  # each is one line of ASCII, whatever the user's names hold
 
     @classmethod
@@ -43,12 +43,12 @@ class OnePort:
 
         hertz, first = np.unique(column("admittance", "frequency"), return_index=True)
         admittance = column("admittance", "conductance") + 1j * column("admittance", "susceptance")
-        shorted = np.isfinite(couplings := column("modes", "coupling"))
+        shorted = np.isfinite(column("modes", "coupling"))
         names = {"case": run.case["title"] or run.folder.resolve().name, "after": stages[-1]}
         comments = [
             f"made by ferrofenics {VERSION}",
             *(f"{k}: {v!a:.200}" for k, v in names.items()),
         ]
-        modes = column("modes", "frequency")[shorted], couplings[shorted]
+        modes = {name: column("modes", name)[shorted] for name in tables.get("modes", ())}
         figures = measured[stages[-1]]
         return cls(figures["step"], run.case, figures, hertz, admittance[first], modes, comments)

@@ -75,21 +75,28 @@ def _fitted(port: OnePort) -> tuple[Floats, Floats]:
 
 
 def _from_modes(port: OnePort) -> tuple[Floats, Floats, str]:
-    hertz, couplings = (each[port.modes[1] > 1e-3] for each in port.modes)
     media = [
         each
         for each in port.case.get("attachments", {}).values()
         if {"fluid", "impedance"} & {*each}
     ]
-    if not len(port.modes[0]) or media or port.case.get("small_signal", {}).get("circuit"):
+    if not port.modes or media or port.case.get("small_signal", {}).get("circuit"):
         raise InputError(
             f"a circuit is fitted to at least {_FEWEST_FREQUENCIES} frequencies. Give "
             "small_signal.frequencies a range, and --resume."
         )
-    quality = min(each.get("quality_factor", _NO_LOSS) for each in port.case["materials"].values())
+    modes = {name: each[port.modes["coupling"] > 1e-3] for name, each in port.modes.items()}
+    materials, couplings = port.case["materials"].values(), modes["coupling"]
+    if "quality_factor" in modes:
+        qualities, words = np.nan_to_num(modes["quality_factor"], nan=_NO_LOSS), "each mode's own Q"
+    elif any("losses" in each for each in materials):
+        raise InputError("this run does not hold its modes' losses. Run it again with --resume.")
+    else:  # before format 4
+        lowest = min(each.get("quality_factor", _NO_LOSS) for each in materials)
+        qualities, words = np.full(len(couplings), lowest), f"the materials' lowest Q of {lowest:g}"
     shares = np.append(1 - couplings @ couplings, couplings**2)
-    branches = np.vstack([[0, 0], _resonant(2 * np.pi * hertz, np.full(len(hertz), quality))])
-    words = f"from modes.csv, with the materials' lowest Q of {quality:g} and no dielectric loss"
+    branches = np.vstack([[0, 0], _resonant(2 * np.pi * modes["frequency"], qualities)])
+    words = f"from modes.csv, with {words} and no dielectric loss between them"
     return branches, shares * port.figures["free_capacitance"], words
 
 

@@ -13,8 +13,9 @@ from ferrofenics.fitting.material import base_material, complete
 from ferrofenics.fitting.measurements import read_measurements
 from ferrofenics.fitting.picture import fit_picture
 from ferrofenics.fitting.search import predicted, search
+from ferrofenics.inputs import recording
 from ferrofenics.limits import MAX_POPULATIONS
-from ferrofenics.storage.files import require_new, write_atomically, writing
+from ferrofenics.storage.output import Output
 
 FORMAT_VERSION = 2
 _FILES = ("material.toml", "fit.json", "fit.png")
@@ -76,13 +77,33 @@ def fit(
     _tell: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Any]:
     """Do what `ferrofenics fit` does, and return the content of fit.json."""
-    folder, notes, warnings = Path(output), list[str](), list[str]()
-    require_new([folder / name for name in _FILES], overwrite)
     flags = {"thickness": thickness, "area": area, "length": length, "capacitor": capacitor}
     flags |= {"gain": gain, "preload": preload}
     given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
     given |= {k: v for k, v in {"block": block, "columns": columns, "poled": poled}.items() if v}
-    files = [read_measurements(Path(path), given, warnings) for path in loops]
+    folder = Output(Path(output), _FILES)
+    with folder.locked() as warnings, recording() as inputs:
+        folder.require_new(overwrite)
+        paths = [Path(each) for each in loops]
+        result, contents = _fit(
+            paths, given, base, populations, warnings, lambda: folder.spare(inputs), _tell
+        )
+        folder.write(dict(zip(_FILES, contents, strict=True)))
+    return result
+
+
+def _fit(
+    loops: list[Path],
+    given: Mapping[str, Any],
+    base: str | None,
+    populations: int | None,
+    warnings: list[str],
+    after_reading: Callable[[], None],
+    tell: Callable[[str], None],
+) -> tuple[dict[str, Any], tuple[bytes, ...]]:
+    """The result, and the content of each file."""
+    notes: list[str] = []
+    files = [read_measurements(path, given, warnings) for path in loops]
     base = _one_of("base", base, [each.base for each in files], warnings) or "pzt_5a"
     count = _one_of("populations", populations, [each.populations for each in files], warnings)
     if count is not None and not 0 <= count <= MAX_POPULATIONS:
@@ -92,7 +113,8 @@ def fit(
     if not (fitted := [trace for trace in traces if not trace.predict]):
         raise InputError("give at least one file with a loop, and one that is not only predicted")
 
-    estimates = [search(fitted, start, count, _tell)]
+    after_reading()
+    estimates = [search(fitted, start, count, tell)]
     require_switching(estimates[0])
     findings = Findings(estimates[0])
     source = f"fitted to {'; '.join(t.label for t in fitted)}; the rest from {Path(base).name}"
@@ -100,7 +122,7 @@ def fit(
     estimates.append(predicted(estimates[0], [trace for trace in traces if trace.predict]))
     by_kind = [iter(loop_entries(each)) for each in estimates]
     entries = [next(by_kind[trace.predict]) for trace in traces]
-    is_direct = all(Path(path).suffix.lower() != ".toml" for path in loops)
+    is_direct = all(path.suffix.lower() != ".toml" for path in loops)
     for entry in entries:
         entry["rms_by_quantity"] = entry["rms"]
         entry["rms_of_largest"] = {
@@ -132,8 +154,4 @@ def fit(
         text.encode(errors="replace"),
         fit_picture(estimates),
     )
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    for name, content in zip(_FILES, contents, strict=True):
-        write_atomically(folder / name, content)
-    return result
+    return result, contents

@@ -24,6 +24,9 @@ class Columns:
         rows = [cells for _, cells in block.names[:2]]
         self.titles = [[cells[i] for cells in rows if i < len(cells)] for i in range(block.width)]
 
+    def of(self, block: Block) -> "Columns":
+        return Columns(self.table, block, self._notes)
+
     def named(self, pattern: str) -> list[int]:
         def fits(title: str) -> bool:
             forms = (title, name_and_unit(title)[0])

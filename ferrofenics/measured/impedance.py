@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,24 +12,20 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.arrays import Complexes, Floats
-from ferrofenics.case.tables import Block, Table
+from ferrofenics.case.tables import Table
 from ferrofenics.errors import InputError
-from ferrofenics.measured import immittance, touchstone
+from ferrofenics.measured import agilent, immittance, touchstone
 from ferrofenics.measured.columns import Columns
+from ferrofenics.measured.titles import Meaning, meaning, role_called, unit_and_sign
 
 NO_SWEEP = (
-    "a frequency with impedance and phase, R and X, G and B, or Cp and D. Name its columns, as in "
-    '"frequency (Hz)", "Z (ohm)" and "phase (deg)".'
+    "a frequency with impedance and phase, R and X, G and B, or Cp and D. Title its columns, as in "
+    '"frequency (Hz)", "Z (ohm)" and "phase (deg)", or name them with --column.'
 )
-# The Agilent 4294A names its two traces only in a line of settings.
-_TRACES = {
-    r"(IMPEDANCE MAG|\|?Z\|?)\W*(PHASE|THETA)": ("|Z|", "phase of Z"),
-    r"(ADMITTANCE MAG|\|?Y\|?)\W*(PHASE|THETA)": ("|Y|", "phase of Y"),
-    r"IMPEDANCE REAL\W*IMAG": ("R", "X"),
-    r"ADMITTANCE REAL\W*IMAG": ("G", "B"),
-}
+_CURE = "Name the two that are meant, as in --column impedance=2 --column phase=3."
+_AGREEMENT = 0.02  # between columns that state the same
 
-type Readers = dict[str, Callable[[], Floats]]  # by role
+type Named = Mapping[str, str | int]  # the title or number of a column, by its role
 
 
 @dataclass(frozen=True)
@@ -38,83 +34,137 @@ class Sweep:
     impedance: Complexes  # with the time factor exp(iwt)
 
 
-def _titles_of_trace(table: Table, block: Block) -> list[str] | None:
-    def setting(name: str, rows: list[Any]) -> str:
-        lines = (" ".join(row.cells).upper() for row in reversed(rows))
-        return next(
-            (e.partition(":")[2].strip(' "') for e in lines if e.strip('"').startswith(name)), ""
-        )
+@dataclass(frozen=True, eq=False)
+class _Column:
+    columns: Columns
+    index: int
+    meaning: Meaning
+    is_named: bool = False
 
-    measured, trace = (
-        setting("MEASURE PARAMETER", table.blocks[0].above),
-        setting("TRACE:", block.above),
-    )
-    if not measured or trace not in ("A", "B"):
-        return None
-    if "COMPLEX" in measured:  # the second trace is the same as an admittance
-        return ["frequency", "R", "X"] if trace == "A" else [""] * 3
-    names = next((v for k, v in _TRACES.items() if re.match(k, measured)), None)
-    name = [*(names or re.findall(r"[A-Z]+", measured)), "", ""][trace == "B"]
-    return [
-        "frequency",
-        name + (" (rad)" if "RAD" in measured else " (deg)") * ("phase" in name),
-        "",
-    ]
+    def __str__(self) -> str:
+        return f'{self.index + 1} "{self.columns.title(self.index)}"'
 
-
-def _readers(table: Table, block: Block, notes: list[str]) -> Readers:
-    def read(index: int, title: str, role: str, unit: str, sign: float) -> Floats:
-        numbers = np.array(table.numbers(block, index))
-        notes.append(f'read column {index + 1} "{title}" of {table.path.name} ({block.lines})')
+    @cached_property
+    def values(self) -> Floats:
+        table, (role, unit, sign, _) = self.columns.table, self.meaning
+        numbers = np.array(table.numbers(self.columns.block, self.index))
         try:
             return sign * immittance.in_si(role, unit, numbers)
         except ValueError as error:
-            raise table.fault(f'in column {index + 1} "{title}": {error}. Correct it.') from error
+            raise table.fault(f"in column {self}: {error}. Correct it.") from error
 
-    titles = [[each] for each in _titles_of_trace(table, block) or ()]
-    readers: Readers = {}
-    for index, rows in enumerate(titles[: block.width] or Columns(table, block, notes).titles):
-        # A row of units may stand under the names.
-        forms = (
-            [f"{rows[1]} ({rows[0].strip('[]()')})"] if len(rows) > 1 and len(rows[0]) < 9 else []
+
+def _forms(rows: list[str]) -> list[str]:
+    """A row of units may stand under the names."""
+    is_unit = rows and re.fullmatch(r"[\[(]?(F|S|H|rad|deg)[\])]?", rows[0])
+    if len(rows) < 2 or len(rows[0]) > 8 or (meaning(rows[0]) and not is_unit):
+        return rows
+    return [f"{rows[1]} ({rows[0].strip('[]()')})", *rows]
+
+
+def _recognised(columns: Columns, named: Named) -> list[_Column]:
+    titles = [_forms(rows) or [""] for rows in columns.titles]
+    if own := agilent.titles_of(columns.table, columns.block, [each[0] for each in titles]):
+        titles = [[each] for each in own]
+    found = {
+        index: _Column(columns, index, first)
+        for index, forms in enumerate(titles)
+        if (first := next(filter(None, map(meaning, forms)), None))
+    }
+    for word, name in named.items():
+        if (role := role_called(word)) is None:
+            raise InputError(
+                f"--column {word}: an impedance has the roles frequency, impedance, phase, "
+                "admittance, R, X, G, B, Cp, Cs, Lp, Ls, Rp, D and Q. Choose among them."
+            )
+        if (index := columns.called(name)) is None:
+            return []
+        found = {i: c for i, c in found.items() if c.is_named or c.meaning.role != role}
+        found[index] = _Column(
+            columns, index, Meaning(role, *unit_and_sign(titles[index][0])), True
         )
-        if (
-            rows
-            and immittance.meaning(rows[0])
-            and not re.fullmatch(r"[\[(]?(F|S|H|rad|deg)[\])]?", rows[0])
-        ):
-            forms = []
-        for title in [*forms, *rows]:
-            if found := immittance.meaning(title):
-                readers.setdefault(found[0], partial(read, index, title, *found))
-                break
-    return readers
+    return list(found.values())
 
 
-def _from_table(table: Table, notes: list[str]) -> Sweep | None:
-    """All blocks together. One that holds half a pair is joined by the next."""
-    pieces, waiting = [], dict[str, Callable[[], Floats]]()
-    for block in table.blocks:
-        if "frequency" not in (readers := _readers(table, block, notes)):
+def _alike(table: Table, found: list[_Column]) -> list[_Column]:
+    """The columns that are of one impedance, or none."""
+
+    def gives_one(some: list[_Column]) -> bool:
+        return bool(immittance.usable_pair([each.meaning.role for each in some]))
+
+    plain = [each for each in found if not each.meaning.qualifier]
+    for some in ([each for each in found if each.is_named], plain):
+        if gives_one(some):
+            return some
+    sets: dict[tuple[str, ...], list[_Column]] = {}
+    for each in found:
+        sets.setdefault(each.meaning.qualifier, []).append(each)
+    # A plain phase may belong to "sample impedance", but "current phase" to no plain impedance.
+    phases = [each for each in plain if each.meaning.role.endswith("phase")]
+    whole = [some for some in sets.values() if gives_one(some)]
+    whole = whole or [some + phases for some in sets.values() if gives_one(some + phases)]
+    if len(whole) > 1:
+        names = "; ".join(" and ".join(map(str, some)) for some in whole)
+        raise table.fault(f"has several impedances, in the columns {names}. {_CURE}")
+    return whole[0] if whole else []
+
+
+def _impedance(table: Table, alike: list[_Column], hertz: Floats, notes: list[str]) -> Complexes:
+    """From the best pair, which all other columns have to agree with."""
+    by_role = {each.meaning.role: each for each in reversed(alike)}
+    pair = immittance.usable_pair(by_role)
+    assert pair is not None
+    first, second = (by_role[role] for role in pair)
+    if pair[1] == "phase" and {"Z.size", "Y.size"} <= by_role.keys():
+        raise table.fault(f"does not say if column {second} is the phase of Z or of Y. {_CURE}")
+    impedance = immittance.impedance_of(pair, first.values, second.values, hertz)
+    notes.append(f"read the columns {first} and {second} of {table.path.name}")
+    for other in (each for each in alike if each not in (first, second)):
+        try:
+            values = other.values
+        except InputError:  # it is not needed, so it may have gaps
             continue
-        hertz = readers["frequency"]()
-        if waiting and np.array_equal(waiting["frequency"](), hertz):
-            readers = waiting | readers
-        if pair := immittance.usable_pair(readers):
-            values = {role: readers[role]() for role in pair} | {"frequency": hertz}
-            pieces.append((hertz, immittance.impedance_of(pair, values)))
-        waiting = {} if pair else readers
+        gap = immittance.disagreement(other.meaning.role, values, impedance, hertz)
+        if gap > _AGREEMENT and values.any():
+            raise table.fault(
+                f"contradicts itself: column {other} is {gap:.0%} off what the columns {first} "
+                f"and {second} give. Check their titles and units, and that the file holds one "
+                f"measurement. {_CURE}"
+            )
+    return impedance
+
+
+def _from_table(table: Table, named: Named, notes: list[str]) -> Sweep | None:
+    """Blocks with the same frequencies are traces of one sweep, and others follow each other."""
+    sweeps: dict[bytes, tuple[Floats, list[_Column]]] = {}
+    for block in table.blocks:
+        found = _recognised(Columns(table, block, notes), named)
+        clocks = [each for each in found if each.meaning.role == "frequency"]
+        if others := [each for each in found if each not in clocks] * bool(clocks):
+            hertz = min(clocks, key=lambda each: len(each.meaning.qualifier)).values
+            sweeps.setdefault(hertz.tobytes(), (hertz, []))[1].extend(others)
+    pieces = [
+        (hertz, _impedance(table, alike, hertz, notes))
+        for hertz, found in sweeps.values()
+        if (alike := _alike(table, found))
+    ]
+    if named and not pieces:
+        every = [Columns(table, block, []) for block in table.blocks[-1:]]
+        titles = ", ".join(each.title(i) for each in every for i in range(each.block.width))
+        raise table.fault(f"gives no impedance with these --column names; it has {titles}.")
     notes[:] = dict.fromkeys(notes)
     return Sweep(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else None
 
 
-def read_sweep(path: Path, notes: list[str]) -> Sweep | None:
+def read_sweep(path: Path, named: Named, notes: list[str]) -> Sweep | None:
     """None for a table of something else."""
     sweep: Sweep | None
     if touchstone.SUFFIX.fullmatch(path.suffix):
         sweep = Sweep(*touchstone.read_touchstone(path))
+        if named:
+            warnings.warn(f"--column: has no effect on {path.name}", stacklevel=2)
         notes.append(f"read {len(sweep.frequency):,} frequencies of {path.name}")
-    elif (sweep := _from_table(Table(path, []), notes)) is None:
+    elif (sweep := _from_table(Table(path, []), named, notes)) is None:
         return None
     if not (np.isfinite(sweep.impedance).all() and (sweep.frequency > 0).all()):
         raise InputError(
@@ -130,8 +180,11 @@ def read_sweep(path: Path, notes: list[str]) -> Sweep | None:
     return sweep
 
 
-def read_impedance(path: str | PathLike[str]) -> dict[str, Any]:
-    """The arrays "frequency" and complex "impedance" of an analyser's file, in SI."""
-    if (sweep := read_sweep(Path(path), [])) is None:
+def read_impedance(path: str | PathLike[str], columns: Named | None = None) -> dict[str, Any]:
+    """The arrays "frequency" and complex "impedance" of an analyser's file, in SI.
+
+    `columns` maps roles, such as "impedance" and "phase", to titles or to numbers from 1.
+    """
+    if (sweep := read_sweep(Path(path), columns or {}, [])) is None:
         raise InputError(f"the table {path} does not have {NO_SWEEP}")
     return {"frequency": sweep.frequency, "impedance": sweep.impedance}

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from ferrofenics.arrays import Floats
-from ferrofenics.case.tables import Table
+from ferrofenics.case.tables import Block, Table
 from ferrofenics.case.tables.headers import is_unit
 from ferrofenics.case.units import to_si
 from ferrofenics.measured.columns import Columns, Kind
+from ferrofenics.measured.side_by_side import in_sequence, repeated_sets
 
 Role = Literal[
     "voltage", "field", "charge", "polarization", "displacement", "strain", "lateral_strain", "time"
@@ -52,9 +53,10 @@ class Sample:
 class Loop:
     """One block of a file. Its columns are read when they are asked for."""
 
-    def __init__(self, columns: Columns, number: int, by_name: bool, sample: Sample) -> None:
+    def __init__(self, columns: Columns, by_name: bool, sample: Sample) -> None:
         self._columns, self._table, self._sample = columns, columns.table, sample
-        self.label = self._table.path.name + f", block {number}" * (len(self._table.blocks) > 1)
+        self.label, self._by_name = self._table.path.name, by_name
+        self._joints: list[int] = []  # the rows at which a further pulse begins
         self._used: set[str] = set()  # of the sample's keys
         self._roles: dict[Role, int] = {}
         self._rivals: dict[Role, list[int]] = {}
@@ -75,6 +77,38 @@ class Loop:
             bool(self._roles.keys() & {"polarization", "charge"}) or self._sensed is not None
         )
         self.has_strain = bool(self._roles.keys() & {"strain", "lateral_strain", "displacement"})
+
+    def separated(self) -> list["Loop"]:
+        """Loops that stand side by side are several. Pulses of one sign each are one, in order."""
+
+        def loop_of(block: Block) -> Loop:
+            return Loop(self._columns.of(block), self._by_name, self._sample)
+
+        drive, signal = (
+            next((self._roles[role] for role in roles if role in self._roles), None)
+            for roles in (_TWINS[0], _TWINS[1] + _TWINS[2])
+        )
+        is_numbered = any(str(name).isdecimal() for name in self._sample.columns.values())
+        if drive is None or signal is None or is_numbered:
+            return [self]
+        if len(blocks := repeated_sets(self._columns, drive, signal)) < 2:
+            return [self]
+        loops = [*map(loop_of, blocks)]
+        if not all(each.has_named_columns for each in loops):
+            return [self]
+        drives = (each._raw("field", "voltage") for each in loops)
+        if any(min(each.max(), -each.min()) > 0.1 * np.ptp(each) for each in drives):
+            return loops
+        pulses = loop_of(in_sequence(blocks))
+        pulses._joints = np.cumsum([len(each.rows) for each in blocks[:-1]]).tolist()
+        self._columns.note(f"the {len(blocks)} pulses of {self.label} are read one after another")
+        return [pulses]
+
+    def _chained(self, values: Floats) -> Floats:
+        """Testers may count each pulse from a zero of its own, but nothing moves between them."""
+        jumps = np.zeros(len(values))
+        jumps[self._joints] = np.diff(values, prepend=0)[self._joints]
+        return values - np.cumsum(jumps)
 
     def _recognise(self, role: Role, candidates: list[int]) -> None:
         """A role that the user gave keeps its column, and no twin of it is looked for."""
@@ -121,9 +155,10 @@ class Loop:
         for line in self._settings():
             if found := re.fullmatch(pattern, line, re.IGNORECASE):
                 try:
-                    if not found[1] and not re.search(r"m\b|m\^?[2²]|in|mil", found[2]):
+                    if not found[1] and not re.search(r"(?i)m\b|m\^?[2²]|in|mil", found[2]):
                         raise ValueError("it has no unit")
-                    return to_si(f"{found[2]} {found[1] or ''}", si_unit) or None
+                    text = f"{found[2]} {found[1] or ''}"  # a length has no capital in its unit
+                    return to_si(text.lower(), si_unit) or None
                 except ValueError as error:
                     raise self._table.fault(f'has "{line}": {error}. Correct that line.') from error
         return None
@@ -256,6 +291,7 @@ class Loop:
             signals["strain"] = strain
         if "lateral_strain" in self._roles:
             signals["lateral_strain"] = self._pure("lateral_strain")
+        signals = {name: self._chained(values) for name, values in signals.items()}
         renamed = {} if "strain" in self._roles else {"strain": "displacement"}
         return signals, {name: renamed.get(name, name) for name in signals}
 
@@ -290,9 +326,12 @@ def find_loops(table: Table, sample: Sample, notes: list[str]) -> list[Loop]:
         for block in table.blocks:
             if not (by_name and wants_flux) and len(block.rows) < _FEWEST_ROWS:
                 continue
-            loop = Loop(Columns(table, block, notes), len(loops) + 1, by_name, sample)
+            loop = Loop(Columns(table, block, notes), by_name, sample)
             has_signal = loop.has_flux if wants_flux else loop.has_strain
-            loops += [loop] * (loop.has_named_columns and loop.has_drive and has_signal)
+            if loop.has_named_columns and loop.has_drive and has_signal:
+                loops += loop.separated()
+        for number, loop in enumerate(loops, start=1):
+            loop.label += f", block {number}" * (len(table.blocks) > 1 or len(loops) > 1)
         if loops:
             return loops
     return []
@@ -330,4 +369,8 @@ def choose_loops(
             "taken. Choose another with --block."
         )
         return whole[:1]
+    if others:
+        notes.append(
+            f"{largest.label} is the largest of {len(loops)} loops; --block chooses others"
+        )
     return [largest]

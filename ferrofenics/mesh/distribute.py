@@ -44,11 +44,13 @@ def distribute(raw: RawMesh | None, cures: Cures, comm: MPI.Comm) -> Part:
     groups: list[Group] = []
     if raw is not None:
         cells, points, groups = raw.cells[:, : cells.shape[1]], raw.points[:, :dim], raw.groups
-    unit, notes, warnings = comm.bcast((raw.unit, raw.notes, raw.warnings) if raw else None)
+    plain = (raw.unit, raw.notes, raw.warnings, raw.inputs) if raw else None
+    unit, notes, warnings, inputs = comm.bcast(plain)
     part = Part(
         dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points), unit=unit, _comm=comm
     )
     part.height, part.notes, part.warnings, part.cures = height, notes, warnings, cures
+    part.inputs = inputs
     ids_by_rank = comm.gather(part.cell_ids) or []
     if apart:
         part.curve(comm.scatter([points[raw.cells[ids]] for ids in ids_by_rank] if raw else None))

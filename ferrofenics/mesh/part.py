@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ferrofenics.arrays import Floats, Ints, Mask, flatten
 from ferrofenics.case.schema import length_unit
 from ferrofenics.errors import InputError, suggestion
+from ferrofenics.inputs import Inputs
 from ferrofenics.mesh.cell_types import CELL_TYPES
 from ferrofenics.mesh.cures import GMSH_WORDS, Cures
 from ferrofenics.mesh.geometry import Geometry
@@ -75,6 +76,7 @@ class Part:
         self.cures = Cures()
         self.warnings: list[str] = []
         self.notes: list[str] = []  # what was changed when the mesh was read
+        self.inputs: Inputs = {}  # the files that it was read from
         self.height = 0.0  # z of a 2D mesh
         cell_map = mesh.topology.index_map(self.dim)
         self.cell_count: int = cell_map.size_local  # ghost cells are never used
@@ -235,6 +237,16 @@ class Part:
         rows = np.column_stack([self.cell_ids, flatten(np.rint(nodes * 9_999_991)).astype(int)])
         extent = "x".join(f"{size * self.unit:.6g}" for size in high - low)
         return f"{self.total_cells} {self.shape} {extent} m {_digest(self.comm, rows)}"
+
+    @cached_property
+    def anchor(self) -> list[float]:
+        """Where the first vertex of the first cell lies, in metres. A fingerprint has no place."""
+        own = self.geometry.points(self.geometry.vertices[:1], np.flatnonzero(self.cell_ids == 0))
+        return total(self.comm, own.sum(axis=(0, 1)) * self.unit).tolist()
+
+    def is_anchored_at(self, point: ArrayLike) -> bool:
+        extent = (self.bounds[1] - self.bounds[0]) * self.unit
+        return bool((np.abs(np.subtract(point, self.anchor)) <= 1e-6 * extent).all())
 
     def whole_fingerprint(self) -> str:
         """With the groups."""

@@ -7,6 +7,7 @@ import basix
 import numpy as np
 
 from ferrofenics.arrays import Floats, Ints, Mask
+from ferrofenics.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class RawMesh:
     warnings: list[str] = field(default_factory=list)
     unit: float = 1.0
     missing: Floats | None = None  # as in `SourceMesh`
+    inputs: Inputs = field(default_factory=dict)
 
 
 def facet_keys(vertices: Ints, facets: list[list[int]]) -> Ints:

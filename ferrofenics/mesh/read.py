@@ -10,7 +10,7 @@ from ferrofenics.mesh.checks.defects import check_mesh
 from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.distribute import distribute
 from ferrofenics.mesh.formats.geo_script import is_structured
-from ferrofenics.mesh.formats.xdmf import read_xdmf
+from ferrofenics.mesh.formats.xdmf.parallel import read_xdmf
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.refining import halved
 from ferrofenics.mesh.request import MeshRequest
@@ -19,8 +19,13 @@ from ferrofenics.parallel import on_root, together
 
 
 def _read(request: MeshRequest, comm: MPI.Comm) -> Part:
-    if request.suffix == ".xdmf":
-        part = read_xdmf(request.path, request.unit or 1.0, comm)
+    is_xdmf = request.suffix == ".xdmf"
+    if part := read_xdmf(request.path, request.unit or 1.0, comm) if is_xdmf else None:
+        if request.join:
+            raise InputError(
+                "mesh.join: this .xdmf file is read in pieces. Remove it, and join when you "
+                "convert: ferrofenics convert PART PART.xdmf --set mesh.join=true"
+            )
         part = halved(part, request.refine) if request.refine > 1 else part
     else:
         raw = None

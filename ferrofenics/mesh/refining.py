@@ -52,6 +52,7 @@ def gathered(part: Part) -> RawMesh:
         [*part.warnings],
         part.unit,
         missing,
+        part.inputs,
     )
 
 

@@ -84,8 +84,3 @@ class MeshRequest:
             )
         if self.curved and self.origin == "finished":
             raise InputError(f"mesh.curved: {name} does not hold the part's shape. Remove it.")
-        if self.join and self.suffix == ".xdmf":
-            raise InputError(
-                "mesh.join: an .xdmf file is read in pieces. Remove it, and join when you "
-                "convert: ferrofenics convert PART PART.xdmf --set mesh.join=true"
-            )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ferrofenics.arrays import Floats
 from ferrofenics.case.materials.crystal import Crystal
-from ferrofenics.case.materials.tensors import normalised, turned
+from ferrofenics.case.materials.tensors import averaged_about_y, normalised, turns_about_y
 from ferrofenics.case.schema import Case
 from ferrofenics.errors import Faults
 
@@ -20,33 +20,39 @@ def _strongest(sizes: Floats) -> str:
     return ", ".join(f"{_NAMES[i]} with {_NAMES[j]} ({sizes[i, j]:.1%})" for i, j in pairs)
 
 
+def _losses(matrix: Floats, plane: str) -> dict[str, Floats]:
+    kept = ~_DROPPED & ((np.array(_NAMES) != "stress_zz") | (plane != "stress"))
+    crossing = np.outer(kept, _DROPPED) | np.outer(_DROPPED, kept)
+    losses = {"would lose the coupling of": np.abs(normalised(matrix, matrix)) * crossing}
+    if plane == "axisymmetric":
+        changes = [np.abs(normalised(each - matrix, matrix)) for each in turns_about_y(matrix)]
+        losses["would lose the change, around the axis y, of the coupling of"] = np.max(changes, 0)
+    return losses
+
+
+def _cure(name: str, matrix: Floats, plane: str) -> str:
+    if plane != "axisymmetric":
+        return "Use a 3D mesh, or turn the crystal."
+    left = max(each.max() for each in _losses(averaged_about_y(matrix), plane).values())
+    average = f", or its average about the axis: materials.{name}.average_about_axis = true"
+    return f"Use a 3D mesh{average * bool(left <= _TOLERABLE)}."
+
+
 def lost_couplings(case: Case, faults: Faults) -> list[str]:
     """Warnings of weak ones. Strong ones are faults."""
-    warnings, plane = [], case.model.plane
+    warnings, plane = list[str](), case.model.plane
     for name, material in case.materials.items():
-        if not (plane and isinstance(material, Crystal)):
+        if not isinstance(material, Crystal):
+            continue
+        if material.average_about_axis and plane != "axisymmetric":
+            faults.add(f"materials.{name}.average_about_axis: the model has no axis. Remove it.")
+        if not plane:
             continue
         matrix = material.in_the_part(material.tensors().matrix)
-        kept = ~_DROPPED & ((np.array(_NAMES) != "stress_zz") | (plane != "stress"))
-        lost = np.abs(normalised(matrix, matrix)) * (
-            np.outer(kept, _DROPPED) | np.outer(_DROPPED, kept)
-        )
-        losses = {"would lose the coupling of": lost}
-        if plane == "axisymmetric":
-            turns = (np.exp(1j * np.radians(angle)) for angle in range(15, 360, 15))
-            axes = (np.array([[t.real, 0, t.imag], [0, 1, 0], [-t.imag, 0, t.real]]) for t in turns)
-            changes = [np.abs(normalised(turned(matrix, each) - matrix, matrix)) for each in axes]
-            losses["would lose the change, around the axis y, of the coupling of"] = np.max(
-                changes, axis=0
-            )
         model = "the axisymmetric model" if plane == "axisymmetric" else f"plane {plane}"
-        for words, sizes in losses.items():
-            message = (
-                f"materials.{name}.axes: {model} {words} {_strongest(sizes)}. Use a 3D mesh, or "
-                "turn the crystal."
-            )
-            if sizes.max() > _TOLERABLE:
-                faults.add(message)
-            elif sizes.max() > _NEGLIGIBLE:
-                warnings.append(message)
+        for words, sizes in _losses(matrix, plane).items():
+            if sizes.max() > _NEGLIGIBLE:
+                tell = faults.add if sizes.max() > _TOLERABLE else warnings.append
+                cure = _cure(name, matrix, plane)
+                tell(f"materials.{name}.axes: {model} {words} {_strongest(sizes)}. {cure}")
     return warnings

@@ -21,7 +21,7 @@ from ferrofenics.problem.materials import CellMaterials
 
 def floating_after(ramp: Ramp, floating: frozenset[str]) -> frozenset[str]:
     """The electrodes whose charge is prescribed during a ramp, given those before it."""
-    return (floating | set(ramp.floating) | ramp.groups("charge")) - ramp.groups("voltage")
+    return floating.union(ramp.floating, ramp.groups("charge")).difference(ramp.groups("voltage"))
 
 
 class Electrodes:

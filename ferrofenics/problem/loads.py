@@ -26,7 +26,7 @@ class Loads:
     moved: frozenset[str] = frozenset()  # groups with a prescribed displacement
 
     def entering(self, ramp: Ramp) -> Self:
-        moved = self.moved | ramp.groups("displacement")
+        moved = self.moved.union(ramp.groups("displacement"))
         return replace(self, floating=floating_after(ramp, self.floating), moved=moved)
 
     def changes(self, targets: dict[Key, Target], fraction: float) -> dict[Key, Floats]:

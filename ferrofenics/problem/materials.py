@@ -51,10 +51,13 @@ def _radial(part: Part, section: Section, radial: Radial, cells: Mask, key: str)
 
 def _from_run(part: Part, section: Section, source: FromRun, cells: Mask, key: str) -> Floats:
     try:
-        if (p := final_polarization(source.from_run, part)) is None:
+        p = final_polarization(source.from_run, part, section.is_revolved)
+        # A cell that is unpoled may have been no ceramic, which the transfer refuses.
+        if p is None or anywhere(part.comm, ~p[cells].any(axis=1)):
             from ferrofenics.problem.transfer import transferred  # PyVista is slow to import
 
-            p = transferred(source, part, section, cells)
+            carried = transferred(source, part, section, cells)
+            p = carried if p is None else p
     except InputError as error:
         raise InputError(f"{key}.from_run: {error}") from error
     if not anywhere(part.comm, p[cells]):
@@ -110,11 +113,8 @@ def _lossy(material: Material, constants: Mapping[str, float]) -> Complexes:
 def _complex_constants(material: Material) -> Complexes:
     """Fully poled, in the order of its law for small signals."""
     if isinstance(material, Crystal):
-        matrix = material.complex_matrix()
-        real, imaginary = (
-            [*constants_of(material, x).values()] for x in (matrix.real, matrix.imag)
-        )
-    elif material.losses:
+        return np.array([*constants_of(material, material.complex_matrix()).values()], complex)
+    if material.losses:
         matrix = material.complex_matrix()
         parts = [
             entries_of("6mm", STRAIN_CHARGE, "piezoelectric", x) for x in (matrix.real, matrix.imag)

@@ -12,6 +12,7 @@ from ferrofenics.fem.layers import layered_cells
 from ferrofenics.fem.section import section_for
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.fem.unknowns import State
+from ferrofenics.inputs import Inputs
 from ferrofenics.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.mesh.part import Part
 from ferrofenics.problem.crystal_planes import lost_couplings
@@ -22,6 +23,7 @@ from ferrofenics.problem.device.small_signal import check_small_signal, symmetry
 from ferrofenics.problem.electrodes import Electrodes
 from ferrofenics.problem.materials import CellMaterials
 from ferrofenics.problem.mechanics.forces import Forces
+from ferrofenics.problem.mechanics.mirrors import Mirrors
 from ferrofenics.problem.mechanics.rigid import RigidMotions
 from ferrofenics.problem.mechanics.supports import Supports
 from ferrofenics.problem.order import choose_order
@@ -82,8 +84,10 @@ class Problem:
         self.baffles = Baffles(self.spaces, case, self.attachments, self.supports, faults)
         self.shaking = Shaking(self.motions, case, self.attachments, self.supports, faults)
         self.forces = Forces(self.motions, distinct, faults)
+        asymmetries = []
         if len(faults) == before:
             self.supports.check_conflicts(ramps, faults)
+            asymmetries = Mirrors(self.spaces, case, self.supports).check(distinct, faults)
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + part.warnings + size_warnings(part, self.materials)
@@ -91,7 +95,7 @@ class Problem:
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
-        self.warnings += symmetry_warnings(case) + self.materials.warnings
+        self.warnings += asymmetries + symmetry_warnings(case) + self.materials.warnings
         self.warnings += self.electrodes.warnings(distinct) if is_bound else []
         self.warnings += self.attachments.warnings(self.supports) + self.baffles.warnings
         self.warnings += self.shaking.warnings + lost_couplings(case, faults)
@@ -101,6 +105,11 @@ class Problem:
         for group in self.electrodes.groups.values():
             if group.dim == part.dim:
                 self.has_potential |= group.members
+
+    @property
+    def inputs(self) -> Inputs:
+        """The files that the case names, and those that they include."""
+        return self.case.origin.named | self.part.inputs
 
     def zero(self) -> State:
         sizes = (self.spaces.primal_size, self.spaces.stress_size, self.materials.populations.width)

@@ -4,7 +4,7 @@ import base64
 import html
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ferrofenics.report.plotting import png_of
-from ferrofenics.storage.files import write_atomically, writing
+from ferrofenics.storage.output import Output
 
 _VIEWER = """<div class="viewer"><script type="application/json">{}</script>
 <label>state <select></select></label><label>field <select></select></label>
@@ -73,11 +73,7 @@ class Document:
     def figure(self, name: str, figure: Figure) -> None:
         self.picture(name, "png", png_of(figure))
 
-    def save(self, folder: Path) -> Path:
-        with writing(folder):
-            (folder / "report").mkdir(parents=True, exist_ok=True)
-        for name, content in self._files.items():
-            write_atomically(folder / "report" / name, content, durable=False)
+    def save(self, folder: Path, inputs: Iterable[Path]) -> Path:
         style, script = (
             files(__package__).joinpath(n).read_text("utf-8") for n in ("page.css", "viewer.js")
         )
@@ -93,5 +89,8 @@ class Document:
         for name, parts in tabs.items():
             lines += [f"<section><h2>{name}</h2>", *parts, "</section>"]
         page = "\n".join([*lines, f"<script>{script}</script>"])
-        write_atomically(folder / "report.html", page.encode())
+        contents = {f"report/{name}": content for name, content in self._files.items()}
+        contents["report.html"] = page.encode()
+        # With a lock of its own, since the run may still be writing.
+        Output(folder, [*contents], ".report.lock").save(contents, inputs, overwrite=True)
         return folder / "report.html"

@@ -1,17 +1,20 @@
 """What the report of one or several runs shows."""
 
+import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any, get_args
 from zipfile import BadZipFile
 
 import pyvista
 
+from ferrofenics.case.idle_keys import NOTHING_FOR_LINES
 from ferrofenics.case.tables import Table
 from ferrofenics.errors import InputError
-from ferrofenics.measured.impedance import NO_SWEEP, Sweep, read_sweep
-from ferrofenics.measured.loops import Loop, Sample, choose_loops, find_loops
+from ferrofenics.measured.impedance import NO_SWEEP, Named, Sweep, read_sweep
+from ferrofenics.measured.loops import Loop, Role, Sample, choose_loops, find_loops
 from ferrofenics.report import curves, spectra
 from ferrofenics.report.document import Document
 from ferrofenics.report.fields import views
@@ -120,15 +123,21 @@ def _setup(document: Document, run: RunData, prefix: str) -> None:
         document.figure(f"{prefix}set-up", setup_figure(pieces))
 
 
-def _read_measured(paths: Sequence[Path], notes: list[str]) -> tuple[dict[str, Sweep], list[Loop]]:
+def _read_measured(
+    paths: Sequence[Path], named: Named, notes: list[str]
+) -> tuple[dict[str, Sweep], list[Loop]]:
     sweeps, loops = {}, []
+    of_loops: Any = {role: name for role, name in named.items() if role in get_args(Role)}
+    of_sweeps = {role: name for role, name in named.items() if role not in of_loops}
+    if named and not paths:
+        raise InputError("--column: names the columns of a --measured file. Give one.")
     for path, label in zip(paths, labels_of(paths), strict=True):
-        if sweep := read_sweep(path, notes):
+        if sweep := read_sweep(path, of_sweeps, notes):
             sweeps[label if len(paths) > 1 else "measured"] = sweep
-        elif find_loops(table := Table(path, []), Sample(), []):
-            loops.append(choose_loops(table, Sample(), (), notes, notes)[0])
+        elif of_loops or find_loops(Table(path, []), Sample(), []):
+            loops += choose_loops(Table(path, []), Sample(columns=of_loops), (), notes, notes)
         else:
-            raise table.fault(f"has neither a loop, nor {NO_SWEEP}")
+            raise InputError(f"the table {path} has neither a loop, nor {NO_SWEEP}")
     return sweeps, loops
 
 
@@ -183,6 +192,14 @@ def _fields(document: Document, run: RunData, prefix: str, step: int | None, ani
         document.picture(f"{prefix}poling", "gif", poling_gif(run))
 
 
+def _sampled_states(run: RunData, step: int | None) -> dict[str, pyvista.UnstructuredGrid]:
+    """By what a line's name gains. Without stages the part is at rest, and only vibrates."""
+    is_loaded = run.case["stages"] or run.case["model"]["initial_charge"] != "compensated"
+    moving = [*vibrations(run)] or ([] if is_loaded else [*spectra.best_modes(run)])
+    states = {"": run.fields(_shown_step(run, step))} if is_loaded else {}
+    return states | {f", {title.partition(':')[0]}": grid for title, grid in moving}
+
+
 def _lines(
     document: Document, runs: list[RunData], extra: Mapping[str, Ends], step: int | None
 ) -> None:
@@ -192,12 +209,15 @@ def _lines(
             name: {"start": a, "end": b, "points": _LINE_POINTS} for name, (a, b) in extra.items()
         }
         lines = run.case["lines"] | lines
-        grid = run.fields(_shown_step(run, step)) if lines else None
-        for name, line in lines.items():
+        states = _sampled_states(run, step) if lines else {}
+        if lines and not states:
+            warnings.warn(NOTHING_FOR_LINES, stacklevel=3)
+            document.note(NOTHING_FOR_LINES, "warning")
+        for (name, line), (state, grid) in itertools.product(lines.items(), states.items()):
             if min(len(line["start"]), len(line["end"])) < run.dim:
                 raise InputError(f"{name}: the mesh is 3D, so give its ends as X,Y,Z")
             columns = sample_line(grid, line["start"], line["end"], run.unit, line["points"])
-            samples.setdefault(name, {})[run.label] = columns
+            samples.setdefault(name + state, {})[run.label] = columns
     for name, by_run in samples.items():
         stem = name if name.startswith("line") else f"line {name}"
         for label, columns in by_run.items():
@@ -213,11 +233,13 @@ def write_report(
     lines: Mapping[str, Ends] | None = None,
     step: int | None = None,
     measured: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
+    columns: Named | None = None,
 ) -> Path:
     """Write report.html and report/ into `output` or the first folder, and return the page's path.
 
     `lines` maps names to two points in the mesh's unit. `step` picks the fields that are shown.
-    `measured` is one or several files of an impedance or a loop, to lay over the simulated one.
+    `measured` is one or several files of an impedance or a loop, to lay over the simulated one,
+    and `columns` names their columns by role.
     """
     runs = open_runs([Path(folder) for folder in folders])
     if len({run.is_per_depth for run in runs}) != 1:
@@ -226,7 +248,7 @@ def write_report(
     prefixes = [f"{run.label}, " * (len(runs) > 1) for run in runs]
     notes: list[str] = []
     files = [measured] if isinstance(measured, str | PathLike) else measured or []
-    sweeps, loops = _read_measured([Path(file) for file in files], notes)
+    sweeps, loops = _read_measured([Path(file) for file in files], columns or {}, notes)
     document.tab("Answers")
     for run in runs:
         if len(runs) > 1:
@@ -267,4 +289,5 @@ def write_report(
             )
             document.figure(f"{prefix}mesh error", picture)
     document.figure("effort", figure_of(curves.effort_panels(runs)))
-    return document.save(Path(output) if output else runs[0].folder)
+    inputs = (Path(file).resolve() for file in files)
+    return document.save(Path(output) if output else runs[0].folder, inputs)

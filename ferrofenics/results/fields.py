@@ -16,10 +16,10 @@ from ferrofenics.errors import InputError
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import on_root, together
 from ferrofenics.problem.problem import Problem
-from ferrofenics.results import vtk_files
 from ferrofenics.results.corners import singular_cells
 from ferrofenics.results.principal import largest_principal
 from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded
+from ferrofenics.storage import vtk_files
 from ferrofenics.storage.files import write_atomically, writing
 
 

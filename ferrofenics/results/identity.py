@@ -2,14 +2,19 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from ferrofenics.case.materials.kinds import INERT_KEYS
 from ferrofenics.case.schedule import Ramp
 from ferrofenics.errors import InputError
+from ferrofenics.mesh.part import Part
 from ferrofenics.problem.problem import Problem
 
+_CURE = "Undo the change, or start anew with --overwrite or another --output."
 _WORDS = {
     "mesh": "the mesh",
     "groups": "a group of the mesh",
@@ -41,12 +46,14 @@ def setup_identity(problem: Problem) -> dict[str, Any]:
     identity["probes"] = [list(each) for each in identity["probes"].items()]  # their order counts
     attachments = problem.case.attachments.items()
     identity["springs"] = _rounded({name: a.stiffness for name, a in attachments if a.stiffness})
+    identity["model"].pop("mirrors", None)  # which only decides what is refused
     identity["mesh"] = part.fingerprint()
+    identity["place"] = {"anchor": part.anchor, "unit": part.unit}
     identity["groups"] = {
         f"{group.name} ({group.dim}D)": part.fingerprint_of(group.members)
         for group in part.groups
         if group.dim >= part.dim - 1
-    }
+    } | {f"{group.name} (points)": _rounded(group.points) for group in part.groups if group.points}
     return identity
 
 
@@ -87,15 +94,26 @@ def _difference(old: Any, new: Any, path: str) -> str | None:
 def require_same(
     manifest: Mapping[str, Any], identity: Mapping[str, Any], ramps: Sequence[Ramp]
 ) -> None:
-    cure = "Undo the change, or start anew with --overwrite or another --output."
     stored = {"springs": {}} | manifest["identity"]  # as earlier releases imply them
     stored["model"] = {"copies": 1} | stored["model"]
     for key, words in _WORDS.items():
         if difference := _difference(stored[key], identity[key], key):
-            raise InputError(f"cannot resume: {words} changed: {difference}. {cure}")
+            raise InputError(f"cannot resume: {words} changed: {difference}. {_CURE}")
     digests = StageLog(ramps).through(manifest["ramps_begun"])
     for stage, digest in manifest["stages"].items():
         if digests.get(stage) != digest:
             raise InputError(
-                f'cannot resume: the past stage "{stage}" changed; one may only append. {cure}'
+                f'cannot resume: the past stage "{stage}" changed; one may only append. {_CURE}'
             )
+
+
+def require_same_place(stored: Mapping[str, Any], part: Part) -> None:
+    """The unknowns count in the mesh's unit, and radii and probes from its origin."""
+    if not math.isclose(unit := stored.get("unit", part.unit), part.unit):
+        raise InputError(
+            f"cannot resume: the mesh changed: its unit was {unit:g} m and is {part.unit:g} m. "
+            + _CURE
+        )
+    if not part.is_anchored_at(anchor := stored.get("anchor", part.anchor)):
+        shift = ", ".join(f"{x:.6g}" for x in np.subtract(part.anchor, anchor) / part.unit)
+        raise InputError(f"cannot resume: the mesh changed: it has moved by ({shift}). {_CURE}")

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ferrofenics.storage import SMALL_SIGNAL_FILES
 from ferrofenics.storage.files import write_atomically, writing
 from ferrofenics.storage.history import as_csv
-
-FILES = ("admittance.csv", "response.csv", "modes.csv", "modes/step-*", "vibrations/step-*")
 
 
 class Measurements:
@@ -32,7 +31,11 @@ class Measurements:
 
     def publish(self) -> None:
         old, new = (
-            {path.relative_to(folder) for pattern in FILES for path in folder.glob(pattern)}
+            {
+                path.relative_to(folder)
+                for pattern in SMALL_SIGNAL_FILES
+                for path in folder.glob(pattern)
+            }
             for folder in (self._run, self.draft)
         )
         with writing(self._run):

@@ -11,6 +11,7 @@ import dolfinx
 from petsc4py import PETSc
 
 from ferrofenics.case.materials.kinds import Ferroelectric
+from ferrofenics.inputs import by_relative_path
 from ferrofenics.problem.problem import Problem
 from ferrofenics.problem.sizes import sizes
 from ferrofenics.storage import RESULTS_VERSION
@@ -49,6 +50,8 @@ def describe_setup(problem: Problem) -> dict[str, Any]:
         },
         "ranks": part.comm.size,
         "case": problem.case.resolved(),
+        "inputs": by_relative_path(problem.inputs, problem.case.origin.folder),
+        "order_is_named": not problem.chose_order,
         "mesh": {
             "dimension": part.dim,
             "cell_type": part.shape,

@@ -14,7 +14,7 @@ from ferrofenics.problem.problem import Problem
 from ferrofenics.results.fields import FieldGrid, write_grid
 from ferrofenics.results.principal import largest_principal
 from ferrofenics.results.sampling import Sampler, Snapshot, field_nodes, padded
-from ferrofenics.results.vtk_files import Arrays
+from ferrofenics.storage.vtk_files import Arrays
 
 _PHASES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 

@@ -116,6 +116,11 @@ class Dynamics:
     def work(self, vector: Floats, rows: Floats) -> float:
         return float(total(self.comm, vector @ rows))
 
+    def quality_of(self, shape: Floats) -> float:
+        """Of a mode: its energy over what the materials lose per radian. NaN if they lose none."""
+        stiffness, loss, _ = total(self.comm, self.matrices.products(shape[None])[:, 0] @ shape)
+        return float(stiffness / loss) if loss > 1e-12 * stiffness else np.nan
+
     def _diagonal(self) -> Floats:
         blocks = self._equations.blocks
         return np.hstack([blocks.primal_diagonal, blocks.compliance_diagonal])

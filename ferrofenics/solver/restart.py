@@ -7,7 +7,7 @@ import numpy as np
 from ferrofenics.fem.unknowns import State
 from ferrofenics.parallel import anywhere
 from ferrofenics.problem.loads import Key, Loads, spatial
-from ferrofenics.solver.stepping import Moment, Stepper, Trend
+from ferrofenics.solver.stepping import Moment, Peak, Stepper, Trend
 from ferrofenics.storage.checkpoint import Checkpoint
 
 
@@ -19,12 +19,23 @@ def _keyed(entries: list[list[Any]]) -> dict[Key, Any]:
     return {(kind, name): spatial(v) for kind, name, v in entries}
 
 
-def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
+def _describe(loads: Loads) -> dict[str, Any]:
+    floating, moved = sorted(loads.floating), sorted(loads.moved)
+    return {"loads": _listed(loads.values), "floating": floating, "moved": moved}
+
+
+def _loads(info: dict[str, Any]) -> Loads:
+    return Loads(_keyed(info["loads"]), frozenset(info["floating"]), frozenset(info["moved"]))
+
+
+def pack(stepper: Stepper, moment: Moment, peak: Peak | None) -> Checkpoint:
     """Unknowns are stored in each cell's own orientation, which no partition changes."""
     spaces, origin = stepper.equations.spaces, stepper.origin
     states = {"": moment.state}
     if moment.trend:
         states["trend_"] = moment.trend.state
+    if peak and peak.state is not moment.state:
+        states["peak_"] = peak.state
     if anywhere(spaces.part.comm, origin.primal.any() or origin.stress.any()):
         states["origin_"] = origin
     materials = stepper.equations.materials
@@ -33,10 +44,8 @@ def pack(stepper: Stepper, moment: Moment) -> Checkpoint:
     for prefix, state in states.items():
         arrays[f"{prefix}primal"] = spaces.reorient("Tt_apply", state.primal)
         arrays[f"{prefix}stress"], arrays[f"{prefix}switching"] = state.stress, state.switching
-    info = {
-        "loads": _listed(moment.loads.values),
-        "floating": sorted(moment.loads.floating),
-        "moved": sorted(moment.loads.moved),
+    info = _describe(moment.loads) | {
+        "peak": peak and _describe(peak.loads) | {"energy": peak.energy},
         "trend": _listed(moment.trend.loads) if moment.trend else None,
         "dissipation": moment.dissipation,
         "multipliers": {prefix: state.multipliers.tolist() for prefix, state in states.items()},
@@ -56,7 +65,7 @@ def _state(stepper: Stepper, checkpoint: Checkpoint, prefix: str) -> State:
     return State(primal, stress, switching, multipliers)
 
 
-def unpack(stepper: Stepper, checkpoint: Checkpoint) -> Moment:
+def unpack(stepper: Stepper, checkpoint: Checkpoint) -> tuple[Moment, Peak | None]:
     info, arrays, equations = checkpoint.info, checkpoint.arrays, stepper.equations
     if "origin_primal" in arrays:
         origin = _state(stepper, checkpoint, "origin_")
@@ -67,5 +76,9 @@ def unpack(stepper: Stepper, checkpoint: Checkpoint) -> Moment:
     state, trend = _state(stepper, checkpoint, ""), None
     if info["trend"] is not None:
         trend = Trend(_keyed(info["trend"]), _state(stepper, checkpoint, "trend_"))
-    loads = Loads(_keyed(info["loads"]), frozenset(info["floating"]), frozenset(info["moved"]))
-    return Moment(equations.at_rest(state), loads, trend, info["dissipation"])
+    moment = Moment(equations.at_rest(state), _loads(info), trend, info["dissipation"])
+    if peak := info.get("peak"):
+        highest = _state(stepper, checkpoint, "peak_") if "peak_primal" in arrays else state
+        return moment, Peak(peak["energy"], highest, _loads(peak))
+    is_past_a_ramp = info["step"] and not info["steps_left"]  # before format 4 it stands in
+    return moment, stepper.peak_after(None, moment) if is_past_a_ramp else None

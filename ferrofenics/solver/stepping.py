@@ -65,6 +65,15 @@ class Moment:
         return self.evaluation.state
 
 
+@dataclass(frozen=True)
+class Peak:
+    """The end of a ramp with the most energy in its fields, where the mesh's error is judged."""
+
+    energy: float
+    state: State
+    loads: Loads
+
+
 @dataclass
 class Effort:
     iterations: int = 0
@@ -213,6 +222,12 @@ class Stepper:
             f"no convergence {where}, after {depth} bisections: {outcome.failure}{place}."
             + "".join(f" Note that {each}" for each in bad_cell_warnings(self._problem.part))
         )
+
+    def peak_after(self, earlier: Peak | None, moment: Moment) -> Peak:
+        energy = float(total(self._comm, self.equations.energy(moment.evaluation.samples.z)))
+        if earlier and earlier.energy > energy * (1 + 1e-6):
+            return earlier
+        return Peak(energy, moment.state, moment.loads)
 
     def advance(self, moment: Moment, ramp: Ramp, steps_left: int, where: str) -> Moment:
         """One requested step of a ramp."""

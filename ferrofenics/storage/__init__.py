@@ -1,6 +1,25 @@
 """Stored files: atomic writes, checkpoints, and the results as others read them."""
 
 # Of the tables, the fields and the summary together.
-RESULTS_VERSION = 3
+RESULTS_VERSION = 4
 ERROR_MAP = "error-shares.npy"
 REFINED_MESH = "refined-mesh"  # the stem of its files for other cases
+REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
+SMALL_SIGNAL_FILES = (
+    "admittance.csv",
+    "response.csv",
+    "modes.csv",
+    "modes/step-*",
+    "vibrations/step-*",
+)
+RESULTS = (
+    "checkpoint/step-*",
+    "checkpoint/history.csv",
+    "fields/step-*",
+    "fields.pvd",
+    "history.csv",
+    "summary.json",
+    "setup.npz",
+    ERROR_MAP,
+    *SMALL_SIGNAL_FILES,
+)

@@ -20,9 +20,11 @@ from ferrofenics.arrays import Floats
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.part import Part
 from ferrofenics.parallel import on_root, together
+from ferrofenics.storage import vtk_files
 from ferrofenics.storage.files import write_atomically, writing
+from ferrofenics.storage.history import read_summary
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _KEPT = 2  # the older one stands in if the newer is damaged
 _MANIFEST = "manifest.json"
 
@@ -133,18 +135,39 @@ def read_arrays(folder: Path, manifest: Mapping[str, Any], part: Part) -> dict[s
     return arrays
 
 
-def final_polarization(run: Path, part: Part) -> Floats | None:
-    """P over its remanent value, at the end of a finished run; None if that has another mesh."""
+def stored_place(run: Path, manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """The mesh's anchor and unit. Before format 4, only the results tell them, if they are kept."""
+    if "place" in manifest["identity"]:
+        return manifest["identity"]["place"]
+    place = {}
+    with suppress(InputError, OSError, ValueError, LookupError):
+        mesh = read_summary(run)["mesh"]
+        place["unit"] = mesh["unit"]
+        for file in run.glob("fields/step-0000000-rank-*.vtu"):
+            cells, points = vtk_files.read_arrays(file, "cell", "points")
+            for nodes in points.reshape(len(cells), -1, 3)[cells == 0]:
+                place["anchor"] = nodes[0, : mesh["dimension"]].tolist()
+    return place
 
-    def newest() -> tuple[Path, dict[str, Any]]:
+
+def final_polarization(run: Path, part: Part, revolved: bool) -> Floats | None:
+    """P over its remanent value, at the end of a finished run.
+
+    None unless that has this mesh, in the same place and for the same kind of body.
+    """
+
+    def newest() -> tuple[Path, dict[str, Any], dict[str, Any], bool]:
         if not (steps := saved_steps(run)):
             raise InputError(f"{run} holds no run. Run the poling case first, with --output there.")
-        return steps[0], read_manifest(steps[0])
+        manifest = read_manifest(steps[0])
+        return steps[0], manifest, stored_place(run, manifest), is_revolved(run)
 
-    folder, manifest = on_root(part.comm, newest)
+    folder, manifest, place, was_revolved = on_root(part.comm, newest)
     if not manifest["finished"]:
         raise InputError(f"the run in {run} is unfinished. Finish it with --resume.")
-    if manifest["identity"]["mesh"] != part.fingerprint():
+    if manifest["identity"]["mesh"] != part.fingerprint() or was_revolved != revolved:
+        return None
+    if not part.is_anchored_at(place.get("anchor", part.anchor)):
         return None
     arrays = read_arrays(folder, manifest, part)
     return arrays.get("poling", arrays["switching"][:, : part.dim])  # before format 3 they are one

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ferrofenics.errors import InputError, OutputError
+from ferrofenics.errors import OutputError
 
 
 @contextmanager
@@ -20,8 +20,9 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def write_atomically(path: Path, *pieces: bytes, durable: bool = True) -> None:
-    """`durable` waits for the disk, so that the file also survives a power cut."""
+@contextmanager
+def replacing(path: Path, pieces: Iterable[bytes], durable: bool) -> Iterator[None]:
+    """The content is written on entry, and takes the file's place if the block succeeds."""
     partial = path.with_name(path.name + ".partial")
     with writing(path):
         try:
@@ -30,9 +31,16 @@ def write_atomically(path: Path, *pieces: bytes, durable: bool = True) -> None:
                 file.flush()
                 if durable:
                     os.fsync(file.fileno())
+            yield
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, *pieces: bytes, durable: bool = True) -> None:
+    """`durable` waits for the disk, so that the file also survives a power cut."""
+    with replacing(path, pieces, durable):
+        pass
 
 
 def append(path: Path, content: bytes) -> None:
@@ -47,14 +55,3 @@ def append(path: Path, content: bytes) -> None:
         except OSError:
             file.truncate(size)
             raise
-
-
-def require_new(paths: Iterable[Path], overwrite: bool) -> None:
-    for path in paths:
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another name or folder, or give --overwrite.")
-
-
-def require_one_of(resume: bool, overwrite: bool) -> None:
-    if resume and overwrite:
-        raise InputError("--resume and --overwrite exclude each other. Give one.")

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from ferrofenics.case.load import CaseSource
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, Stopped
+from ferrofenics.inputs import Inputs, require_unchanged
 from ferrofenics.lifeline import Child, take_task
 
 _TEAMS = MPI.Comm.Create_keyval()
@@ -25,12 +26,15 @@ class Job:
     overrides: Mapping[str, Any]
     folder: Path
     resume: bool
+    inputs: Inputs  # as the study's earlier runs read them; all its jobs share this
 
 
 @dataclass(frozen=True)
 class Outcome:
     status: str
     message: str = ""
+    warnings: list[str] = field(default_factory=list)
+    inputs: dict[str, str] = field(default_factory=dict)
 
     def error(self, message: str) -> FerrofenicsError:
         """With the exit status that such a run has."""
@@ -39,17 +43,27 @@ class Outcome:
 
 
 def _run_here(job: Job, comm: MPI.Comm) -> Outcome:
-    from ferrofenics.driver.runner import run  # the process that starts others needs no DOLFINx
+    # The process that starts others needs no DOLFINx.
+    from ferrofenics.driver.runner import Runner
+    from ferrofenics.driver.simulation import Simulation
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # the summary has them
-            options: dict[str, Any] = {"resume": job.resume, "overwrite": not job.resume}
-            run(job.case, job.folder, overrides=job.overrides, comm=comm, **options)
+        resumed = job.folder if job.resume else None
+        simulation = Simulation(job.case, overrides=job.overrides, comm=comm, _resumed=resumed)
+        require_unchanged(job.inputs, inputs := simulation.problem.inputs)
+        runner = Runner(simulation, job.folder, lambda _: None)
+        runner.run(job.resume, not job.resume, lambda _: None).check()
     except Stopped:
         raise
     except FerrofenicsError as error:
         return Outcome(_STATUSES.get(error.exit_status, "failed"), str(error))
-    return Outcome("done")
+    return Outcome("done", "", simulation.warnings, {str(k): v for k, v in inputs.items()})
+
+
+def _learn(job: Job, outcome: Outcome) -> Outcome:
+    """Only a run finds the files that its mesh includes."""
+    job.inputs.update({Path(path): digest for path, digest in outcome.inputs.items()})
+    return outcome
 
 
 class _Processes:
@@ -66,7 +80,8 @@ class _Processes:
         } | self._environment
 
     def run(self, job: Job) -> Outcome:
-        self._started.append(child := Child(__name__, job, self._environment))
+        task = replace(job, inputs=job.inputs.copy())  # which other threads add to
+        self._started.append(child := Child(__name__, task, self._environment))
         status, answer, last_line = child.wait()
         if status == 0:
             return Outcome(*json.loads(answer))
@@ -101,7 +116,7 @@ def run_all(
         team, outcomes = comm.rank * side_by_side // comm.size, {}
         ranks = _team(comm, side_by_side)
         for index in range(team, len(jobs), side_by_side):
-            outcomes[index] = _run_here(jobs[index], ranks)
+            outcomes[index] = _learn(jobs[index], _run_here(jobs[index], ranks))
             if ranks.rank == 0:
                 on_end(jobs[index], outcomes[index])
         merged = {
@@ -110,7 +125,7 @@ def run_all(
         return [merged[index] for index in range(len(jobs))]
 
     def run_one(job: Job) -> Outcome:
-        on_end(job, outcome := processes.run(job))
+        on_end(job, outcome := _learn(job, processes.run(job)))
         return outcome
 
     processes, pool = _Processes(), ThreadPoolExecutor(side_by_side)
@@ -121,9 +136,13 @@ def run_all(
         processes.stop()
 
 
+def warn_in_python(message: str) -> None:
+    warnings.warn(message, stacklevel=4)
+
+
 if __name__ == "__main__":
     from ferrofenics.driver import interruption, runner  # noqa: F401  (loads PETSc)
 
     interruption.take_signals_from_petsc()
     result = _run_here(take_task(), MPI.COMM_WORLD)
-    print(json.dumps([result.status, result.message]))
+    print(json.dumps(astuple(result)))

@@ -17,6 +17,7 @@ _WORDS = {
     "rough": "Take these as rough; they move by 1 to 5%",
     "do not trust": "Do not trust these",
 }
+_DOUBTED = "These move by under 1%, which does not answer the case's warnings"
 # A result is compared on at least this share of the largest of its kind, so zeros do not alarm.
 _FLOOR = 0.05
 _HEADLINES = (
@@ -125,7 +126,7 @@ def compare(base: Path, refined: dict[str, Path]) -> list[Change]:
     last = {column: stage for stage, column in values}
     for refinement, folder in refined.items():
         others, other_floors = _results(folder)
-        for stage, column in values.keys() & others.keys():
+        for stage, column in filter(others.__contains__, values):
             value, other = values[stage, column], others[stage, column]
             floor = max(floors[_kind(column)], other_floors[_kind(column)])
             size = max(abs(other), floor)
@@ -160,9 +161,9 @@ def compare(base: Path, refined: dict[str, Path]) -> list[Change]:
     return [_doubted(each, estimates) for each in found]
 
 
-def in_words(changes: list[Change]) -> list[str]:
+def in_words(changes: list[Change], has_warnings: bool) -> list[str]:
     lines = []
-    for verdict, words in _WORDS.items():
+    for verdict, words in (_WORDS | ({"trust": _DOUBTED} if has_warnings else {})).items():
         some = [c for c in changes if c.verdict == verdict and c.is_headline]
         some.sort(key=lambda each: -each.relative_change)
         names = [

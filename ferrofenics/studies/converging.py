@@ -7,16 +7,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ferrofenics.case.load import CaseSource, load_case
+from ferrofenics.case.load import CaseSource, load_case, read_case
 from ferrofenics.case.schema import Case
 from ferrofenics.case.stages import Stage
 from ferrofenics.errors import FerrofenicsError
 from ferrofenics.mesh.request import MeshRequest
-from ferrofenics.parallel import on_root
+from ferrofenics.parallel import held_on_root, on_root
 from ferrofenics.storage import REFINED_MESH
-from ferrofenics.storage.files import require_new, require_one_of, write_atomically
 from ferrofenics.storage.history import as_csv, read_summary
-from ferrofenics.studies.batch import Job, Outcome, run_all
+from ferrofenics.storage.output import Output, require_one_of
+from ferrofenics.studies.batch import Job, Outcome, run_all, warn_in_python
 from ferrofenics.studies.comparison import compare, in_words
 
 _COLUMNS = ("quantity", "value", "refined", "relative_change", "refinement", "verdict")
@@ -67,7 +67,7 @@ def _final_mesh(case: Case, run: Path) -> dict[str, Any]:
 
 
 def _conclude(
-    folder: Path, base: Job, jobs: dict[str, Job], outcomes: list[Outcome]
+    output: Output, base: Job, jobs: dict[str, Job], outcomes: list[Outcome], doubts: list[str]
 ) -> dict[str, Any]:
     failures = {
         name: each for name, each in zip(jobs, outcomes, strict=True) if each.status != "done"
@@ -79,9 +79,10 @@ def _conclude(
         raise FerrofenicsError("\n".join(lines))
     changes = compare(base.folder, finished)
     columns = {name: [getattr(change, name) for change in changes] for name in _COLUMNS}
-    write_atomically(folder / "convergence.csv", as_csv(columns))
+    output.write({"convergence.csv": as_csv(columns)})
     opening = f"Compared with {' and with '.join(finished)}."
-    return columns | {"words": "\n".join([opening, *lines, *in_words(changes)])}
+    words = "\n".join([opening, *lines, *in_words(changes, bool(doubts))])
+    return columns | {"words": words, "warnings": doubts}
 
 
 def converge(
@@ -94,25 +95,33 @@ def converge(
     overwrite: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
     _on_end: Callable[[Job, Outcome], None] = lambda *_: None,
+    _warn: Callable[[str], None] = warn_in_python,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics converge` does. Returns the columns of its table, and "words"."""
-    folder, given = Path(output), dict(overrides or {})
-    loaded = on_root(comm, lambda: load_case(case, given))
+    """Do what `ferrofenics converge` does.
+
+    Returns the columns of its table, its "words", and the case's "warnings".
+    """
+    folder = Output(Path(output), ("base", "convergence.csv", *_FOLDERS.values()))
+    text, given = on_root(comm, lambda: read_case(case)), dict(overrides or {})
+    loaded = on_root(comm, lambda: load_case(text, given))
     require_one_of(resume, overwrite)
-    own = [folder / name for name in ("base", "convergence.csv", *_FOLDERS.values())]
-    on_root(comm, lambda: require_new(own, resume or overwrite))
-    given["output.fields_every"] = 0
-    base = Job(case, given, folder / "base", resume)
-    (outcome,) = run_all([base], 1, comm, _on_end)
-    if outcome.status != "done":
-        raise outcome.error(outcome.message)
-    if loaded.mesh and loaded.mesh.tolerance:
-        given |= on_root(comm, lambda: _final_mesh(loaded, base.folder))
-    refined = {
-        name: Job(case, given | changes, folder / _FOLDERS[name], resume)
-        for name, changes in on_root(
-            comm, lambda: _refinements(loaded, read_summary(base.folder))
-        ).items()
-    }
-    outcomes = run_all(list(refined.values()), jobs, comm, _on_end)
-    return on_root(comm, lambda: _conclude(folder, base, refined, outcomes))
+    inputs = dict(loaded.origin.named)
+    with held_on_root(comm, folder.locked()) as doubts:
+        on_root(comm, lambda: folder.spare(inputs))
+        on_root(comm, lambda: folder.require_new(resume or overwrite, "--resume or --overwrite"))
+        given["output.fields_every"] = 0
+        base = Job(text, dict(given), folder.folder / "base", resume, inputs)
+        (outcome,) = run_all([base], 1, comm, _on_end)
+        if outcome.status != "done":
+            raise outcome.error(outcome.message)
+        for warning in (doubts + outcome.warnings) * (comm.rank == 0):
+            _warn(warning)
+        if loaded.mesh and loaded.mesh.tolerance:
+            given |= on_root(comm, lambda: _final_mesh(loaded, base.folder))
+        refinements = on_root(comm, lambda: _refinements(loaded, read_summary(base.folder)))
+        refined = {
+            name: Job(text, given | changes, folder.folder / _FOLDERS[name], resume, inputs)
+            for name, changes in refinements.items()
+        }
+        outcomes = run_all(list(refined.values()), jobs, comm, _on_end)
+        return on_root(comm, lambda: _conclude(folder, base, refined, outcomes, outcome.warnings))

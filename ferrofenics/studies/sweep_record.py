@@ -1,4 +1,4 @@
-"""sweep.json: the values of each run that a sweep's folder holds."""
+"""The runs that a sweep's folder holds, as sweep.json lists them, and whether they compare."""
 
 import csv
 import json
@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ferrofenics.case.load import parse_override
+from ferrofenics.case.schema import Case
 from ferrofenics.errors import InputError
-from ferrofenics.storage.files import write_atomically
+from ferrofenics.inputs import by_relative_path, digest_of
+from ferrofenics.storage.output import Output
 
 FORMAT_VERSION = 1
+_INCIDENTAL = ("title", "lines", "solver", "output")  # they change no figure of the table
 type Runs = dict[str, dict[str, Any]]  # by the name of a run's folder
 
 
@@ -39,6 +42,43 @@ def earlier_runs(folder: Path) -> Runs:
     }
 
 
-def record_runs(folder: Path, runs: Runs) -> None:
+def record_runs(folder: Output, runs: Runs) -> None:
     text = json.dumps({"format": FORMAT_VERSION, "runs": runs}, indent=1, default=str)
-    write_atomically(folder / "sweep.json", text.encode())
+    folder.write({"sweep.json": text.encode()})
+
+
+def _comparable(value: Any, key: str = "") -> Any:
+    """Paths depend on where a command was started, so files are compared by their content."""
+    if isinstance(value, dict):
+        return {k: _comparable(v, k) for k, v in value.items()}
+    if isinstance(value, list):
+        return {str(index): _comparable(each) for index, each in enumerate(value)}
+    if key in ("file", "from_run"):
+        return Path(value).name
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def _first_change(old: Any, new: Any, path: str) -> str:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return path * (old != new)
+    changes = (_first_change(old.get(k), new.get(k), f"{path}.{k}".lstrip(".")) for k in old | new)
+    return next(filter(None, changes), "")
+
+
+def what_changed(summary: dict[str, Any], case: Case) -> str:
+    """The first key or file by which a stored run is not one of `case`, if there is any."""
+    old, new = (_comparable(each) for each in (summary["case"], case.resolved()))
+    if not (case.model.names_order or summary.get("order_is_named")):
+        new["model"]["order"] = old["model"]["order"]
+    for key in _INCIDENTAL:
+        old[key] = new[key]
+    old = {key: value for key, value in old.items() if value}  # later releases add empty sections
+    old["model"] = {"copies": 1} | old["model"]
+    if change := _first_change(old, {key: value for key, value in new.items() if value}, ""):
+        return change
+    if "inputs" not in summary:
+        return ""
+    folder, stored = case.origin.folder, summary["inputs"]
+    now = {name: digest_of(folder / name) for name in stored}
+    now |= by_relative_path(case.origin.named, folder)
+    return next((name for name, digest in now.items() if stored.get(name) != digest), "")

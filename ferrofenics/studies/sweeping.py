@@ -13,15 +13,19 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.case.load import CaseSource, inspect_case
+from ferrofenics.case.load import CaseSource, CaseText, inspect_case, read_case
 from ferrofenics.errors import InputError
+from ferrofenics.inputs import Inputs
 from ferrofenics.limits import MAX_RUNS
-from ferrofenics.parallel import on_root
-from ferrofenics.storage.files import require_one_of, write_atomically, writing
+from ferrofenics.parallel import held_on_root, on_root
 from ferrofenics.storage.history import as_csv, per_depth, read_history, read_summary
-from ferrofenics.studies.batch import Job, Outcome, run_all
+from ferrofenics.storage.output import Output, require_one_of
+from ferrofenics.studies.batch import Job, Outcome, run_all, warn_in_python
 from ferrofenics.studies.figures import small_signal_columns
-from ferrofenics.studies.sweep_record import Runs, earlier_runs, record_runs
+from ferrofenics.studies.sweep_record import Runs, earlier_runs, record_runs, what_changed
+
+_OTHER_CASE = "other case"
+_FILES = ("sweep.csv", "sweep.png", "run_*")
 
 
 def _folder_name(values: Mapping[str, Any]) -> str:
@@ -32,22 +36,28 @@ def _folder_name(values: Mapping[str, Any]) -> str:
     )
 
 
-def _require_sound(case: CaseSource, jobs: list[Job]) -> None:
-    """A fault that every run has is one of the sweep."""
+def _named_files(case: CaseText, settings: list[dict[str, Any]]) -> Inputs:
+    """Those of the first sound run. A fault that every run has is one of the sweep."""
     first = None
-    for job in jobs:
-        if not (faults := inspect_case(case, job.overrides)[1]):
-            return
+    for overrides in settings:
+        sound, faults = inspect_case(case, overrides)
+        if sound and not faults:
+            return sound.origin.named
         first = first or faults
     assert first is not None
     first.raise_any()
+    return {}
 
 
-def _stored_outcome(folder: Path) -> Outcome:
+def _kept_outcome(folder: Path, case: CaseText, overrides: Mapping[str, Any]) -> Outcome:
+    """Of a run that an earlier start made, and that this one does not continue."""
     try:
         summary = read_summary(folder)
     except InputError as error:
         return Outcome("failed", str(error))
+    now, faults = inspect_case(case, overrides)
+    if change := what_changed(summary, now) if now and not faults else "its varied keys":
+        return Outcome(_OTHER_CASE, f"the case has changed since this run, first in {change}")
     return Outcome(summary["status"], summary["message"] or "")
 
 
@@ -60,59 +70,71 @@ def _row(folder: Path, outcome: Outcome) -> dict[str, Any]:
             summary = read_summary(folder)
     row |= {key: summary[key] for key in ("estimated_error",) if key in summary}
     # A resumed run keeps the figures of its earlier starts.
-    if outcome.status == "done" and "small_signal" in summary.get("case", {}):
-        row |= small_signal_columns([*summary["small_signal"].values()][-1])
+    if outcome.status in ("done", _OTHER_CASE) and "small_signal" in summary.get("case", {}):
+        for figures in [*summary["small_signal"].values()][-1:]:
+            row |= small_signal_columns(figures)
     return row | {
         "folder": folder.name,
         "message": outcome.message or " ".join(summary["warnings"]),
     }
 
 
-def _draw(folder: Path, rows: list[dict[str, Any]], keys: list[str]) -> None:
+def _picture(folder: Path, rows: list[dict[str, Any]], keys: list[str]) -> dict[str, bytes]:
     from ferrofenics.report.sweeps import sweep_picture  # Matplotlib is slow to import
 
-    if rows:
-        is_per_depth = per_depth(read_summary(folder / rows[0]["folder"])["case"])
-        write_atomically(
-            folder / "sweep.png", sweep_picture(rows, keys, is_per_depth), durable=False
-        )
+    if not rows:
+        return {}
+    is_per_depth = per_depth(read_summary(folder / rows[0]["folder"])["case"])
+    return {"sweep.png": sweep_picture(rows, keys, is_per_depth)}
 
 
 def _write(
-    folder: Path, runs: Runs, outcomes: dict[str, Outcome], keys: list[str]
+    output: Output, runs: Runs, outcomes: dict[str, Outcome], keys: list[str], is_refused: bool
 ) -> dict[str, Any]:
-    """`runs` includes those of earlier starts, and `outcomes` has those of this one."""
-    rows = [
-        values | _row(folder / name, outcomes.get(name) or _stored_outcome(folder / name))
-        for name, values in runs.items()
-    ]
+    """`runs` includes those of earlier starts. A start that `is_refused` leaves their table."""
+    folder = output.folder
+    rows = [values | _row(folder / name, outcomes[name]) for name, values in runs.items()]
     names = dict.fromkeys(key for each in (*runs.values(), *rows) for key in each)
     order = sorted(names, key=lambda name: name in ("folder", "message"))
     columns: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in order}
-    is_refused = all(each.status == "refused" for each in outcomes.values())
     if not (is_refused and (folder / "sweep.csv").exists()):
-        write_atomically(folder / "sweep.csv", as_csv(columns))
+        output.write({"sweep.csv": as_csv(columns)})
         alike = [row for row in rows if runs[row["folder"]].keys() == {*keys}]
-        _draw(folder, [row for row in alike if row["status"] == "done"], keys)
+        output.write(_picture(folder, [row for row in alike if row["status"] == "done"], keys))
     return columns
 
 
-def _open(folder: Path, varied: Runs, resume: bool, overwrite: bool) -> Runs:
+def _open(output: Output, varied: Runs, resume: bool, overwrite: bool, inputs: Inputs) -> Runs:
     """Returns all runs of the sweep."""
     require_one_of(resume, overwrite)
-    if not (resume or overwrite) and any(
-        [*folder.glob(name)] for name in ("sweep.csv", "sweep.png", "run_*")
-    ):
+    if not (resume or overwrite) and output.found():
         raise InputError(
-            f"{folder} holds an earlier sweep. Continue it with --resume, replace it with "
+            f"{output.folder} holds an earlier sweep. Continue it with --resume, replace it with "
             "--overwrite, or choose another --output."
         )
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    earlier = earlier_runs(folder) if resume else {}
+    Output(output.folder, ["sweep.csv", "sweep.json", *varied]).spare(inputs)
+    earlier = earlier_runs(output.folder) if resume else {}
     runs = {name: values for name, values in earlier.items() if name not in varied} | varied
-    record_runs(folder, runs)
+    record_runs(output, runs)
     return runs
+
+
+def _warnings(outcomes: dict[str, Outcome]) -> list[str]:
+    """Each once. Those that differ only in their figures are one, since the table has all."""
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for name, outcome in outcomes.items():
+        for warning in outcome.warnings:
+            alike.setdefault(re.sub(r"[-+]?\d[\d.,e+-]*", "", warning), []).append((name, warning))
+    found = [
+        f"{name}{f' and {len(more)} more' * bool(more)}: {warning}"
+        for (name, warning), *more in alike.values()
+    ]
+    if others := [each for each in outcomes.values() if each.status == _OTHER_CASE]:
+        found.append(
+            f'{len(others)} earlier rows have the status "{_OTHER_CASE}" and are not drawn: '
+            f"{others[0].message}. To run them anew, list all values and give --overwrite."
+        )
+    return found
 
 
 def sweep(
@@ -127,6 +149,7 @@ def sweep(
     comm: MPI.Comm = MPI.COMM_WORLD,
     _on_end: Callable[[Job, Outcome], None] = lambda *_: None,
     _must_finish_one: bool = False,
+    _warn: Callable[[str], None] = warn_in_python,
 ) -> dict[str, Any]:
     """Do what `ferrofenics sweep` does, and return the columns of sweep.csv. Collective."""
     lists = {
@@ -141,15 +164,33 @@ def sweep(
     combinations = (
         dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())
     )
-    varied, folder = {_folder_name(each): each for each in combinations}, Path(output)
+    varied, folder = (
+        {_folder_name(each): each for each in combinations},
+        Output(Path(output), _FILES),
+    )
+    text, given = on_root(comm, lambda: read_case(case)), dict(overrides or {})
+    inputs = on_root(comm, lambda: _named_files(text, [given | each for each in varied.values()]))
     runs = [
-        Job(case, {**(overrides or {}), **each}, folder / name, resume)
-        for name, each in varied.items()
+        Job(text, given | v, folder.folder / name, resume, inputs) for name, v in varied.items()
     ]
-    on_root(comm, lambda: _require_sound(case, runs))
-    all_runs = on_root(comm, lambda: _open(folder, varied, resume, overwrite))
-    outcomes = dict(zip(varied, run_all(runs, jobs, comm, _on_end), strict=True))
-    columns = on_root(comm, lambda: _write(folder, all_runs, outcomes, list(lists)))
+    with held_on_root(comm, folder.locked()) as doubts:
+        all_runs = on_root(comm, lambda: _open(folder, varied, resume, overwrite, inputs))
+
+        def kept() -> dict[str, Outcome]:
+            return {
+                name: _kept_outcome(folder.folder / name, text, given | values)
+                for name, values in all_runs.items()
+                if name not in varied
+            }
+
+        earlier = on_root(comm, kept)
+        outcomes = dict(zip(varied, run_all(runs, jobs, comm, _on_end), strict=True))
+        is_refused = all(each.status == "refused" for each in outcomes.values())
+        columns = on_root(
+            comm, lambda: _write(folder, all_runs, earlier | outcomes, list(lists), is_refused)
+        )
+    for warning in (doubts + _warnings(earlier | outcomes)) * (comm.rank == 0):
+        _warn(warning)
     if _must_finish_one and all(each.status != "done" for each in outcomes.values()):
         name, first = next(iter(outcomes.items()))
         raise first.error(f"no run of the sweep is done. The first, {name}: {first.message}")

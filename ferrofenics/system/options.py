@@ -59,14 +59,18 @@ class PetscOptions:
         try:
             yield
         except PETSc.Error as error:
-            if error.__cause__:  # petsc4py wraps what a Python callback raises
-                raise error.__cause__ from None
+            cause = error.__cause__  # petsc4py wraps what a Python callback raises
+            if cause and not isinstance(cause, PETSc.Error):
+                raise cause from None
             if not (self._given or self._inherited):
                 raise
             details = [line for line in str(error).splitlines() if "() at " not in line]
             reason = re.sub(r"^\[\d+\] ", "", details[-1])
             source = "--petsc" if self._given else "PETSC_OPTIONS"
-            raise InputError(f"{source}: PETSc refuses these options: {reason}") from error
+            words = " ".join(
+                f"-{k} {v or ''}".strip() for k, v in (self._given or self._inherited).items()
+            )
+            raise InputError(f"{source}: PETSc refuses {words}: {reason}") from error
         finally:
             self._is_active = was_active
             self._used |= {name for name in added if database.used(name)}

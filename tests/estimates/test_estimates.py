@@ -1,10 +1,11 @@
 """Estimated errors against known ones, and meshes that are refined to a tolerance."""
 
+import re
+
 import numpy as np
 import pytest
 
 import ferrofenics
-from ferrofenics import Simulation
 from ferrofenics.mesh.distribute import distribute
 from ferrofenics.mesh.refining import bisected
 from ferrofenics.mesh.shaping.bisection import bundles_of
@@ -25,6 +26,13 @@ from known_parts import all_parts
 
 PARTS = {part.name: part for part in all_parts()}
 DIAPHRAGM = CASES / "diaphragm.toml"
+
+
+TRUE_MODE = PARTS["diaphragm, as meshed"].results[1][1]
+
+
+def first_mode(folder):
+    return ferrofenics.read_small_signal(folder)["modes"]["frequency"][0]
 
 
 def about_the_mesh(warnings):
@@ -90,7 +98,7 @@ def test_the_tolerance_that_a_warning_advises_is_met(name):
     fewer = {"small_signal.modes": 9, "model": {}} if "cube" in name else {}
     true, _, simulation = errors_of(PARTS[name], **{"mesh.tolerance": "1 %"} | fewer)
     assert true < 0.01
-    assert simulation.estimate.largest < 0.01
+    assert not about_the_mesh(simulation.error_warnings())
 
 
 def test_a_wide_plate_is_cut_mostly_across_its_thickness():
@@ -130,7 +138,7 @@ def test_a_refined_run_resumes_on_its_mesh_which_serves_other_cases(tmp_path):
     said = cli("run", DIAPHRAGM, "--output", tmp_path / "run", ranks=2).stdout
     assert "mesh 2:" in said
     first = summary_of(tmp_path / "run")
-    assert first["estimated_error"] < 0.01
+    assert first_mode(tmp_path / "run") == pytest.approx(TRUE_MODE, rel=0.01)
     assert not about_the_mesh(first["warnings"])
     stages = [
         {"name": "on", "steps": 1, "voltage": {"top": 1}},
@@ -154,10 +162,13 @@ def test_a_tolerance_out_of_reach_ends_with_the_best_mesh(tmp_path):
     limited = ("--set", "mesh.max_unknowns=3500")
     said = cli("run", DIAPHRAGM, "--output", tmp_path, *limited).stderr
     summary = summary_of(tmp_path)
-    assert f"is not met; the estimated error is {summary['estimated_error']:.2%}" in said
+    stated = float(re.search(r"is not met; the estimated error is (.*?)%", said)[1]) / 100
+    limits = {"mesh.tolerance": 0.01, "mesh.max_unknowns": 3500}
+    assert stated / 3 < errors_of(PARTS["diaphragm, as meshed"], **limits)[0] < 3 * stated
     assert "Raise mesh.max_unknowns" in said
     assert 2000 < summary["sizes"]["unknowns"] <= 3500
-    assert not Simulation(DIAPHRAGM, overrides={"mesh.max_unknowns": 10**5}).error_warnings()
+    ferrofenics.run(DIAPHRAGM, tmp_path, overrides={"mesh.max_unknowns": 10**5}, overwrite=True)
+    assert first_mode(tmp_path) == pytest.approx(TRUE_MODE, rel=0.01)
 
 
 def test_converge_sees_facets(tmp_path):

@@ -76,3 +76,78 @@ def test_what_is_no_impedance_is_refused(tmp_path, name, text, words):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=words):
         read_impedance(tmp_path / name)
+
+
+def with_raw_data(parameter, first, second):
+    titles = "\t".join(f'"Data {each}"' for each in ("Real", "Imag", "Trace Real", "Trace Imag"))
+    return f'"4294A REV1.11"\n"MEASURE PARAMETER: {parameter}"\n' + "".join(
+        f'\n"TRACE: {name}"\n\n"Frequency"\t{titles}\n'
+        + rows(F, Z.real, Z.imag, x, 0 * F, gap="\t")
+        for name, x in (("A", first), ("B", second))
+    )
+
+
+def bode(**columns):
+    titles = [f"Trace 1: {k.replace('_', ': ')} ({unit})" for k, (unit, _) in columns.items()]
+    values = (each for _, each in columns.values())
+    return ";".join(["Frequency (Hz)", *titles]) + "\n" + rows(F, *values, gap=";")
+
+
+def by_row(head, reference, waves):
+    lines = rows(F, waves.real, waves.imag, gap=" ").splitlines()
+    comments = (f"! Port Impedance{each.real:.9g} {each.imag:.9g}" for each in reference)
+    return head + "".join(f"{a}\n{b}\n" for a, b in zip(lines, comments, strict=True))
+
+
+PORT = 600 + 1j * F / 1e3
+MORE = {
+    "raw_admittance.txt": with_raw_data("ADMITTANCE MAG PHASE (DEG)", abs(Y), -DEGREES),
+    "raw_cp_d.txt": with_raw_data("Cp-D", Y.imag / W, Y.real / Y.imag),
+    "raw_z_cs.txt": with_raw_data("|Z|-Cs", abs(Z), -1 / (W * Z.imag)),
+    "rs_xs.csv": bode(
+        Impedance_Rs=("Ω", Z.real), Impedance_Xs=("Ω", Z.imag), Impedance_Phase=("°", DEGREES)
+    ),
+    "rs_ls.csv": bode(Impedance_Rs=("Ω", Z.real), Impedance_Ls=("H", Z.imag / W)),
+    "rp_cp.csv": bode(
+        Gain_Phase=("°", 0 * F + 5),
+        Admittance_Rp=("Ω", 1 / Y.real),
+        Admittance_Cp=("F", Y.imag / W),
+    ),
+    "unlisted_word.csv": "f (Hz),Z laser phase (deg),Z (ohm),phase (deg)\n"
+    + rows(F, 0 * F, abs(Z), DEGREES),
+    "qualified.csv": "f (Hz),DUT impedance (ohm),DUT phase (deg)\n" + rows(F, abs(Z), DEGREES),
+    "rounded.csv": "f (Hz),Z (ohm),phase (deg),G (S)\n" + rows(F, abs(Z), DEGREES, Y.real.round(3)),
+    "travelling.s1p": by_row("# Hz S RI R 50\n", PORT, (Z - PORT) / (Z + PORT)),
+    "power.s1p": by_row(
+        "! S-parameter uses the power definition\n# Hz S RI R\n",
+        PORT,
+        (Z - PORT.conj()) / (Z + PORT),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MORE)
+def test_columns_are_known_by_all_their_words(tmp_path, name):
+    (tmp_path / name).write_text(MORE[name], encoding="utf-8")
+    np.testing.assert_allclose(read_impedance(tmp_path / name)["impedance"], Z, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("titles", "columns", "words"),
+    [
+        ("Z (ohm),phase (deg),R (kohm)", [Z.real], "contradicts itself"),
+        ("Z (ohm),phase (deg),Z (ohm),phase (deg)", [2 * abs(Z), DEGREES], "contradicts itself"),
+        ("Z (ohm),phase (deg),|Y| (S)", [abs(Y)], "phase of Z or of Y"),
+        ("hot Z (ohm),hot phase,cold Z (ohm),cold phase", [2 * abs(Z), DEGREES], "several"),
+        ("Z (ohm),strobe phase (deg)", [], "--column"),
+        ("channel A (ohm),channel B (deg)", [], "--column"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_until_its_columns_are_named(tmp_path, titles, columns, words):
+    (path := tmp_path / "a.csv").write_text(
+        f"f (Hz),{titles}\n" + rows(F, abs(Z), DEGREES, *columns)
+    )
+    with pytest.raises(InputError, match=words):
+        read_impedance(path)
+    named = read_impedance(path, {"impedance": 2, "phase": "3"})
+    np.testing.assert_allclose(named["impedance"], Z, rtol=1e-6)

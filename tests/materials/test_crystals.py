@@ -243,3 +243,25 @@ def test_presets_give_their_published_figures_and_take_keys_of_either_form():
     assert after == pytest.approx(before | {"permittivity_33": 5 * EPS0}, rel=1e-9, abs=0)
     assert abs(before["d11"]) == pytest.approx(2.31e-12, rel=2e-3)
     assert all(each["source"] for each in PRESETS.values())
+
+
+@pytest.mark.parametrize(
+    ("axes", "stiffness"),
+    [
+        # The biaxial moduli of silicon wafers, from Hopcroft, Nix and Kenny (2010).
+        ({"x": [1, 0, 0], "z": [0, 1, 0]}, 180e9),
+        ({"x": [0.707107, 0.577350, 0.408248], "z": [0, 0.577350, -0.816497]}, 229e9),
+    ],
+)
+def test_a_silicon_wafer_is_averaged_about_the_axis_on_request(axes, stiffness):
+    def radial_strain(**more):
+        wafer = {"preset": "silicon", "regions": ["body"], "axes": axes} | more
+        stages = [{"steps": 1, "pressure": {"right": -1e6}}]
+        sections = {"plane": "axisymmetric", "probes": {"bulk": "body"}}
+        return solve(block("quadrilateral", 2), {"wafer": wafer}, stages, **sections)[
+            "bulk.strain_xx"
+        ]
+
+    with pytest.raises(InputError, match="average_about_axis = true"):
+        radial_strain()
+    assert 1e6 / radial_strain(average_about_axis=True)[-1] == pytest.approx(stiffness, rel=5e-3)

@@ -81,3 +81,24 @@ def test_scikit_rf_and_our_reader_read_the_touchstone_file(swept, tmp_path):
     np.testing.assert_allclose(
         ferrofenics.read_impedance(path)["impedance"], 1 / expected, rtol=1e-8
     )
+
+
+@pytest.mark.filterwarnings("ignore:small_signal")
+def test_a_circuit_from_modes_has_their_losses(tmp_path):
+    """With one loss angle in all compliances and no coupling, every mode has Q = 50."""
+    losses = dict.fromkeys(("s11", "s12", "s13", "s33", "s44"), 0.02)
+    weak = {"d31": -1e-11, "d33": 2e-11, "d15": 0, "losses": losses}
+    case = {
+        "electrodes": ["top", "bottom"],
+        "mesh": {"file": CASES.parent / "geo/rectangle.geo", "unit": "mm", "parameters": {"w": 8}},
+        "model": {"plane": "axisymmetric"},
+        "materials": {
+            "pzt": {"preset": "pzt_5a", "regions": ["body"], "poling_direction": [0, 1]} | weak
+        },
+        "small_signal": {"drive": "top", "modes": 3},
+    }
+    ferrofenics.run(case, tmp_path)
+    ferrofenics.export(tmp_path, tmp_path / "a.cir")
+    lines = [each.split() for each in (tmp_path / "a.cir").read_text().splitlines()]
+    r, coil, c = (next(float(e[3]) for e in lines if e[0] == f"{kind}1") for kind in "RLC")
+    assert np.sqrt(coil / c) / r == pytest.approx(50, rel=0.01)

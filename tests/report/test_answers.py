@@ -148,14 +148,14 @@ def test_the_set_up_is_drawn_before_any_solve(tmp_path, solid):
 )
 def test_analysers_files(tmp_path, text):
     (tmp_path / "z.csv").write_text(text)
-    sweep = read_sweep(tmp_path / "z.csv", [])
+    sweep = read_sweep(tmp_path / "z.csv", {}, [])
     found = [sweep.frequency[0], abs(sweep.impedance[0]), np.angle(sweep.impedance[0])]
     np.testing.assert_allclose(found, [1e3, 500, -np.arctan2(4, 3)], rtol=1e-7)
 
 
 def test_measured_files_lie_over_the_run(tmp_path, solid):
     runs = [RunData(solid, "run")]
-    sweep, _ = _read_measured([solid / "admittance.csv"], [])
+    sweep, _ = _read_measured([solid / "admittance.csv"], {}, [])
     simulated, measured, *_ = spectra.impedance_figure(runs, sweep).axes[0].lines
     np.testing.assert_allclose(measured.get_xydata(), simulated.get_xydata())
     own = ferrofenics.read_small_signal(solid)["admittance"]
@@ -164,7 +164,7 @@ def test_measured_files_lie_over_the_run(tmp_path, solid):
         own["conductance"] + 1j * own["susceptance"],
     )
     (tmp_path / "loop.csv").write_text("E (kV/cm),P (uC/cm2)\n10,40\n0,35\n-10,-20\n")
-    (panel,) = curves.measured_panels(runs, _read_measured([tmp_path / "loop.csv"], [])[1][0])
+    (panel,) = curves.measured_panels(runs, _read_measured([tmp_path / "loop.csv"], {}, [])[1][0])
     np.testing.assert_allclose(
         [panel.curves[-1].x, panel.curves[-1].y], [[1e6, 0, -1e6], [0.3, 0.25, -0.3]]
     )

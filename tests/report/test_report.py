@@ -148,3 +148,22 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
     screen = python("-c", on_terminal, env={"TERM": "xterm"}).stdout
     assert "50/50" in screen
     assert "iterations" not in screen
+
+
+@pytest.mark.filterwarnings("ignore:small_signal")
+def test_lines_sample_the_vibration_where_nothing_else_moves(tmp_path):
+    """Far below resonance, a free plate strains by d31 E."""
+    case = {
+        "electrodes": ["top", "bottom"],
+        "mesh": {"file": GEO / "rectangle.geo", "unit": "mm"},
+        "model": {"plane": "stress"},
+        "materials": {"pzt": {"preset": "pzt_5a", "regions": ["body"], "poling_direction": [0, 1]}},
+        "lines": {"across": {"start": [0, 0.3], "end": [1, 0.3], "points": 3}},
+        "small_signal": {"drive": "top"},
+    }
+    with pytest.warns(UserWarning, match="lines: .* Add small_signal.fields_at"):
+        ferrofenics.run(case, tmp_path)
+    ferrofenics.run(case, tmp_path, overrides={"small_signal.fields_at": 1e3}, resume=True)
+    (table,) = write_report(tmp_path).parent.glob("report/line*.csv")
+    first, _, last = csv.DictReader(table.read_text().splitlines())
+    assert abs(float(last["u_x"]) - float(first["u_x"])) == pytest.approx(171e-12, rel=1e-3)

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, create_model, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from ferrofenics.arrays import Floats
 from ferrofenics.case.fields import Section, Vector, si, within
@@ -24,6 +24,7 @@ from ferrofenics.case.materials.tensors import (
     Form,
     Symmetry,
     Tensors,
+    averaged_about_y,
     keys_of,
     turned,
 )
@@ -79,6 +80,7 @@ class Crystal(_WithConstants):
     type: Literal["piezoelectric", "dielectric", "elastic"]
     symmetry: Annotated[Symmetry, BeforeValidator(str)]
     axes: Axes | None = None
+    average_about_axis: Annotated[bool, Field(strict=True)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -120,7 +122,8 @@ class Crystal(_WithConstants):
         return tensors
 
     def in_the_part(self, matrix: np.ndarray) -> np.ndarray:
-        return turned(matrix, self.axes.matrix()) if self.axes else matrix
+        placed = turned(matrix, self.axes.matrix()) if self.axes else matrix
+        return averaged_about_y(placed) if self.average_about_axis else placed
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

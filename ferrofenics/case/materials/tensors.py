@@ -89,6 +89,30 @@ def turned(matrix: np.ndarray, axes: Floats) -> np.ndarray:
     return to_own.T @ matrix @ to_own
 
 
+def turns_about_y(matrix: np.ndarray) -> list[np.ndarray]:
+    """So many that their mean is that over the whole turn."""
+    turns = np.exp(1j * np.radians(np.arange(0, 360, 15)))
+    axes = (np.array([[t.real, 0, t.imag], [0, 1, 0], [-t.imag, 0, t.real]]) for t in turns)
+    return [turned(matrix, each) for each in axes]
+
+
+def _swapped_in_plane(matrix: np.ndarray) -> np.ndarray:
+    """Stress and strain across y change sides. Doing so twice gives the matrix back."""
+    rows, plane = np.eye(9, dtype=matrix.dtype), [0, 2, 4]
+    given, found = rows.copy(), matrix.copy()
+    given[plane], found[plane] = matrix[plane], rows[plane]
+    return found @ np.linalg.inv(given)
+
+
+def averaged_about_y(matrix: np.ndarray) -> np.ndarray:
+    """As in a laminate of all turns, whose layers share their strain in the plane.
+
+    That keeps the mean stiffness of a thin wafer, whichever way it is cut.
+    """
+    mean = np.mean([_swapped_in_plane(each) for each in turns_about_y(matrix)], axis=0)
+    return _swapped_in_plane(mean)
+
+
 def normalised(matrix: Floats, like: Floats) -> Floats:
     """Each entry over the roots of its two diagonal entries in `like`."""
     roots = np.sqrt(np.abs(np.diagonal(like))).clip(1e-100)

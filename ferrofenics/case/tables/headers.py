@@ -12,12 +12,46 @@ _SYMBOL = (
 )
 _UNIT_LIKE = re.compile(rf"(?:{_SYMBOL}|[VNC](?=/)|(?-i:[VA]|Pa|Hz))(?:[/*].+)?", re.IGNORECASE)
 _JOINED_TO_NAME = re.compile(r"(?:[km]V|[kMG]Pa|[pnuµμ]C|[nµμ]m|[kM]Hz)$")
+_SENSIBLE = {
+    (prefix + symbol).upper(): prefix + symbol
+    for symbols, prefixes in (
+        ("C F H S A m", ("", "m", "u", "n", "p")),
+        ("V", ("", "k", "m", "u")),
+        ("Hz Pa ohm", ("", "k", "M", "G")),
+        ("cm kN ppm in inch mil mils bar psi min sec volt volts micron microns ustrain ue", ("",)),
+    )
+    for symbol in symbols.split()
+    for prefix in prefixes
+} | {"PA": "Pa", "OHMS": "ohm", "KOHMS": "kohm"}
 _SEPARATORS = r"[\s_/,:;.@-]+"
+
+
+def _respelled(unit: str, si_unit: str) -> str:
+    """A unit in capitals, or in none, as it is meant by those who measure ceramics."""
+
+    def word(found: re.Match[str]) -> str:
+        letters = found[0].upper().replace("Μ", "U").replace("Ω", "OHM")
+        if letters == "MOHM":
+            raise ValueError(f'the unit "{unit}" is ambiguous; write mOhm or MOhm')
+        if letters == "MV" and unit.isupper() and si_unit == "V/m":
+            return "MV"
+        meant = _SENSIBLE.get(letters, found[0].lower() if len(letters) > 3 else found[0])
+        return meant.lower() if si_unit == "s" else meant
+
+    is_plain = unit.islower() and not re.search("m(hz|pa|ohm|v|Ω)", unit)
+    if (unit.replace("µ", "").replace("μ", "").isupper() and "Ω" not in unit) or is_plain:
+        return re.sub(r"[^\W\d_²³]+", word, unit)
+    return unit
+
+
+def header_factor(unit: str, si_unit: str) -> float:
+    """As `unit_factor`, for instruments that know only one case of letters."""
+    return unit_factor(_respelled(unit, si_unit), si_unit)
 
 
 def is_unit(text: str, si_unit: str) -> bool:
     try:
-        unit_factor(text, si_unit)
+        header_factor(text, si_unit)
     except ValueError:
         return False
     return True
@@ -84,6 +118,6 @@ def stray_unit(rows: list[Row], si_unit: str) -> tuple[str, int] | None:
         for found in re.finditer(r"[^\W\d_]+(?:/[^\W_]+)?", text):
             is_bare = not re.search(r"\d\s*$", text[: found.start()])
             fits = is_bare and _UNIT_LIKE.fullmatch(found[0]) and is_unit(found[0], si_unit)
-            if fits and unit_factor(found[0], si_unit) != 1:
+            if fits and header_factor(found[0], si_unit) != 1:
                 return found[0], row.line
     return None

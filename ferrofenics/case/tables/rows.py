@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ferrofenics.case.text import read_text
 from ferrofenics.errors import InputError
-from ferrofenics.limits import MAX_TABLE_BYTES, require_file
+from ferrofenics.inputs import require_file
+from ferrofenics.limits import MAX_TABLE_BYTES
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?")
 _MISSING = re.compile(r"##+|#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0]+[!?]?|(?i:n/?a|[+-]?nan|[+-]?inf|null)")

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ferrofenics.case.tables.blocks import Block, find_blocks
-from ferrofenics.case.tables.headers import cells_of_header, is_unit, name_and_unit, stray_unit
+from ferrofenics.case.tables.headers import (
+    cells_of_header,
+    header_factor,
+    is_unit,
+    name_and_unit,
+    stray_unit,
+)
 from ferrofenics.case.tables.numbers import decimal_mark, parse_number
 from ferrofenics.case.tables.rows import is_data, is_number, read_rows
 from ferrofenics.case.units import unit_factor
@@ -161,11 +167,14 @@ class Table:
             if unit and unit != "-" and (place < 2 - (block.width == 1) or is_unit(unit, si_unit)):
                 stated.append(unit)
         known = [unit for unit in stated if is_unit(unit, si_unit)]
-        if len({f"{unit_factor(unit, si_unit):.9g}" for unit in known}) > 1:
+        if len({f"{header_factor(unit, si_unit):.9g}" for unit in known}) > 1:
             raise self.fault(f"gives column {index + 1} in {' and in '.join(known)}. Keep one.")
         return next(iter(known + stated), None)
 
-    def _unit(self, block: Block, index: int, given: str | None, si_unit: str, name: str) -> str:
+    def _unit(
+        self, block: Block, index: int, given: str | None, si_unit: str, name: str
+    ) -> tuple[str, float]:
+        """As it is written, and its size."""
         stated = self.stated_unit(block, index, si_unit)
         if given and stated and not is_unit(stated, si_unit):
             stated = None
@@ -175,14 +184,15 @@ class Table:
                 + self._advice.unit
             )
         try:
-            factors = [unit_factor(unit, si_unit) for unit in (given, stated) if unit]
+            readers = ((unit_factor, given), (header_factor, stated))
+            factors = [read(unit, si_unit) for read, unit in readers if unit]
         except ValueError as error:
             raise self.fault(f"in column {name}: {error}. {self._advice.unit}") from error
         if len(factors) == 2 and not math.isclose(*factors):
             raise self.fault(
                 f"gives column {name} in {stated}, but the case says {given}. Remove one of them."
             )
-        return given or stated or ""
+        return given or stated or "", next(iter(factors), 1.0)
 
     def _require_even_rows(self, block: Block, index: int) -> None:
         """A row with too many cells has probably been split at a decimal comma."""
@@ -230,8 +240,7 @@ class Table:
 
     def series(self, block: Block, index: int, si_unit: str, unit: str | None = None) -> Series:
         name, numbers = _label(block, index), self.numbers(block, index)
-        unit = self._unit(block, index, unit, si_unit, name)
-        factor = unit_factor(unit, si_unit) if unit else 1.0
+        unit, factor = self._unit(block, index, unit, si_unit, name)
         description = (
             f"read column {name} of {self.path.name}: {len(numbers):,} rows ({block.lines}), from "
             f"{min(numbers):.6g} to {max(numbers):.6g} {unit or f'{si_unit} (no unit is stated)'}"

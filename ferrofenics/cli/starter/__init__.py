@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ferrofenics.errors import InputError
-from ferrofenics.storage.files import write_atomically, writing
+from ferrofenics.storage.output import Output
 
 _FILES = ("case.toml", "part.geo")
 
@@ -17,10 +17,8 @@ def write_starter(folder: Path) -> str:
             raise InputError(
                 f"{folder if folder.is_file() else folder / name} exists. Choose another name."
             )
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    for name in _FILES:
-        write_atomically(folder / name, files(__name__).joinpath(name).read_bytes())
+    contents = {name: files(__name__).joinpath(name).read_bytes() for name in _FILES}
+    Output(folder, _FILES).save(contents, (), overwrite=False)
     place = folder if not str(folder).startswith("-") else folder.absolute()
     return (
         f"wrote {' and '.join(_FILES)} to {folder}. Next:\n  cd {shlex.quote(str(place))}\n"

@@ -2,10 +2,10 @@
 
 from collections import namedtuple
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ferrofenics.arrays import Floats
 from ferrofenics.case.materials.crystal import Crystal
 from ferrofenics.case.materials.tensors import VOIGT
 from ferrofenics.fem.laws.law import Expr, Law
@@ -19,7 +19,7 @@ def enthalpy(m: Sequence[Expr], stress: Expr, field: Expr, kink: Expr, p: Expr) 
     return -sum(a * z[i] * z[j] / (1 + (i == j)) for a, (i, j) in zip(m, _PAIRS, strict=True))
 
 
-def constants_of(material: Crystal, matrix: Floats) -> dict[str, float]:
+def constants_of(material: Crystal, matrix: np.ndarray) -> dict[str, Any]:
     upper = material.in_the_part(matrix)[np.triu_indices(9)]
     return dict(zip(Constants._fields, upper.tolist(), strict=True))
 

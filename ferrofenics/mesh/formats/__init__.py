@@ -1,7 +1,6 @@
 """One module for each format. Its `read(session)` gives a `SourceMesh`, and accounts for every
 cell and group of the file: each is used, or named in the session's notes or warnings.
 
-XDMF stands apart, since all ranks read it.
 """
 
 from importlib import import_module

@@ -1,74 +1,103 @@
 """STEP and BREP files. The names of their solids and faces become groups."""
 
+import itertools
 import re
+from collections.abc import Mapping
 
 import gmsh
 
 from ferrofenics.errors import InputError
+from ferrofenics.mesh.formats.step import MARK, Body, Step
 from ferrofenics.mesh.meshing.generating import follow_curvature
 from ferrofenics.mesh.meshing.model import Physical, text_of
 from ferrofenics.mesh.meshing.session import Session
 from ferrofenics.mesh.raw import SourceMesh
 from ferrofenics.mesh.request import STEP_SUFFIXES
 
-_PREFIXES = {"$": 1.0, ".MILLI.": 1e-3, ".CENTI.": 1e-2, ".MICRO.": 1e-6, ".NANO.": 1e-9}
-_UNITS = {"INCH": 0.0254, "FOOT": 0.3048, "MIL": 2.54e-5, "THOU": 2.54e-5}
-_UNITS |= {"MILLIMETRE": 1e-3, "CENTIMETRE": 1e-2, "METRE": 1.0, "MICRON": 1e-6}
 _CONVERTED_TO = 1e-3  # by OpenCASCADE
+_COPY_NUMBER = re.compile(r" \(\d+\)$")  # which CAD programs add to the name of a copy
 # What programs write where the user gave no name.
 _NO_NAME = re.compile(
     r"|\d+|=>.*|Open CASCADE .*|NAUO\d+|NONE|ASSEMBLY|COMPOUND|COMPSOLID|SOLID|SHELL|FACE"
 )
 
 
-def _stated_unit(text: str) -> float | None:
-    """In metres."""
-    lengths = [entity for entity in text.split(";") if "LENGTH_UNIT()" in entity]
-    for entity in lengths:  # such a unit is defined by an SI one, which then also occurs
-        if named := re.search(r"CONVERSION_BASED_UNIT\('([^']*)'", entity):
-            return _UNITS.get(named[1].replace("METER", "METRE"), 1e-3)
-    prefixes = [found[1] for e in lengths if (found := re.search(r"SI_UNIT\(([^,]*),", e))]
-    return _PREFIXES.get(prefixes[0], 1e-3) if prefixes else None
-
-
-def _inspect_step(session: Session) -> None:
-    path = session.path
-    text = re.sub(r"\s+", "", path.read_bytes().decode("latin-1")).upper()
-    if "ISO-10303-21;" in text[:200] and "END-ISO-10303-21" not in text:
-        raise InputError(f"the file {path} is truncated. Export it again.")
-    stated = _stated_unit(text)
-    if stated is None and session.request.unit is None:
-        raise InputError(f"mesh.unit: {path.name} states no unit, so add one.")
-    if stated is not None:
-        session.unit = session.request.unit or stated
-        session.scale = _CONVERTED_TO / session.unit
-        session.notes.append(
-            f"{path.name} states its unit; lengths count in {session.unit * 1e3:g} mm"
+def _take_unit(session: Session, step: Step) -> None:
+    name, units = session.path.name, step.units()
+    if not units and session.request.unit is None:
+        raise InputError(f"mesh.unit: {name} states no unit, so add one.")
+    if not units:
+        return
+    session.unit = session.request.unit or next(iter(units.values()))
+    session.scale, counting = _CONVERTED_TO / session.unit, f"{session.unit * 1e3:g} mm"
+    if len(units) == 1:
+        session.notes.append(f"{name} states its unit; lengths count in {counting}")
+        return
+    said = f"{name} has several units, {' and '.join(units)}. Each solid keeps its true size"
+    if session.request.unit:
+        session.notes.append(f"{said}; lengths count in {counting}")
+    else:
+        session.warnings.append(
+            f"{said}, but the case's points and sizes count in {counting}. Say which is meant, as "
+            'in mesh.unit = "mm".'
         )
 
 
-def _named_entities() -> list[Physical]:
-    """A label is a path from the assembly down. Each name on it is a group."""
+def _bodies_of(labels: Mapping[int, str], bodies: Mapping[str, list[Body]]) -> dict[int, Body]:
+    """By solid. OpenCASCADE lists a product's bodies in their order, once for each instance."""
+    solids: dict[str, list[int]] = {}
+    for tag, label in labels.items():
+        solids.setdefault("".join(MARK.findall(label)[-1:]), []).append(tag)
+    found = {
+        tag: body
+        for mark, own in bodies.items()
+        if len(tags := solids.get(mark, [])) % len(own) == 0
+        for tag, body in zip(tags, itertools.cycle(own))
+    }
+    # gmsh may leave a product of several bodies without labels. Their faces then tell which it is.
+    rest = solids.get("", [])
+    faces = [len(gmsh.model.getBoundary([(3, tag)])) for tag in rest]
+    candidates = {tuple(own) for mark, own in bodies.items() if mark not in solids}
+    while len(fits := [e for e in candidates if [b.faces for b in e] == faces[: len(e)]]) == 1:
+        found |= zip(rest, fits[0], strict=False)
+        rest, faces = rest[len(fits[0]) :], faces[len(fits[0]) :]
+    return found
+
+
+def _named_entities(bodies: Mapping[str, list[Body]], notes: list[str]) -> list[Physical]:
+    """A label is a path from the assembly down. Each name on it is a group, as is a body's own."""
     groups: dict[tuple[str, int], Physical] = {}
     top = gmsh.model.getDimension()
     for dim in (top, top - 1):
         taken = {name for name, _ in groups}  # faces may inherit the label of their solid
-        for _, tag in gmsh.model.getEntities(dim):
-            path = text_of(gmsh.model.getEntityName, dim, tag).split("/")[1:]
+        tags = [tag for _, tag in gmsh.model.getEntities(dim)]
+        labels = {tag: text_of(gmsh.model.getEntityName, dim, tag) for tag in tags}
+        own = _bodies_of(labels, bodies) if dim == 3 else {}
+        for tag, label in labels.items():
+            path = MARK.sub("", label).split("/")[1:]
+            if body := own.get(tag):
+                path += [body.name, _COPY_NUMBER.sub("", body.name), *[body.product] * (not path)]
             for name in dict.fromkeys(each.strip() for each in path):
                 if not _NO_NAME.fullmatch(name) and name not in taken:
                     group = Physical(name, None, dim, [], is_implied=True)
                     groups.setdefault((name, dim), group).entities.append(tag)
+    named = (body.name.strip() for own in bodies.values() for body in own)
+    if lost := [n for n in named if not _NO_NAME.fullmatch(n) and (n, 3) not in groups]:
+        notes.append(f"the bodies {', '.join(dict.fromkeys(lost))} were not found among the solids")
     return list(groups.values())
 
 
 def read(session: Session) -> SourceMesh:
     def load() -> list[Physical]:
-        groups = session.merge() + _named_entities()
+        groups = session.merge(copy) + _named_entities(bodies, session.notes)
         follow_curvature()
         session.generate(groups, is_structured=False)
         return groups
 
+    copy, bodies = None, dict[str, list[Body]]()
     if session.request.suffix in STEP_SUFFIXES:
-        _inspect_step(session)
+        _take_unit(session, step := Step(session.path))
+        bodies = step.bodies()
+        if not all(_NO_NAME.fullmatch(body.name) for own in bodies.values() for body in own):
+            (copy := session.scratch / session.path.name).write_bytes(step.with_marked_products())
     return session.through_gmsh(load)

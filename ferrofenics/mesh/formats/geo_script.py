@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ferrofenics.case.text import decode
 from ferrofenics.errors import InputError, suggestion
+from ferrofenics.inputs import note_input
 
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _SUFFIXES = (".geo", ".pro", ".geo_unrolled")
@@ -64,6 +65,8 @@ def readable_copy(script: Path, scratch: Path, parents: tuple[Path, ...] = ()) -
         raise InputError(f"{script} includes itself. Remove that Include.")
     raw = script.read_bytes()
     text = decode(raw)[0]
+    for _, name in _FILE_REFERENCE.findall(_without_comments(text)):
+        note_input(script.parent / name)
     targets = {
         name: readable_copy(script.parent / name, scratch, (*parents, script.resolve()))
         if _is_script(command, script.parent / name)

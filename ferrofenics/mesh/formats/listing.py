@@ -1,8 +1,10 @@
 """What the formats have in common that list numbered nodes and elements."""
 
+import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,21 @@ class Element(NamedTuple):
 
 def counted(kinds: Iterable[str]) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in Counter(kinds).items())
+
+
+def included_file(name: str, parents: Sequence[Path]) -> Path:
+    """Solvers count its path from the top deck, and some editors from the file that names it."""
+    choices = [each.parent / name.replace("\\", "/") for each in (parents[0], parents[-1])]
+    found = {each.resolve(): each for each in choices if os.path.isfile(each)}  # noqa: PTH113
+    if len(found) > 1:
+        raise InputError(
+            f"{parents[-1].name} includes {name}, which may be {choices[0]} or {choices[1]}. "
+            "Rename one of them."
+        )
+    included = next(iter(found.values()), choices[0])
+    if found.keys() & {each.resolve() for each in parents}:
+        raise InputError(f"{included} includes itself. Remove that include.")
+    return included
 
 
 def facet_rows(facets: Iterable[Iterable[int]]) -> Ints:

@@ -1,7 +1,13 @@
-"""Salome's meshes. gmsh reads the cells and their groups, but not the groups of nodes."""
+"""Salome's meshes. gmsh reads the cells and their groups, but not the groups of nodes.
 
+It skips the kinds of cell that it does not know, and refuses files newer than its library. So it
+may be given a copy in which neither occurs.
+"""
+
+import shutil
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -16,6 +22,10 @@ from ferrofenics.mesh.raw import SourceMesh
 
 _NAME_LENGTH = 80
 _UNREAD = {"POE": "polyhedra", "POG": "polygons", "PO2": "polygons", "O12": "hexagonal prisms"}
+_KNOWN = "PO1 SE2 SE3 TR3 TR6 QU4 QU8 QU9 TE4 T10 PY5 P13 PE6 P15 HE8 H20 H27"
+# The kind that is left without the nodes on faces, and its code: 100 dimensions plus nodes.
+_REDUCED = {"TR7": ("TR6", 206), "P18": ("P15", 315)}
+_NEWEST = (4, 1)  # later versions lay out a mesh in the same way
 
 
 def _node_groups(file: h5py.File, name: str, nodes: h5py.Group) -> Iterator[tuple[str, Floats]]:
@@ -35,7 +45,51 @@ def _node_groups(file: h5py.File, name: str, nodes: h5py.Group) -> Iterator[tupl
         yield group, np.pad(points[np.isin(of_node, some)], ((0, 0), (0, 3 - points.shape[1])))
 
 
-def _inspect(session: Session) -> dict[str, Floats]:
+def _step_of(file: h5py.File, name: str) -> h5py.Group:
+    mesh = file["ENS_MAA"][name]
+    return mesh if "NOE" in mesh else next(iter(mesh.values()))
+
+
+def _reduce(cells: h5py.Group, kind: str) -> None:
+    """Join the cells of this kind to those that lack their last nodes."""
+    plain, code = _REDUCED[kind]
+    blocks = [cells[each] for each in (plain, kind) if each in cells]
+    counts = [int(each["NOD"].attrs["NBR"]) for each in blocks]
+    pairs = list(zip(blocks, counts, strict=True))
+    arrays = {
+        "NOD": np.hstack([b["NOD"][()].reshape(-1, n)[: code % 100] for b, n in pairs]).ravel(),
+        "FAM": np.hstack([b["FAM"][()] if "FAM" in b else np.zeros(n, int) for b, n in pairs]),
+    }
+    attributes, integers = dict(blocks[0]["NOD"].attrs), blocks[0]["NOD"].dtype
+    cells.pop(kind) if plain in cells else cells.move(kind, plain)
+    cells[plain].clear()
+    for name, values in arrays.items():
+        cells[plain][name] = values.astype(integers)
+        cells[plain][name].attrs.update(attributes)
+        cells[plain][name].attrs.modify("NBR", sum(counts))
+    cells[plain].attrs.modify("GEO", code)
+    for each in cells.values():  # gmsh takes the numbers of all elements, or else counts them
+        each.pop("NUM", None)
+
+
+def _readable_copy(session: Session, name: str, kinds: list[str]) -> Path:
+    copy = Path(shutil.copyfile(session.path, session.scratch / session.path.name))
+    with h5py.File(copy, "r+", locking=False) as file:
+        version = file["INFOS_GENERALES"].attrs
+        for key, number in zip(("MAJ", "MIN"), min(_version(file), _NEWEST), strict=True):
+            version.modify(key, number)
+        for kind in kinds:
+            _reduce(_step_of(file, name)["MAI"], kind)
+            session.notes.append(f"the {kind} cells are read as {_REDUCED[kind][0]}")
+    return copy
+
+
+def _version(file: h5py.File) -> tuple[int, ...]:
+    return tuple(int(file["INFOS_GENERALES"].attrs[key]) for key in ("MAJ", "MIN"))
+
+
+def _inspect(session: Session) -> tuple[Path, dict[str, Floats]]:
+    """The file that gmsh is to read, and the groups of nodes."""
     path = session.path
     try:
         with h5py.File(path, "r", locking=False) as file:
@@ -44,11 +98,14 @@ def _inspect(session: Session) -> dict[str, Floats]:
                     f"{path.name} holds {len(names)} meshes ({', '.join(names)}). Export one "
                     "alone; in Salome, Build Compound joins several."
                 )
-            mesh = file["ENS_MAA"][names[0]]
-            step = mesh if "NOE" in mesh else next(iter(mesh.values()))
-            for kind in _UNREAD.keys() & step.get("MAI", {}).keys():
-                raise InputError(f"{path.name} has {_UNREAD[kind]}. Mesh it with standard cells.")
-            return dict(_node_groups(file, names[0], step["NOE"]))
+            step = _step_of(file, names[0])
+            others = [kind for kind in step.get("MAI", {}) if kind not in _KNOWN.split()]
+            for kind in (kind for kind in others if kind not in _REDUCED):
+                cells = _UNREAD.get(kind, f"cells of the kind {kind}")
+                raise InputError(f"{path.name} has {cells}. Mesh it with standard cells.")
+            if others or _version(file) > _NEWEST:
+                path = _readable_copy(session, names[0], others)
+            return path, dict(_node_groups(file, names[0], step["NOE"]))
     except (OSError, KeyError, ValueError, StopIteration, RuntimeError) as error:
         raise InputError(
             f"the mesh file {path} is truncated, or no MED file ({error}). Export it again."
@@ -56,8 +113,8 @@ def _inspect(session: Session) -> dict[str, Floats]:
 
 
 def read(session: Session) -> SourceMesh:
-    node_groups = _inspect(session)
-    mesh = session.through_gmsh(session.merge)
+    path, node_groups = _inspect(session)
+    mesh = session.through_gmsh(lambda: session.merge(path))
     if not node_groups:
         return mesh
     tree, sets = KDTree(mesh.points), NodeSets(mesh)

@@ -6,7 +6,10 @@ from pathlib import Path
 import gmsh
 
 from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.lifeline import announce
+from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.meshing import generating, model
+from ferrofenics.mesh.meshing.contacts import loose_contact
 from ferrofenics.mesh.meshing.log import Log
 from ferrofenics.mesh.meshing.mending import mend
 from ferrofenics.mesh.meshing.model import Physical
@@ -27,9 +30,9 @@ class Session:
         self.refine = request.refine  # what is left to do
         self.scale = 1.0  # from the file's coordinates to the mesh's unit
 
-    def merge(self) -> list[Physical]:
-        """Have gmsh open the file, and return its groups."""
-        gmsh.merge(str(self.path))
+    def merge(self, copy: Path | None = None) -> list[Physical]:
+        """Have gmsh open the file, or a copy that suits it better, and return its groups."""
+        gmsh.merge(str(copy or self.path))
         return self.groups()
 
     def groups(self) -> list[Physical]:
@@ -48,7 +51,15 @@ class Session:
                 )
             return
         if request.join and request.fragment:
+            announce(f"joining the solids of {self.path.name}")
             generating.fragment(dim, groups)
+        elif not request.join and (contact := loose_contact(self.scale)):
+            raise InputError(
+                f"the solids of {self.path.name} touch or overlap without sharing faces, which "
+                f"would act as a crack; the first such place is {contact}. "
+                + Cures(request.origin, may_join=True).join()
+            )
+        announce(f"meshing {self.path.name}")
         if request.size:
             size = request.size / self.scale / gmsh.option.getNumber("Mesh.MeshSizeFactor")
             gmsh.option.setNumber("Mesh.MeshSizeMax", size)
@@ -71,6 +82,7 @@ class Session:
                 "Transfinite or Layers. Raise those counts, or use mesh.refine."
             )
         if request.mend:
+            announce(f"mending the cells of {self.path.name}")
             self.notes += mend(dim)
         self.log.restart()
 

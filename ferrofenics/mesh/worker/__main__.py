@@ -12,6 +12,7 @@ from dataclasses import replace
 
 from ferrofenics.environment import available_memory
 from ferrofenics.errors import InputError
+from ferrofenics.inputs import note_input, recording
 from ferrofenics.lifeline import take_task
 from ferrofenics.mesh.cures import Cures
 from ferrofenics.mesh.formats import read_source
@@ -53,7 +54,9 @@ def main() -> None:
     _limit_memory()
     result: RawMesh | InputError
     try:
-        result = _read(Session(request, answer.parent))
+        with recording() as inputs:
+            note_input(request.path)
+            result = replace(_read(Session(request, answer.parent)), inputs=inputs)
     except InputError as error:
         result = error
     answer.write_bytes(pickle.dumps(result))

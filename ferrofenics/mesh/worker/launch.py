@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.inputs import require_file
 from ferrofenics.lifeline import Child
-from ferrofenics.limits import MAX_MESH_BYTES, require_file
+from ferrofenics.limits import MAX_MESH_BYTES
 from ferrofenics.mesh.raw import RawMesh
 from ferrofenics.mesh.request import MeshRequest
 

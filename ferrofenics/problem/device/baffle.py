@@ -15,6 +15,7 @@ from ferrofenics.fem.basis import sides_of
 from ferrofenics.fem.spaces import Spaces
 from ferrofenics.parallel import anywhere, total
 from ferrofenics.problem.device.attachments import Attachments
+from ferrofenics.problem.mechanics.mirrors import Plane, flat_rollers
 from ferrofenics.problem.mechanics.supports import Supports
 
 _FLAT = 1e-3
@@ -72,29 +73,12 @@ def _plane(spaces: Spaces, sides: Mask, key: str) -> tuple[Floats, float]:
     return normal, float(heights.mean())
 
 
-def _roller_planes(spaces: Spaces, case: Case, supports: Supports) -> Floats:
-    """Normal and level of the flat faces with rollers, those nearest to the origin first."""
-    part, rows = spaces.part, [np.zeros((0, 4))]
-    size = float(np.ptp(part.bounds, axis=0).max())
-    for name, roller in supports.fixed.items():
-        for each in sides_of(spaces, roller.sides & (case.supports[name] == "roller")):
-            normals = roller.normals[each.cells, each.facet]
-            rows.append(
-                np.column_stack([normals, (normals * each.points[:, 0]).sum(axis=1) / size])
-            )
-    planes = np.concatenate(part.comm.allgather(np.unique(np.vstack(rows).round(9), axis=0)))
-    planes = planes[np.unique(planes.round(4) + 0.0, axis=0, return_index=True)[1]]
-    cosines = planes[:, :3] @ planes[:, :3].T
-    planes = planes[~((cosines > 0.75) & (cosines < 1 - 1e-7)).any(axis=1)]  # facets of round faces
-    return planes[np.argsort(np.abs(planes[:, 3]).round(6), kind="stable")] * [1, 1, 1, size]
-
-
-def _mirror_groups(planes: Floats, axes: Floats) -> Iterator[list[tuple[complex, complex, bool]]]:
+def _mirror_groups(
+    planes: list[Plane], axes: Floats
+) -> Iterator[list[tuple[complex, complex, bool]]]:
     """The images in one plane, or in two that meet at an integer part of a half turn."""
-    normals = planes[:, :3] @ (axes @ [1, 1j])
-    lines = [
-        (n, level) for n, level in zip(normals, planes[:, 3], strict=True) if abs(n) > 1 - 1e-6
-    ]
+    in_plane = [(complex(each.normal @ axes @ [1, 1j]), each.level) for each in planes]
+    lines = [(normal, level) for normal, level in in_plane if abs(normal) > 1 - 1e-6]
     yield [(0j, 1 + 0j, False)]
     for normal, level in lines:
         yield [(0j, 1 + 0j, False), (2 * level * normal, -(normal**2), True)]
@@ -152,7 +136,7 @@ class Baffles:
             if not each.whole
         )
         if spaces.part.dim == 3 and copies > 1:
-            groups = _mirror_groups(_roller_planes(spaces, self._case, self._supports), axes)
+            groups = _mirror_groups(flat_rollers(spaces, self._case, self._supports), axes)
             images = max((each for each in groups if copies % len(each) == 0), key=len)
         if len(images) > 1:
             self.notes.append(

@@ -23,7 +23,7 @@ def stage_ends(case: Case) -> dict[str, StageEnd]:
     """The last end of each stage, in the order of time."""
     ends, step, moved = {"initial": StageEnd("initial", 0, frozenset())}, 0, frozenset[str]()
     for ramp in case.ramps:
-        step, moved = step + ramp.steps, moved | ramp.groups("displacement")
+        step, moved = step + ramp.steps, moved.union(ramp.groups("displacement"))
         if ramp.ends_stage:
             ends.pop(ramp.stage, None)
             ends[ramp.stage] = StageEnd(ramp.stage, step, moved)
@@ -93,7 +93,9 @@ def symmetry_warnings(case: Case) -> list[str]:
     settings = case.small_signal
     if settings is None or not settings.is_dynamic:
         return []
-    planes = [f"supports.{name}" for name, kind in case.supports.items() if kind == "roller"]
+    rollers = [name for name, kind in case.supports.items() if kind == "roller"]
+    mirrors = rollers if case.model.mirrors is None else case.model.mirrors
+    planes = [f"supports.{name}" for name in mirrors]
     hidden = (
         f"{_KEY}: if {' or '.join(planes)} is a plane of symmetry, it hides the modes that are not "
         "symmetric about it"

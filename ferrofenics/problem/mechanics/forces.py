@@ -102,7 +102,7 @@ class Forces:
         moved: set[str] = set()
         free = supports.free_motions(moved)
         for ramp in ramps if self._loads else ():
-            if named := ramp.groups("displacement") - moved:
+            if named := {*ramp.groups("displacement")} - moved:
                 moved |= named
                 free = supports.free_motions(moved)
             values |= {k: self._components(v) for k, v in ramp.targets.items() if k in self._loads}

@@ -98,7 +98,7 @@ class Supports:
     def _constrain_free_motions(self, ramps: Sequence[Ramp]) -> None:
         patterns = [frozenset[str]()]
         for ramp in ramps:
-            patterns.append(patterns[-1] | (ramp.groups("displacement") & self.moved.keys()))
+            patterns.append(patterns[-1] | (self.moved.keys() & ramp.groups("displacement")))
         for moved in dict.fromkeys(patterns):
             for body, free in enumerate(self.free_motions(moved)):
                 if free.size:
@@ -136,6 +136,13 @@ class Supports:
     def free_motions(self, moved: Iterable[str]) -> list[Floats]:
         held = [each.allowed for each in [*self.active(moved), *self.planes]]
         return self._motions.free([*held, *self._springs])
+
+    def is_held_without(self, name: str, direction: Floats) -> bool:
+        """Whether anything but this support keeps the part from moving that way."""
+        others = [each for each in self.active(self.moved) if each is not self.fixed[name]]
+        free = self._motions.free([*(each.allowed for each in others), *self._springs])
+        along = self._motions.translation(direction)
+        return any(np.linalg.norm(along @ each) < 1 - 1e-6 for each in free)
 
     def warnings(self) -> list[str]:
         """Rollers that hold a body by accident of the mesh."""

@@ -1,5 +1,6 @@
 """Fields sampled along a straight line."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,11 +51,15 @@ def sample_line(
         )
     columns = {"distance": np.linalg.norm(points - points[0], axis=1)}
     columns |= dict(zip("xyz", points.T, strict=True))
-    for name in _QUANTITIES:
-        values = np.where(inside[:, None], np.reshape(found[name], (count, -1)), np.nan)
-        columns |= dict(zip(component_names(name), values.T, strict=True))
-    stress = np.column_stack([columns[name] for name in component_names("stress")])
-    columns["principal_stress"] = largest_principal(stress)
+    # A mode has only some of the fields, and a vibration has each a quarter period later too.
+    for suffix, name in itertools.product(("", "_later"), _QUANTITIES):
+        if name + suffix in found.array_names:
+            values = np.reshape(found[name + suffix], (count, -1))
+            names = (each + suffix for each in component_names(name))
+            columns |= zip(names, np.where(inside[:, None], values, np.nan).T, strict=True)
+    if "stress" in found.array_names:
+        stress = np.column_stack([columns[name] for name in component_names("stress")])
+        columns["principal_stress"] = largest_principal(stress)
     return columns
 
 
@@ -62,6 +67,8 @@ def line_panels(name: str, samples: dict[str, dict[str, Floats]]) -> list[Panel]
     """For one run all components that matter; for several, the largest component of each run."""
     panels, distance = [], Axis("distance", "length")
     for field in _PLOTTED:
+        if any(component_names(field)[0] not in each for each in samples.values()):
+            continue
         sizes = {
             column: max(np.nanmax(np.abs(each[column])) for each in samples.values())
             for column in component_names(field)

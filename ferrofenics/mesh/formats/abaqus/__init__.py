@@ -145,7 +145,8 @@ def read(session: Session) -> SourceMesh:
             f"({error}). The file may be truncated; export it again."
         ) from error
     if model.unread:
-        session.notes.append(f"{name}: the surfaces {', '.join(model.unread)} list no faces")
+        unread = ", ".join(dict.fromkeys(model.unread))
+        session.notes.append(f"{name}: the surfaces {unread} list no faces of the cells")
     model.listing.account(model.structural)
     _doubt_completeness(model, keywords[-1], session)
     return replace(mesh, groups=groups)

@@ -7,6 +7,7 @@ from pathlib import Path
 from ferrofenics.case.text import read_text
 from ferrofenics.errors import InputError
 from ferrofenics.limits import MAX_MESH_BYTES
+from ferrofenics.mesh.formats.listing import included_file
 
 
 @dataclass
@@ -34,8 +35,6 @@ def _options(line: str) -> tuple[str, dict[str, str]]:
 
 
 def _lines(path: Path, warnings: list[str], parents: tuple[Path, ...]) -> Iterator[tuple[str, str]]:
-    if path.resolve() in parents:
-        raise InputError(f"{path} includes itself. Remove that *Include.")
     lines = enumerate(read_text(path, MAX_MESH_BYTES, "mesh file", warnings).split("\n"), start=1)
     for number, line in lines:
         if not (line := line.strip()) or line.startswith("**"):
@@ -51,8 +50,8 @@ def _lines(path: Path, warnings: list[str], parents: tuple[Path, ...]) -> Iterat
             yield f"{path.name}, line {number}", line
         yield from ((f"{path.name}, line {number + 1}", each) for each in rest)
         if "INPUT" in options and name in ("INCLUDE", "NODE", "ELEMENT"):
-            included = path.parent / options["INPUT"].replace("\\", "/")
-            yield from _lines(included, warnings, (*parents, path.resolve()))
+            included = included_file(options["INPUT"], (*parents, path))
+            yield from _lines(included, warnings, (*parents, path))
 
 
 def read_keywords(path: Path, warnings: list[str]) -> list[Keyword]:

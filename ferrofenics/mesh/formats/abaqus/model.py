@@ -25,6 +25,7 @@ _TYPES = {
 }
 _BEAM = re.compile(r"(?:B[23]|PIPE[23]|FRAME|SAX|MAX)([123])")
 _DISCRETE = re.compile("MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN[23]D|GAP|DCOUP|JOINT")
+_SHELL = re.compile(r"(S|STRI|DS|S?F?M3D|R3D)\d")
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
 _SECTIONS = re.compile("(SHELL|MEMBRANE|BEAM|SOLID)(GENERAL)?SECTION")
 # What has to be known first. Decks may give these in any order.
@@ -78,6 +79,19 @@ def _placed(points: Floats, instance: Keyword | None) -> Floats:
         turned = (arms - along) * np.cos(angle) + np.cross(axis, arms) * np.sin(angle)
         points = values[:3] + along + turned
     return points
+
+
+def _facet_number(kind: str, side: str) -> int:
+    """Counted from 1, or 0 for either side of a shell or a plane element.
+
+    Abaqus calls a shell's edges E1 to E4. CalculiX calls them S3 to S6, after its two sides.
+    """
+    if side in ("", "SPOS", "SNEG", "SP", "SN"):
+        return 0
+    if not re.fullmatch("[SE][1-6]", side):
+        raise ValueError(f"{side} is no face")
+    is_shifted = side[0] == "S" and _SHELL.match(kind)
+    return max(int(side[1]) - 2, 0) if is_shifted else int(side[1])
 
 
 class Model:
@@ -175,23 +189,25 @@ class Model:
                     _resolve(self.element_sets, scope, first) if first else self.listing.elements
                 )
                 side = "".join(face).upper()
-                _extend(
-                    self.surfaces, scope, name, [f for e in labels for f in self._faces(e, side)]
-                )
+                faces = [face for label in labels for face in self._faces(label, side)]
+                _extend(self.surfaces, scope, name, faces)
+                if side and not faces:
+                    self.unread.append(f"{name} ({side})")
 
     @cached_property
     def _outer(self) -> set[Face]:
         return {frozenset(each) - {-1} for each in self.listing.node_sets.outer.tolist()}
 
     def _faces(self, label: Label, side: str) -> list[Face]:
-        """Without a side, all that are free."""
-        (_, shape, nodes), dim = self.listing.elements[label], self.listing.dim
+        """Without a side, all that are free. The sides of a cell in 2D are no facets."""
+        (kind, shape, nodes), dim = self.listing.elements[label], self.listing.dim
+        number = _facet_number(kind, side)
         if shape.dim < dim:
-            return [frozenset(nodes[: shape.vertices])] * (shape.dim == dim - 1)
+            return [frozenset(nodes[: shape.vertices])] * (shape.dim == dim - 1 and not number)
         faces = [frozenset(nodes[vertex] for vertex in ring) for ring in shape.rings]
         if not side:
             return [each for each in faces if each in self._outer]
-        chosen = [] if side in ("SPOS", "SNEG") else [faces[int(side[1:]) - 1]]
+        chosen = [faces[number - 1]] if number else []
         return [each for each in chosen if len(each) >= dim]  # a collapsed one has no area
 
     def add(self, keyword: Keyword, instance: Keyword | None) -> None:

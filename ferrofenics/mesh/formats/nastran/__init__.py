@@ -12,7 +12,8 @@ import numpy as np
 from ferrofenics.errors import InputError
 from ferrofenics.mesh.formats import shapes
 from ferrofenics.mesh.formats.listing import Listing, counted
-from ferrofenics.mesh.formats.nastran.cards import Card, read_cards
+from ferrofenics.mesh.formats.nastran.card import Card
+from ferrofenics.mesh.formats.nastran.deck import read_cards
 from ferrofenics.mesh.meshing.session import Session
 from ferrofenics.mesh.raw import SourceGroup, SourceMesh
 
@@ -115,6 +116,8 @@ def read(session: Session) -> SourceMesh:
             elif card.name == "SET3" and card.fields[1].upper() in ("GRID", "ELEM"):
                 list(_listed(card.fields[2:], ()))  # to find a damaged one
                 sets.append(card)
+            elif card.name.split()[0] in ("GRID", *_ELEMENTS):
+                raise ValueError("its fields are neither in columns of 8 nor between commas")
             else:
                 others.append(card.name)
                 sections += card.integers(0, 1) if card.name.startswith(_SECTIONS) else []

@@ -2,32 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from ferrofenics.case.text import read_text
 from ferrofenics.errors import InputError
 from ferrofenics.limits import MAX_MESH_BYTES
+from ferrofenics.mesh.formats.listing import included_file
+from ferrofenics.mesh.formats.nastran.card import Card, replicated
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN\s+BULK.*$", re.IGNORECASE | re.MULTILINE)
 _INCLUDE = re.compile(r"""^INCLUDE\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE | re.MULTILINE)
-_BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-]\d)")
-
-
-@dataclass
-class Card:
-    name: str
-    fields: list[str]
-    where: str
-
-    def integers(self, start: int, stop: int | None = None) -> list[int | None]:
-        """Blank fields and zeros are None."""
-        return [int(field or 0) or None for field in self.fields[start:stop]]
-
-    def real(self, index: int) -> float:
-        """Nastran may write 1.5e-3 as 1.5-3."""
-        text = "".join(self.fields[index : index + 1]).upper().replace("D", "E").replace(" ", "")
-        return float(_BARE_EXPONENT.sub("E", text) or 0)
 
 
 def _fields(line: str) -> tuple[str, list[str]]:
@@ -44,14 +28,12 @@ def _fields(line: str) -> tuple[str, list[str]]:
 
 
 def _lines(path: Path, warnings: list[str], parents: tuple[Path, ...]) -> Iterator[tuple[str, str]]:
-    if path.resolve() in parents:
-        raise InputError(f"{path} includes itself. Remove that INCLUDE.")
     text = read_text(path, MAX_MESH_BYTES, "mesh file", warnings)
     text = _INCLUDE.sub(lambda found: "INCLUDE " + re.sub(r"\s*\n\s*", "", found[0][8:]), text)
     for number, line in enumerate(text.split("\n"), start=1):
         if found := _INCLUDE.match(line):
-            included = path.parent / found[found.lastindex or 0].replace("\\", "/")
-            yield from _lines(included, warnings, (*parents, path.resolve()))
+            included = included_file(found[found.lastindex or 0], (*parents, path))
+            yield from _lines(included, warnings, (*parents, path))
         else:
             yield f"{path.name}, line {number}", line
 
@@ -67,7 +49,7 @@ def read_cards(path: Path, warnings: list[str]) -> tuple[list[Card], list[str]]:
         elif _BEGIN.match(line):
             cards, has_begun = cards if has_begun else [], True
         elif line.lstrip().upper().startswith("ENDDATA"):
-            return cards, comments
+            return replicated(cards), comments
         else:
             head, fields = _fields(line)
             if head[:1] not in "+*":
@@ -78,4 +60,4 @@ def read_cards(path: Path, warnings: list[str]) -> tuple[list[Card], list[str]]:
     if has_begun:
         raise InputError(f"the mesh file {path} is truncated: it has no ENDDATA. {cure}")
     warnings.append(f"{path.name} has no ENDDATA, so it may be truncated. {cure}")
-    return cards, comments
+    return replicated(cards), comments

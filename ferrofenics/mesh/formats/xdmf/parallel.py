@@ -1,4 +1,4 @@
-"""Meshes in XDMF, which every rank reads a share of."""
+"""XDMF in the layout of DOLFINx, which every rank reads a share of."""
 
 import json
 from pathlib import Path
@@ -9,28 +9,16 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 from dolfinx.io import XDMFFile
-from numpy.typing import ArrayLike
 
-from ferrofenics.errors import InputError, OutputError
-from ferrofenics.limits import MAX_CASE_BYTES, MAX_CELLS, require_file
+from ferrofenics.errors import InputError
+from ferrofenics.inputs import Inputs, recording, require_file
+from ferrofenics.limits import MAX_CELLS
+from ferrofenics.mesh.formats.xdmf.document import CELLS, FORMAT_VERSION, dataset, parsed
 from ferrofenics.mesh.part import Part
 from ferrofenics.mesh.raw import Group
 from ferrofenics.parallel import on_root, together
 
-FORMAT_VERSION = 2
 _CURE = "Write it with: ferrofenics convert PART.msh PART.xdmf"
-
-
-def _write_nodes(part: Part, path: Path) -> str:
-    """The nodes of curved prisms, in the order in which DOLFINx writes the cells."""
-    by_rank = part.comm.gather(part.geometry.origins + part.geometry.offsets)
-    with together(part.comm):
-        try:
-            if by_rank:
-                np.save(path, np.concatenate(by_rank))
-        except OSError as error:
-            raise OutputError(f"cannot write {path}: {error.strerror}") from error
-    return path.name
 
 
 def _read_nodes(part: Part, path: Path) -> None:
@@ -42,42 +30,6 @@ def _read_nodes(part: Part, path: Path) -> None:
             part.curve(np.array(nodes[part.cell_ids]))
         except (OSError, ValueError, EOFError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). {_CURE}") from error
-
-
-def write_xdmf(part: Part, path: Path) -> None:
-    """One grid of tags per group, since a facet or cell may be in several.
-
-    DOLFINx cannot tag the facets of prisms, so their cells are tagged with a bit for each facet.
-    """
-    names, on_cells = {}, {}
-    if not part.has_mixed_facets:
-        part.mesh.topology.create_connectivity(part.dim - 1, part.dim)
-    with XDMFFile(part.comm, path, "w") as file:
-        file.write_mesh(part.mesh)
-        for index, group in enumerate(part.groups):
-            if group.dim < part.dim - 1 or group.defect or not part.size_of(group):
-                continue
-            dim = group.dim
-            values: ArrayLike = group.number or 0
-            if dim == part.dim:
-                entities = np.flatnonzero(group.members)
-            elif part.has_mixed_facets:
-                bits = group.members @ (1 << np.arange(group.members.shape[1]))
-                dim, entities, values = part.dim, np.flatnonzero(bits), bits[bits > 0]
-                on_cells[f"group_{index}"] = group.number
-            else:
-                entities = np.unique(part.facets.of_cell[group.members])
-            values = np.full(len(entities), values, dtype=np.int32)
-            tags = dolfinx.mesh.meshtags(part.mesh, dim, entities.astype(np.int32), values)
-            tags.name = f"group_{index}"
-            file.write_meshtags(tags, part.mesh.geometry)
-            names[tags.name] = group.name
-        contents = {"format": FORMAT_VERSION, "names": names, "height": part.height}
-        contents |= {"facets_on_cells": on_cells, "notes": part.notes}
-        contents["points"] = [[g.name, g.number, g.points] for g in part.groups if g.points]
-        if part.has_mixed_facets and part.geometry.element.degree > 1:
-            contents["nodes"] = _write_nodes(part, path.with_suffix(".nodes.npy"))
-        file.write_information("ferrofenics", json.dumps(contents))
 
 
 def _require_whole_hdf5(path: Path) -> None:
@@ -93,30 +45,58 @@ def _require_whole_hdf5(path: Path) -> None:
         raise InputError(f"the mesh file {path} is truncated. {_CURE}")
 
 
-def _contents(path: Path) -> tuple[str, list[str], dict]:
+def _is_plain(root: ElementTree.Element, folder: Path) -> bool:
+    """Whether DOLFINx reads all of it: a mesh and grids of tags, in HDF5 without compression."""
+    grid, *tags = root.findall("Domain/Grid")
+    kinds = [each.attrib.get("TopologyType", "").lower() for each in root.iter("Topology")]
+    dims = [CELLS[kind].dim if kind in CELLS else -9 for kind in kinds]
+    if sorted(each.tag for each in grid) != ["Geometry", "Topology"] or min(dims) < dims[0] - 1:
+        return False
+    for each in tags:
+        names = [attribute.get("Name") for attribute in each.findall("Attribute")]
+        if each.find("Geometry") is not None or names != [each.get("Name")]:
+            return False
+    for item in root.iter("DataItem"):
+        if item.get("Format") == "HDF":
+            with dataset(item, folder) as data:
+                if data.id.get_create_plist().get_nfilters():
+                    return False
+    return dims[0] > 1 and all(each.get("Format") != "Binary" for each in root.iter("DataItem"))
+
+
+def _contents(path: Path) -> tuple[str, list[str], dict, Inputs] | None:
     """The names of the mesh's grid and of the grids of tags, and our own information."""
-    require_file(path, MAX_CASE_BYTES, "mesh file")
+    with recording() as inputs:
+        root = parsed(path)
+        items = (item.text or "" for item in root.iter("DataItem") if item.get("Format") == "HDF")
+        files = {path.parent / item.strip().rpartition(":")[0] for item in items}
+        for file in sorted(files):
+            _require_whole_hdf5(file)
+    is_beside = files <= {path.with_suffix(".h5")}  # DOLFINx opens that one, whatever is named
     try:
-        root = ElementTree.parse(path).getroot()
         note = root.find(".//Information[@Name='ferrofenics']")
         own = json.loads(note.attrib["Value"]) if note is not None else {}
+        if not (own or (is_beside and _is_plain(root, path.parent))):
+            return None
         grid, *tags = root.findall("Domain/Grid")
         cells = int(grid.findall("Topology")[0].attrib["NumberOfElements"])
         names = [each.attrib["Name"] for each in (grid, *tags)]
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{path} is truncated or not a DOLFINx mesh ({error}). {_CURE}") from error
+    except (ValueError, LookupError, OSError):
+        return None  # the other reader takes it, or says why not
+    if not is_beside:
+        raise InputError(f"{path} was renamed. Call it {min(files).stem}.xdmf, or convert again.")
     if own.get("format", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer ferrofenics. Upgrade, or convert again.")
     if cells > MAX_CELLS:
         raise InputError(f"the mesh has {cells:,} cells, over the limit of {MAX_CELLS:,}.")
-    for name in {(item.text or "").strip().rpartition(":")[0] for item in root.iter("DataItem")}:
-        if name:
-            _require_whole_hdf5(path.parent / name)
-    return names[0], names[1:], own
+    return names[0], names[1:], own, inputs
 
 
-def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part:
-    mesh_grid, tag_grids, own = on_root(comm, lambda: _contents(path))
+def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part | None:
+    """None for a file of another layout."""
+    if (contents := on_root(comm, lambda: _contents(path))) is None:
+        return None
+    mesh_grid, tag_grids, own, inputs = contents
     try:
         with XDMFFile(comm, path, "r") as file:
             mesh = file.read_mesh(ghost_mode=dolfinx.mesh.GhostMode.none, name=mesh_grid)
@@ -130,6 +110,7 @@ def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part:
         part.groups.append(Group(name, number, 0, np.zeros(part.cell_count, bool), None, points))
     if "nodes" in own:
         _read_nodes(part, path.with_name(own["nodes"]))
+    part.inputs = inputs
     part.height, part.notes = own.get("height", 0.0), own.get("notes", [])
     for grid, tags in all_tags.items():
         if grid in own.get("facets_on_cells", {}):
