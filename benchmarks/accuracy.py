@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ferrofenics import Simulation
-from ferrofenics.problem.sizes import sizes
+from ferrofenics.core.problem.sizes import sizes
 
 from known_parts import Known, all_parts
 from measure import ROOT, ferrofenics, print_table, run_case

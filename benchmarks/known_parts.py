@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ellipk
 
-from ferrofenics.case.materials.presets import PRESETS
+from ferrofenics.data.case.materials.presets import PRESETS
 
 from closed_forms import BUZZER_CHARGE, BUZZER_DEFLECTION, disc_radial_mode, plate_admittance
 from measure import ROOT

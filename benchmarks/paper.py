@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ferrofenics
-from ferrofenics.arrays import Floats
-from ferrofenics.case.materials.presets import PRESETS
-from ferrofenics.report.fields.lines import sample_line
-from ferrofenics.report.run_data import RunData
+from ferrofenics.base.arrays import Floats
+from ferrofenics.data.case.materials.presets import PRESETS
+from ferrofenics.tools.report.fields.lines import sample_line
+from ferrofenics.tools.report.run_data import RunData
 
 from closed_forms import ScalarLaw, poled_bimorph_curvature
 from measure import ROOT, print_table

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from ferrofenics.case.materials.presets import PRESETS
+from ferrofenics.data.case.materials.presets import PRESETS
 
 from measure import ROOT, Measurement, ferrofenics, print_table, run_case
 

@@ -7,18 +7,18 @@ from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, O
 from ferrofenics.version import VERSION
 
 if TYPE_CHECKING:
-    from ferrofenics.calibration.command import calibrate
-    from ferrofenics.case.load import load_case
-    from ferrofenics.driver.runner import run
-    from ferrofenics.driver.simulation import Simulation
-    from ferrofenics.exports.command import export
-    from ferrofenics.fitting.command import fit
-    from ferrofenics.measured.impedance import read_impedance
-    from ferrofenics.mesh.part import Part
-    from ferrofenics.report.page import write_report
-    from ferrofenics.storage.history import read_history, read_small_signal
-    from ferrofenics.studies.converging import converge
-    from ferrofenics.studies.sweeping import sweep
+    from ferrofenics.analyses.driver.runner import run
+    from ferrofenics.analyses.driver.simulation import Simulation
+    from ferrofenics.data.case.load import load_case
+    from ferrofenics.data.measured.impedance import read_impedance
+    from ferrofenics.data.mesh.part import Part
+    from ferrofenics.data.storage.history import read_history, read_small_signal
+    from ferrofenics.tools.calibration.command import calibrate
+    from ferrofenics.tools.exports.command import export
+    from ferrofenics.tools.fitting.command import fit
+    from ferrofenics.tools.report.page import write_report
+    from ferrofenics.tools.studies.converging import converge
+    from ferrofenics.tools.studies.sweeping import sweep
 
 __version__ = VERSION
 
@@ -44,19 +44,19 @@ __all__ = [
 
 # Imported on first use, so that `report`, `new` and `--help` work without DOLFINx or MPI.
 _HOMES = {
-    "Part": "mesh.part",
-    "Simulation": "driver.simulation",
-    "calibrate": "calibration.command",
-    "converge": "studies.converging",
-    "export": "exports.command",
-    "sweep": "studies.sweeping",
-    "fit": "fitting.command",
-    "load_case": "case.load",
-    "read_history": "storage.history",
-    "read_impedance": "measured.impedance",
-    "read_small_signal": "storage.history",
-    "run": "driver.runner",
-    "write_report": "report.page",
+    "Part": "data.mesh.part",
+    "Simulation": "analyses.driver.simulation",
+    "calibrate": "tools.calibration.command",
+    "converge": "tools.studies.converging",
+    "export": "tools.exports.command",
+    "sweep": "tools.studies.sweeping",
+    "fit": "tools.fitting.command",
+    "load_case": "data.case.load",
+    "read_history": "data.storage.history",
+    "read_impedance": "data.measured.impedance",
+    "read_small_signal": "data.storage.history",
+    "run": "analyses.driver.runner",
+    "write_report": "tools.report.page",
 }
 
 
@@ -64,5 +64,5 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in ("Part", "Simulation", "calibrate", "converge", "run", "sweep"):
-        import_module("ferrofenics.environment").require_dolfinx()
+        import_module("ferrofenics.base.environment").require_dolfinx()
     return getattr(import_module(f"ferrofenics.{_HOMES[name]}"), name)

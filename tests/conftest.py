@@ -1,6 +1,6 @@
 import pytest
 
-from ferrofenics.environment import require_dolfinx, use_one_thread
+from ferrofenics.base.environment import require_dolfinx, use_one_thread
 
 use_one_thread()
 require_dolfinx()

@@ -17,7 +17,7 @@ import numpy as np
 import ufl
 
 from ferrofenics import Part, Simulation
-from ferrofenics.mesh.raw import Group
+from ferrofenics.data.mesh.raw import Group
 
 ROOT = Path(__file__).parent.parent
 GEO, CASES = ROOT / "geo", ROOT / "cases"

@@ -5,8 +5,8 @@ import pytest
 
 import ferrofenics
 from ferrofenics import Simulation
-from ferrofenics.case.materials.kinds import FERROELASTIC_KEYS
-from ferrofenics.case.materials.presets import PRESETS
+from ferrofenics.data.case.materials.kinds import FERROELASTIC_KEYS
+from ferrofenics.data.case.materials.presets import PRESETS
 
 from closed_forms import (
     BUZZER_CHARGE,

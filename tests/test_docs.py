@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 import ferrofenics
-from ferrofenics.case import places, schema, stages
-from ferrofenics.case.device import attachments, small_signal
-from ferrofenics.case.fields import Section
-from ferrofenics.case.materials import crystal, kinds
+from ferrofenics.data.case import places, schema, stages
+from ferrofenics.data.case.device import attachments, small_signal
+from ferrofenics.data.case.fields import Section
+from ferrofenics.data.case.materials import crystal, kinds
 
 from helpers import ROOT, cli, python, summary_of
 

@@ -12,34 +12,34 @@ from mpi4py import MPI
 import numpy as np
 from pydantic import ValidationError
 
-from ferrofenics import native
-from ferrofenics.case.load import parse_override, parse_variation
-from ferrofenics.case.messages import describe
-from ferrofenics.case.schema import MeshSection
+from ferrofenics.analyses.driver.runner import Runner
+from ferrofenics.analyses.driver.simulation import Simulation
+from ferrofenics.analyses.results.setup import describe_layout
+from ferrofenics.base import native
+from ferrofenics.base.environment import cache_folder
+from ferrofenics.base.parallel import machine_memory, on_root
 from ferrofenics.cli.arguments import named_columns
 from ferrofenics.cli.progress import progress, say, warn
-from ferrofenics.driver.runner import Runner
-from ferrofenics.driver.simulation import Simulation
-from ferrofenics.environment import cache_folder
+from ferrofenics.core.fem.kernels import compile_kernels
+from ferrofenics.core.fem.laws import LAWS
+from ferrofenics.core.problem.linear_method import run_memory
+from ferrofenics.core.problem.problem import Problem
+from ferrofenics.core.problem.sizes import sizes
+from ferrofenics.data.case.load import parse_override, parse_variation
+from ferrofenics.data.case.messages import describe
+from ferrofenics.data.case.schema import MeshSection
+from ferrofenics.data.mesh.cell_types import plural
+from ferrofenics.data.mesh.checks.quality import bad_cell_warnings
+from ferrofenics.data.mesh.formats.xdmf.writing import xdmf_files
+from ferrofenics.data.mesh.read import read_part
+from ferrofenics.data.mesh.request import STEP_SUFFIXES, MeshRequest
+from ferrofenics.data.storage.layout import Layout
+from ferrofenics.data.storage.output import Output
 from ferrofenics.errors import InputError
-from ferrofenics.fem.kernels import compile_kernels
-from ferrofenics.fem.laws import LAWS
-from ferrofenics.mesh.cell_types import plural
-from ferrofenics.mesh.checks.quality import bad_cell_warnings
-from ferrofenics.mesh.formats.xdmf.writing import xdmf_files
-from ferrofenics.mesh.read import read_part
-from ferrofenics.mesh.request import STEP_SUFFIXES, MeshRequest
-from ferrofenics.parallel import machine_memory, on_root
-from ferrofenics.problem.linear_method import run_memory
-from ferrofenics.problem.problem import Problem
-from ferrofenics.problem.sizes import sizes
-from ferrofenics.report.units import percent
-from ferrofenics.report.words.headlines import headlines
-from ferrofenics.results.setup import describe_layout
-from ferrofenics.storage.layout import Layout
-from ferrofenics.storage.output import Output
-from ferrofenics.studies import converging, sweeping
-from ferrofenics.studies.batch import Job, Outcome
+from ferrofenics.tools.report.units import percent
+from ferrofenics.tools.report.words.headlines import headlines
+from ferrofenics.tools.studies import converging, sweeping
+from ferrofenics.tools.studies.batch import Job, Outcome
 
 _WORLD = MPI.COMM_WORLD
 
@@ -138,8 +138,8 @@ def check(arguments: Namespace) -> None:
 
 
 def _draw(layout: Layout, path: Path) -> None:
-    from ferrofenics.report.plotting import png_of  # Matplotlib is slow to import
-    from ferrofenics.report.setup_picture import setup_figure
+    from ferrofenics.tools.report.plotting import png_of  # Matplotlib is slow to import
+    from ferrofenics.tools.report.setup_picture import setup_figure
 
     if path.suffix.lower() != ".png":
         raise InputError(f"--picture: {path} must end in .png")
@@ -184,7 +184,7 @@ def converge(arguments: Namespace) -> None:
 
 
 def calibrate(arguments: Namespace) -> None:
-    from ferrofenics.calibration import command
+    from ferrofenics.tools.calibration import command
 
     names = ("case", "measured", "vary", "output", "predict", "resume", "overwrite")
     options = {name: getattr(arguments, name) for name in names}

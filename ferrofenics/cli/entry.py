@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ferrofenics import environment
+from ferrofenics.base import environment
 from ferrofenics.cli import serial
 from ferrofenics.cli.arguments import parse
 from ferrofenics.cli.failure import report_failure
@@ -31,7 +31,9 @@ def main(words: Sequence[str] | None = None) -> int:
         environment.require_matching_launcher(mpi.COMM_WORLD.size, mpi.get_vendor()[0])
         failures = mpi.COMM_WORLD.Dup()
         commands = importlib.import_module("ferrofenics.cli.commands")
-        importlib.import_module("ferrofenics.driver.interruption").take_signals_from_petsc()
+        importlib.import_module(
+            "ferrofenics.analyses.driver.interruption"
+        ).take_signals_from_petsc()
         gc.freeze()
         gc.enable()
         with signs_of_life(shown=mpi.COMM_WORLD.rank == 0):

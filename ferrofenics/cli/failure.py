@@ -6,8 +6,8 @@ import time
 import traceback
 from typing import Any
 
+from ferrofenics.base.environment import launched_rank
 from ferrofenics.cli.progress import warn
-from ferrofenics.environment import launched_rank
 from ferrofenics.errors import FerrofenicsError, Terminated
 
 # How long a failed rank waits to see whether the others have failed too.

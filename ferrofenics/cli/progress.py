@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ferrofenics.timing import current_activity
+from ferrofenics.base.timing import current_activity
 
 # Seconds of silence before a line says what takes so long. Each line adds half, up to the second.
 _PATIENCE, _LONGEST_SILENCE = 5.0, 60.0

@@ -16,14 +16,14 @@ def new(arguments: Namespace) -> None:
 
 
 def materials(arguments: Namespace) -> None:
-    from ferrofenics.case.materials.text import describe_material, list_presets
+    from ferrofenics.data.case.materials.text import describe_material, list_presets
 
     say(describe_material(arguments.name) if arguments.name else list_presets())
 
 
 def report(arguments: Namespace) -> None:
-    from ferrofenics.report.fields.lines import parse_point
-    from ferrofenics.report.page import write_report
+    from ferrofenics.tools.report.fields.lines import parse_point
+    from ferrofenics.tools.report.page import write_report
 
     lines = {
         f"line {number}": (parse_point(start), parse_point(end))
@@ -35,7 +35,7 @@ def report(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    from ferrofenics.fitting import command
+    from ferrofenics.tools.fitting import command
 
     keys = ("output", "thickness", "area", "block", "base", "overwrite", "populations")
     options = {
@@ -51,7 +51,7 @@ def fit(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
-    from ferrofenics.exports import command
+    from ferrofenics.tools.exports import command
 
     options = {"step": arguments.step, "overwrite": arguments.overwrite}
     command.export(arguments.run, arguments.target, **options, _tell=say)

@@ -4,8 +4,8 @@ import shlex
 from importlib.resources import files
 from pathlib import Path
 
+from ferrofenics.data.storage.output import Output
 from ferrofenics.errors import InputError
-from ferrofenics.storage.output import Output
 
 _FILES = ("case.toml", "part.geo")
 

@@ -1,0 +1,318 @@
+"""A simulation that is stepped through from Python."""
+
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from ferrofenics.analyses.accuracy.estimate import Estimate
+from ferrofenics.analyses.accuracy.signals import SignalErrors
+from ferrofenics.analyses.accuracy.stages import add_stages
+from ferrofenics.analyses.driver.measuring import Analyser, Measurement
+from ferrofenics.analyses.driver.preparation import Prepared, prepare, prepare_trial
+from ferrofenics.analyses.driver.refining import Refined, refine
+from ferrofenics.analyses.results.fields import FieldGrid
+from ferrofenics.analyses.results.reactions import Reactions
+from ferrofenics.analyses.results.sampling import Origin, Snapshot
+from ferrofenics.analyses.results.vibrations import Vibrations
+from ferrofenics.analyses.small_signal.dynamics import Dynamics
+from ferrofenics.base.arrays import Floats
+from ferrofenics.base.timing import Stopwatch
+from ferrofenics.core.problem.device.small_signal import StageEnd, measured_ends
+from ferrofenics.core.problem.problem import Problem
+from ferrofenics.core.solver import restart
+from ferrofenics.core.solver.stepping import Moment, Peak, Stepper
+from ferrofenics.core.system.options import PetscOptions
+from ferrofenics.core.system.verification import FormCheck
+from ferrofenics.data.case.load import CaseSource
+from ferrofenics.data.case.schema import Case
+from ferrofenics.data.mesh.part import Part
+from ferrofenics.data.storage.checkpoint import Checkpoint
+from ferrofenics.data.storage.history import SMALL_SIGNAL_TABLES
+from ferrofenics.data.storage.vtk_files import Arrays
+from ferrofenics.errors import FerrofenicsError, InputError
+
+type Row = dict[str, Any]
+
+_LARGEST_MISMATCH = 1e-7
+
+
+class Simulation:
+    """A case on its mesh. Nothing is solved until `steps` is iterated, and no file is written.
+
+    `case` is a path, a dictionary or the result of `load_case`. `part` takes the place of its
+    `[mesh]` section. All methods are collective. The public ones are `steps`, `fields`,
+    `small_signal` and `estimated_error`.
+    """
+
+    def __init__(
+        self,
+        case: Case | CaseSource | Prepared,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        part: Part | None = None,
+        petsc: str = "",
+        comm: MPI.Comm = MPI.COMM_WORLD,
+        _resumed: Path | None = None,
+    ) -> None:
+        self.stopwatch, self._options = Stopwatch(), PetscOptions(petsc)
+        with self.stopwatch.phase("mesh and checks"):
+            comm = part.comm if part else comm
+            if comm.size > 1:  # earlier meshes hold communicators, of which MPI has few
+                gc.collect()
+            prepared = (
+                case
+                if isinstance(case, Prepared)
+                else prepare(case, overrides, part, comm, _resumed)
+            )
+        self._take(prepared)
+        self._shortfall = "a resumed run keeps its mesh. Start anew with --overwrite"
+        self.step = -1  # the last finished one
+        self.ramps_begun, self._steps_left = 0, 0
+        self.form_mismatch: float | None = None
+        self._moment: Moment | None = None
+        self._spent: dict[str, Any] = {}
+        self._peak: Peak | None = None
+
+    def _take(self, prepared: Prepared) -> None:
+        self.problem, self._probes = prepared.problem, prepared.probes
+        self.warnings, self.estimate = self.problem.warnings, Estimate(self.problem.part)
+        mesh = self.problem.case.mesh
+        self.must_refine = bool(mesh and mesh.tolerance and not prepared.keeps_mesh)
+
+    def meet_tolerance(self, tell: Callable[[str], None], pause: Callable[[], None]) -> Refined:
+        """Take the mesh that `mesh.tolerance` asks for."""
+
+        def judge(problem: Problem) -> Estimate:
+            trial = Simulation(prepare_trial(problem))
+            trial._options = self._options
+            trial.call_between_iterations(pause)
+            ends = {end.step: end for end in measured_ends(problem.case)}
+            states = {row["step"]: trial.moment.p for row in trial.steps() if row["step"] in ends}
+            trial.judge_stages()
+            trial.release_solver()
+            for step, p in states.items():
+                trial.measure(ends[step], p, pause, None)
+            return trial.estimate
+
+        with self.stopwatch.phase("refinement"):
+            refined = refine(self.problem, judge, tell)
+        self._take(prepare_trial(refined.problem))
+        self._shortfall = refined.shortfall or "its last mesh met it only just. Lower it"
+        self.__dict__.pop("stepper", None)
+        return refined
+
+    def error_warnings(self) -> list[str]:
+        mesh, error = self.problem.case.mesh, self.estimate.largest
+        if mesh and mesh.tolerance and error > 1.05 * mesh.tolerance:
+            return [
+                f"mesh.tolerance: is not met; the estimated error is {error:.2%}. "
+                f"The cause: {self._shortfall}."
+            ]
+        return self.estimate.warnings(mesh)
+
+    def estimated_error(self) -> dict[str, Any]:
+        """That of the steps and small signals so far, by the keys of summary.json."""
+        self.judge_stages()
+        return self.estimate.summary()
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        with self.stopwatch.phase("set-up"):
+            # In parallel, petsc4py frees the objects of earlier simulations only when asked to.
+            PETSc.garbage_cleanup(self.problem.part.comm)
+            return Stepper(self.problem, self._options, self.stopwatch)
+
+    @property
+    def moment(self) -> Moment:
+        assert self._moment is not None
+        return self._moment
+
+    @property
+    def finished(self) -> bool:
+        return self.ramps_begun == len(self.problem.case.ramps) and not self._steps_left
+
+    @property
+    def at_end_of_stage(self) -> bool:
+        ramps = self.problem.case.ramps
+        return not self.step or (not self._steps_left and ramps[self.ramps_begun - 1].ends_stage)
+
+    def check_options(self) -> None:
+        self.stepper.check_options()
+
+    def call_between_iterations(self, callback: Callable[[], None]) -> None:
+        self.stepper.call_between_iterations(callback)
+
+    def spent(self) -> dict[str, Any]:
+        return self._spent or self.stepper.spent()
+
+    def unused_options(self) -> list[str]:
+        return self._options.unused() if self.spent()["solves"] else []
+
+    def _begin(self) -> None:
+        if self.must_refine:
+            self.meet_tolerance(lambda _: None, lambda: None)
+        if self._moment is None and self.step < 0:
+            self._moment = self.stepper.start()
+
+    def _require_state(self, caller: str) -> None:
+        """Without stages there is only one."""
+        if not self.problem.case.ramps:
+            self._begin()
+        elif self._moment is None:
+            raise FerrofenicsError(
+                f"{caller} needs a state, and no step is solved yet. Iterate steps() first, to the "
+                "end or to the step that is meant."
+            )
+
+    def steps(self) -> Iterator[Row]:
+        """Solve the remaining steps one by one, and yield the row of history.csv for each."""
+        self._begin()
+        stepper, ramps = self.stepper, self.problem.case.ramps
+        if self.step < 0:
+            self.step = 0
+            yield self._row("initial", stepper.effort.iterations)
+        while not self.finished:
+            begun = self.ramps_begun + (not self._steps_left)
+            ramp, before, spent = ramps[begun - 1], self.moment, stepper.effort.iterations
+            steps_left = self._steps_left or ramp.steps
+            where = f'in step {self.step + 1} (stage "{ramp.stage}")'
+            self._moment = stepper.advance(before, ramp, steps_left, where)
+            self.step, self.ramps_begun, self._steps_left = self.step + 1, begun, steps_left - 1
+            if not self._steps_left:
+                self._peak = stepper.peak_after(self._peak, self._moment)
+            if self.problem.case.solver.verify:
+                self._verify(before, where)
+            yield self._row(ramp.stage, stepper.effort.iterations - spent)
+
+    @cached_property
+    def form_check(self) -> FormCheck:
+        return FormCheck(self.stepper.equations, self.problem.screened)
+
+    def _verify(self, before: Moment, where: str) -> None:
+        with self.stopwatch.phase("verification"):
+            scaling = self.stepper.operator.scaling
+            q_old = self.problem.materials.populations.variables(before.state.switching)
+            mismatch = self.form_check.mismatch(self.moment.evaluation, q_old, scaling)
+        self.form_mismatch = max(self.form_mismatch or 0.0, mismatch)
+        if not mismatch < _LARGEST_MISMATCH:
+            raise FerrofenicsError(
+                f"solver.verify: {where} the solver's residual differs from the UFL form by "
+                f"{mismatch:.1e}. This is a fault of ferrofenics; please report the case."
+            )
+
+    def _snapshot(self) -> Snapshot:
+        return Snapshot.of(self.stepper.equations, self.moment.evaluation, self._origin)
+
+    @cached_property
+    def _origin(self) -> Origin:
+        return Origin.of(self.stepper.equations, self.stepper.origin)
+
+    def _row(self, stage: str, iterations: int) -> Row:
+        row: Row = {"step": self.step, "stage": stage, "iterations": iterations}
+        row["dissipation"] = self.moment.dissipation
+        for name in self.problem.electrodes.dofs:
+            for kind in ("voltage", "charge"):
+                row[f"{name}.{kind}"] = float(self.moment.loads.values[kind, name])
+        with self.stopwatch.phase("output"):
+            snapshot = self._snapshot()
+            for name, probe in self._probes.items():
+                row |= {f"{name}.{column}": x for column, x in probe.measure(snapshot).items()}
+            moment, origin = self.moment, self.stepper.origin.primal
+            return row | self._reactions.measure(moment.evaluation, moment.loads, origin)
+
+    @cached_property
+    def _reactions(self) -> Reactions:
+        return Reactions(self.problem)
+
+    @cached_property
+    def _grid(self) -> FieldGrid:
+        return FieldGrid(self.problem)
+
+    def field_sections(self) -> dict[str, Arrays]:
+        return self._grid.sections(self._snapshot())
+
+    def fields(self) -> Any:
+        """This rank's cells with the current fields, as a `pyvista.UnstructuredGrid` in SI."""
+        import pyvista  # slow to import, and a plain run does not need it
+
+        self._require_state("fields()")
+        sections = self.field_sections()
+        types, points = sections["Cells"]["types"], sections["Points"]["points"]
+        nodes = np.arange(len(points)).reshape(len(types), len(points) // max(len(types), 1))
+        cells = np.column_stack([np.full(len(types), nodes.shape[1]), nodes])
+        grid = pyvista.UnstructuredGrid(cells.ravel(), types, points.copy())
+        grid.point_data.update({k: np.squeeze(v) for k, v in sections["PointData"].items()})
+        grid.cell_data.update(dict(sections["CellData"]))
+        return grid
+
+    def judge_stages(self) -> None:
+        """Add the errors of the steps so far to `estimate`."""
+        if self.step > 0:
+            effort = replace(self.stepper.operator.effort)
+            with self.stopwatch.phase("error estimate", whole=True):
+                add_stages(
+                    self.estimate, self.problem, self._probes, self.stepper, self.moment, self._peak
+                )
+            vars(self.stepper.operator.effort).update(vars(effort))  # which counts Newton's solves
+
+    def release_solver(self) -> None:
+        """Free the factors and matrices of the steps. No step or field can follow."""
+        self._spent, self._moment, self._peak = self.spent(), None, None
+        for name in ("stepper", "form_check", "_origin"):
+            self.__dict__.pop(name, None)
+        gc.collect()
+        PETSc.garbage_cleanup(self.problem.part.comm)
+
+    def measure(
+        self, end: StageEnd, p: Floats, pause: Callable[[], None], folder: Path | None
+    ) -> Measurement:
+        """Small signals about `p`. Their field files go into `folder`."""
+        with self.stopwatch.phase("small signals"):
+            PETSc.garbage_cleanup(self.problem.part.comm)
+            problem = self.problem.linearised(p)
+            dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
+            writer = Vibrations(problem, self._grid, folder, end.step) if folder else None
+            errors = SignalErrors(self.estimate, problem, dynamics, self.stopwatch)
+            return Analyser(problem, dynamics, self._probes, errors).measure(writer)
+
+    def small_signal(self) -> dict[str, Any]:
+        """Measure what the case's `[small_signal]` asks for, about the current state.
+
+        Gives the figures of summary.json, and the columns of "admittance", "response" and "modes".
+        """
+        if self.problem.case.small_signal is None:
+            raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
+        self._require_state("small_signal()")
+        now = StageEnd("", self.step, self.moment.loads.moved)
+        result = self.measure(now, self.moment.p, lambda: None, None)
+        self.warnings += result.warnings + self.error_warnings()
+        return result.figures | {name: getattr(result, name) for name in SMALL_SIGNAL_TABLES}
+
+    def checkpoint(self) -> Checkpoint:
+        packed = restart.pack(self.stepper, self.moment, self._peak)
+        position = {
+            "step": self.step,
+            "ramps_begun": self.ramps_begun,
+            "steps_left": self._steps_left,
+            "form_mismatch": self.form_mismatch,
+            "shortfall": self._shortfall,
+        }
+        return Checkpoint(packed.info | position | {"finished": self.finished}, packed.arrays)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        (self._moment, self._peak), info = restart.unpack(self.stepper, checkpoint), checkpoint.info
+        self.form_mismatch = info.get("form_mismatch")
+        self._shortfall = info.get("shortfall", self._shortfall)
+        self.step, self.ramps_begun, self._steps_left = (
+            info["step"],
+            info["ramps_begun"],
+            info["steps_left"],
+        )

@@ -1,0 +1,74 @@
+"""A response as the columns of admittance.csv or response.csv."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response, real_times
+from ferrofenics.base.arrays import Complexes, Floats
+
+
+def _polar(values: dict[str, Complexes]) -> dict[str, Floats]:
+    return {
+        f"{name}.{part}": take(each)
+        for name, each in values.items()
+        for part, take in (("amplitude", np.abs), ("phase", np.angle))
+    }
+
+
+class Tabulator:
+    """`outputs` is [vector of the basis, name]. `is_admittance` says that one source has 1 V."""
+
+    def __init__(
+        self, model: ReducedModel, names: Sequence[str], outputs: Complexes, is_admittance: bool
+    ) -> None:
+        self._model, self._names, self._outputs = model, names, outputs
+        self._is_admittance = is_admittance
+
+    def _at_work(self, response: Response) -> dict[str, Floats]:
+        model, angular, x = self._model, response.angular.real, response.coefficients
+        circuit, values = model.circuit, {}
+        for index, node in enumerate(circuit.nodes):
+            if node in circuit.live:
+                values[f"{node}.voltage"] = response.voltages[:, index]
+            if circuit.given[index] and not self._is_admittance:
+                values[f"{node}.current"] = response.currents[:, index]
+        for each in model.media.values():
+            if each.medium.has_listeners:
+                heard = each.medium.pressures(angular, real_times(x, each.motions))
+                values |= {f"{name}.pressure": p for name, p in heard.items()}
+        part, media = model.taken(response)
+        powers = circuit.powers(angular, response.voltages) | {
+            n: p.real / 2 for n, p in media.items()
+        }
+        supplied = response.currents @ circuit.given.conj() + 1j * model.joules * angular * (
+            x @ model.forces
+        )
+        return (
+            _polar(values)
+            | {f"{name}.power": each for name, each in powers.items()}
+            | {"supplied_power": supplied.real / 2, "lost_power": part.real / 2}
+        )
+
+    def _columns(self, response: Response) -> dict[str, Floats]:
+        columns = {}
+        if self._is_admittance:
+            admittance = self._model.admittance_of(response)
+            columns = {
+                "conductance": admittance.real,
+                "susceptance": admittance.imag,
+                "impedance": 1 / np.abs(admittance),
+                "phase": -np.angle(admittance),
+            }
+        columns |= _polar(
+            dict(zip(self._names, (response.coefficients @ self._outputs).T, strict=True))
+        )
+        return (
+            columns
+            if self._is_admittance and self._model.is_bare
+            else columns | self._at_work(response)
+        )
+
+    def __call__(self, hertz: Floats) -> dict[str, Floats]:
+        pieces = [self._columns(each) for each in self._model.responses(2 * np.pi * hertz)]
+        return {"frequency": hertz} | {n: np.concatenate([p[n] for p in pieces]) for n in pieces[0]}

@@ -1,0 +1,185 @@
+"""The small model: the projected part, its media and its circuit, at any frequency."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import schur
+
+from ferrofenics.analyses.small_signal.loads.circuit import Circuit
+from ferrofenics.analyses.small_signal.loads.medium import Medium
+from ferrofenics.analyses.small_signal.resonances import Spectrum
+from ferrofenics.base.arrays import Complexes, Floats, batches
+
+_BLOCK = 32  # rows of a triangle that are solved together
+_FREQUENCIES = 1024  # that are solved together
+
+
+def real_times(values: Complexes, matrix: Floats) -> Complexes:
+    """Without making the matrix complex."""
+    return np.ascontiguousarray(values.real) @ matrix + 1j * (
+        np.ascontiguousarray(values.imag) @ matrix
+    )
+
+
+def _energies(coefficients: Complexes, matrix: Floats) -> Floats:
+    parts = (np.ascontiguousarray(x) for x in (coefficients.real, coefficients.imag))
+    return sum(np.einsum("fn,fn->f", x @ matrix, x) for x in parts) + np.zeros(len(coefficients))
+
+
+@dataclass(frozen=True)
+class Projected:
+    medium: Medium
+    motions: Floats  # [vector of the basis, coordinate]
+    terms: Floats  # [term, vector, vector]
+
+
+@dataclass(frozen=True)
+class Response:
+    angular: Complexes
+    coefficients: Complexes  # [frequency, vector of the basis]
+    voltages: Complexes  # [frequency, node]
+    currents: Complexes  # from the sources
+
+
+@dataclass(frozen=True)
+class ReducedModel:
+    """The first coefficients are the ports' voltages."""
+
+    matrices: Floats  # K, L and M
+    forces: Floats
+    media: dict[str, Projected]
+    circuit: Circuit
+    patterns: Floats  # of `Dynamics`
+    joules: float
+    centre: float  # a squared angular frequency amid those that are asked for
+
+    @property
+    def size(self) -> int:
+        return len(self.forces)
+
+    @property
+    def _ports(self) -> int:
+        return self.patterns.shape[1]
+
+    @property
+    def is_bare(self) -> bool:
+        return self.circuit.is_bare and not self.media
+
+    def _rows(self, angular: Complexes, rows: slice) -> Complexes:
+        """Of the whole system, as [frequency, row, column]."""
+        stiffness, loss, mass = self.matrices[:, rows]
+        system = stiffness + 1j * loss - angular[:, None, None] ** 2 * mass
+        for each in self.media.values():
+            terms = each.terms[:, rows].reshape(len(each.terms), mass.size)
+            system += real_times(each.medium.coefficients(angular), terms).reshape(system.shape)
+        return system
+
+    def _causes(self, rows: Complexes) -> Complexes:
+        """The right-hand sides [frequency, row, cause] of 1 V on each port, and of the loads."""
+        forces = np.broadcast_to(
+            self.forces[self._ports :, None], (len(rows), rows.shape[2] - self._ports, 1)
+        )
+        by_port = -np.swapaxes(rows[..., self._ports :], 1, 2)
+        return np.dstack([by_port, forces]) if self.forces.any() else by_port
+
+    @cached_property
+    def _schur(self) -> tuple[Complexes, Complexes, Complexes]:
+        """About -centre, where no resonance lies."""
+        inner, (stiffness, loss, mass) = slice(self._ports, None), self.matrices
+        system = stiffness + 1j * loss + self.centre * mass
+        columns = np.column_stack([mass[inner], -system[inner, : self._ports], self.forces[inner]])
+        solved = np.linalg.solve(system[inner, inner], columns)
+        triangle, unitary = schur(solved[:, self._ports : self.size], output="complex")
+        return (
+            triangle,
+            unitary,
+            unitary.conj().T @ np.delete(solved, np.s_[self._ports : self.size], 1),
+        )
+
+    def _by_schur(self, angular: Complexes) -> Complexes:
+        """One Schur form serves all frequencies."""
+        (triangle, unitary, right), ports = self._schur, self._ports
+        causes, steps = ports + self.forces.any(), angular**2 + self.centre
+        y = np.repeat(right[:, None, ports : ports + causes], len(steps), axis=1)
+        y[..., :ports] += steps[:, None] * right[:, None, :ports]
+        y, steps = y.reshape(len(y), -1), np.repeat(steps, causes)
+        for stop in range(len(y), 0, -_BLOCK):
+            start = max(stop - _BLOCK, 0)
+            y[start:stop] += steps * (triangle[start:stop, stop:] @ y[stop:])
+            for row in reversed(range(start, stop)):
+                y[row] += steps * (triangle[row, row + 1 : stop] @ y[row + 1 : stop])
+                y[row] /= 1 - steps * triangle[row, row]
+        return (unitary @ y).reshape(len(y), len(angular), causes).transpose(1, 0, 2)
+
+    def _inner(self, angular: Complexes, port_rows: Complexes) -> Complexes:
+        """The other coefficients, as [frequency, vector, cause]."""
+        if not self.media and self.size > self._ports:
+            return self._by_schur(angular)
+        result, inner = self._causes(port_rows) + 0j, slice(self._ports, None)
+        for batch in batches(len(angular), self.size**2 // 4 + 1):
+            result[batch] = np.linalg.solve(
+                self._rows(angular[batch], inner)[..., inner], result[batch]
+            )
+        return result
+
+    def solve(self, rates: Floats | Complexes) -> Response:
+        """At these angular frequencies."""
+        angular, ports = rates.astype(complex), self._ports
+        rows = self._rows(angular, slice(ports))
+        inner = self._inner(angular, rows)
+        reactions = rows[..., ports:] @ inner
+        reactions[..., :ports] += rows[..., :ports]
+        reactions[..., ports:] -= self.forces[:ports, None]
+        voltages, currents = self.circuit.solve(
+            angular, -1j * self.joules * angular[:, None, None] * reactions
+        )
+        causes = np.column_stack([voltages[:, :ports], np.ones(len(angular))])[:, : inner.shape[2]]
+        others = np.einsum("fnc,fc->fn", inner, causes)
+        return Response(angular, np.hstack([voltages[:, :ports], others]), voltages, currents)
+
+    def responses(self, angular: Floats | Complexes) -> Iterator[Response]:
+        """In pieces that stay small."""
+        for start in range(0, len(angular), _FREQUENCIES):
+            yield self.solve(angular[start : start + _FREQUENCIES])
+
+    def taken(self, response: Response) -> tuple[Complexes, dict[str, Complexes]]:
+        """Twice the conjugate complex power into the part, and into each medium.
+
+        They come from the energies, so that each loss has the right sign.
+        """
+        angular, x = response.angular, response.coefficients
+        stiffness, loss, mass = (_energies(x, each) for each in self.matrices)
+        rate, media = -1j * self.joules * angular, {}
+        for name, each in self.media.items():
+            energies = np.column_stack([_energies(x, term) for term in each.terms])
+            media[name] = rate * (each.medium.coefficients(angular) * energies).sum(axis=1)
+        return rate * (stiffness + 1j * loss - angular**2 * mass), media
+
+    def admittance_of(self, response: Response) -> Complexes:
+        """As a single source of 1 V sees it."""
+        part, media = self.taken(response)
+        return (
+            part
+            + sum(media.values())
+            + self.circuit.taken(response.angular, response.voltages).sum(axis=1)
+        )
+
+    def admittance(self, hertz: Floats | Complexes) -> Complexes:
+        return np.concatenate([*map(self.admittance_of, self.responses(2 * np.pi * hertz))])
+
+    def spectra(self) -> tuple[Spectrum, Spectrum]:
+        """The bare part's shorted and open modes without loss; right only where the model is."""
+        sizes, axes = np.linalg.eigh(self.matrices[2])
+        root = np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T
+        driven = root[:, : self._ports] @ self.patterns.T
+        elastic = self._ports + np.flatnonzero(self.matrices[0, self._ports :].any(axis=1))
+        stiffness = self.matrices[0][np.ix_(elastic, elastic)]
+        shorted = root[:, elastic] @ np.linalg.solve(stiffness, root[:, elastic].T)
+        spectra = []
+        for flexibility in (shorted, shorted - driven @ driven.T):
+            values, vectors = (each[..., ::-1] for each in np.linalg.eigh(flexibility))
+            real = values > 1e-14 * abs(values[0])
+            spectra.append(Spectrum.of(values[real], vectors[:, real].T @ driven))
+        return spectra[0], spectra[1]

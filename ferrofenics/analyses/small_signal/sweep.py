@@ -1,0 +1,106 @@
+"""Grows a projection until its reduced model holds at all frequencies."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ferrofenics.analyses.small_signal.projection import Projection
+from ferrofenics.analyses.small_signal.reduced import ReducedModel
+from ferrofenics.base.arrays import Floats
+from ferrofenics.base.parallel import total
+from ferrofenics.errors import ConvergenceError
+
+# Of the solution. The admittance is far closer, by about its square.
+_TOLERANCE = 1e-3
+_TOLERANCE_AT_WORK = 5e-5  # a sensor's signal and a pressure have the solution's own error
+_LARGEST_MODEL = 800
+# A round that gains less than this is followed by a factorisation at the worst frequency.
+_GOOD_GAIN = 0.1
+_BLOCK = 12  # vectors that are added together
+# So many frequencies steer the growth, and so many more confirm its end.
+_WATCHED, _CONFIRMING = 250, 2000
+
+
+def _changes(
+    projection: Projection, new: ReducedModel, old: ReducedModel, angular: Floats
+) -> Floats:
+    now, before = (each.solve(angular).coefficients for each in (new, old))
+    before = np.pad(before, ((0, 0), (0, new.size - old.size)))
+    moved, size = (np.linalg.norm(projection.elastic(x), axis=1) for x in (now - before, now))
+    # All ranks have to take the same turns, whatever their round-off.
+    return projection.dynamics.comm.bcast(moved / size.clip(1e-300))
+
+
+def _thinned(angular: Floats, count: int) -> Floats:
+    """About so many, evenly by their number and by their logarithm."""
+    if len(angular) <= 2 * count:
+        return angular
+    by_ratio = np.searchsorted(angular, np.geomspace(angular[0], angular[-1], count // 3)[:-1])
+    return angular[np.union1d(np.linspace(0, len(angular) - 1, count).astype(int), by_ratio)]
+
+
+def _spread(angular: Floats, changes: Floats, tolerance: float, count: int) -> Floats:
+    """The worst frequency in each of so many stretches of those that have not settled."""
+    open_ones = np.flatnonzero(changes >= min(tolerance, changes.max()))
+    stretches = np.array_split(open_ones, min(count, len(open_ones)))
+    return np.array([angular[each[changes[each].argmax()]] for each in stretches])
+
+
+def _krylov(projection: Projection) -> Iterator[Floats]:
+    """Lanczos's vectors at the last shift. They hold the response near it, but for uneven loss."""
+    dynamics, matrices = projection.dynamics, projection.dynamics.matrices
+    waiting = deque(map(matrices.momenta, projection.sources))
+    earlier = np.zeros((0, len(waiting[0])))
+    while waiting:
+        before = dynamics.work(momenta := waiting.popleft(), momenta)
+        for _ in range(2):
+            momenta = momenta - total(dynamics.comm, earlier @ momenta) @ earlier
+        if (size := dynamics.work(momenta, momenta)) > 1e-20 * before:
+            earlier = np.vstack([earlier[-4 * _BLOCK :], momenta / np.sqrt(size)])
+            yield (x := dynamics.approximate_solve(matrices.force_of(earlier[-1])))
+            waiting.append(matrices.momenta(x))
+
+
+def reduce(projection: Projection, hertz: Floats) -> ReducedModel:
+    """Each round ends with corrections at the worst frequencies, which measure the residual."""
+    wanted, dynamics = _thinned(2 * np.pi * np.unique(hertz), _CONFIRMING), projection.dynamics
+    angular, centre = _thinned(wanted, _WATCHED), float(np.median(wanted)) ** 2
+    model, changes, previous = projection.model(centre), np.ones(len(angular)), np.inf
+    tolerance = _TOLERANCE_AT_WORK if model.media or model.forces.any() else _TOLERANCE
+    krylov = _krylov(projection)
+    while projection.size < _LARGEST_MODEL:
+        earlier = model
+        # Far from the answer whole modes are missing, and near it the effects of uneven loss.
+        if changes.max() > 0.1 or not projection.is_complex:
+            for _ in range(1 + projection.size // 50):
+                projection.add(np.array([*islice(krylov, _BLOCK)]))
+            model = projection.model(centre)
+        worst = _spread(angular, changes, tolerance, _BLOCK // 2 if projection.is_complex else 2)
+        residual = projection.correct(model.solve(worst))
+        model = projection.model(centre)
+        changes = _changes(projection, model, earlier, angular)
+        if changes.max() < tolerance and residual < 10 * _TOLERANCE:
+            if len(angular) == len(wanted):
+                return model
+            everywhere = _changes(projection, model, earlier, wanted)
+            if everywhere.max() < tolerance:
+                return model
+            kept = np.isin(
+                wanted, [*angular, *_spread(wanted, everywhere, tolerance, _WATCHED // 5)]
+            )
+            angular, changes = wanted[kept], everywhere[kept]
+        if changes.max() > _GOOD_GAIN * previous:
+            unsettled = angular[changes > 0.1 * changes.max()]
+            dynamics.factorise(
+                1.001 * unsettled[len(unsettled) // 2] ** 2
+            )  # off a lossless resonance
+            krylov, previous = _krylov(projection), np.inf
+        else:
+            previous = changes.max()
+    raise ConvergenceError(
+        f"small_signal.frequencies: the range holds too many resonances; it did not settle near "
+        f"{angular[changes.argmax()] / (2 * np.pi):.4g} Hz. Measure it in narrower ranges, each "
+        "with --resume."
+    )

@@ -1,0 +1,1 @@
+"""What every part uses: arrays, ranks, processes, and loops in C."""

@@ -1,0 +1,49 @@
+"""The equations by which a population switches. They are the same for every law."""
+
+from collections.abc import Callable
+
+import ufl
+from ufl import dot
+
+from ferrofenics.core.fem.laws.law import TINY, Expr, named
+
+# A saturated cell that does not switch has no unique lambda_S. This compliance picks one, at the
+# price of |q| = 1 + ETA * lambda_S.
+ETA = 1e-6
+# d(P) has a kink at P = 0. An unpoled cell feels the slope of h this far along its driving force.
+LOOK_AHEAD = 1e-9
+
+
+def fischer_burmeister(a: Expr, b: Expr) -> Expr:
+    """Zero exactly if a >= 0, b >= 0 and a b = 0."""
+    return a + b - ufl.sqrt(a * a + b * b + TINY)
+
+
+def slope_ahead(enthalpy: Callable[[Expr, Expr], Expr], q: Expr, driving: Expr) -> Expr:
+    """dh/dq of `enthalpy(q, kink)`, from a cell's totals of the variables and of the force on p."""
+    shift = ufl.as_vector([*driving, *[0] * (len(q) - len(driving))])
+    # The kink is rounded off only in cells that do not switch, so it changes no solution.
+    kink = (LOOK_AHEAD * (1 - dot(driving, driving)) / 2) ** 2 + TINY
+    ahead = named(q + LOOK_AHEAD * shift, "ahead")
+    return ufl.diff(enthalpy(ahead, kink), ahead)
+
+
+def population_equations(
+    unknowns: Expr, q_old: Expr, slope: Expr, threshold: Expr, hardening: Expr, metric: Expr
+) -> Expr:
+    """For its variables q, their driving force, lambda_P and lambda_S.
+
+    They are linear in the enthalpy's `slope`, so their cell mean takes its cell mean.
+    """
+    size = len(q_old)
+    *values, lambda_p, lambda_s = unknowns
+    q, driving = ufl.as_vector(values[:size]), ufl.as_vector(values[size:])
+    pull = -(slope + ufl.elem_mult(hardening, q)) / threshold - lambda_s * q
+    return ufl.as_vector(
+        [
+            *(driving - ufl.elem_div(pull, metric)),
+            *(q - q_old - lambda_p * ufl.elem_div(driving, metric)),
+            fischer_burmeister(lambda_p, (1 - dot(driving, driving)) / 2),
+            fischer_burmeister(lambda_s, (1 - dot(q, q)) / 2 + ETA * lambda_s),
+        ]
+    )

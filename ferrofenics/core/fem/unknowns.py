@@ -1,0 +1,23 @@
+"""The unknowns of a cell, by name."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+from ferrofenics.base.arrays import Floats
+
+
+@dataclass
+class State:
+    """All unknowns, or a change or residual of them, with one row per cell."""
+
+    primal: Floats  # u, normal u and potential; a shared unknown stands in each of its cells
+    stress: Floats
+    switching: Floats  # the inner unknowns, as `Populations` lays them out
+    multipliers: Floats  # the multipliers of mean constraints: one row, the same on all ranks
+
+    def plus(self, factor: float, other: Self) -> Self:
+        names = [field.name for field in fields(self)]
+        return type(self)(*(getattr(self, n) + factor * getattr(other, n) for n in names))
+
+    def copy(self) -> Self:
+        return self.plus(0.0, self)

@@ -1,0 +1,271 @@
+"""Load stepping: the initial state, a predictor for each step, and bisection."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ferrofenics.base.arrays import Floats, dot, length
+from ferrofenics.base.parallel import anywhere, total
+from ferrofenics.base.timing import Stopwatch
+from ferrofenics.core.fem.unknowns import State
+from ferrofenics.core.problem.electrodes import floating_after
+from ferrofenics.core.problem.loads import Key, Loads
+from ferrofenics.core.problem.problem import Problem
+from ferrofenics.core.solver.newton import Newton, Outcome, Task
+from ferrofenics.core.solver.relaxation import relax, relax_nearby
+from ferrofenics.core.system.equations import Evaluation
+from ferrofenics.core.system.operator import Operator
+from ferrofenics.core.system.options import PetscOptions
+from ferrofenics.data.case.schedule import Ramp, Target
+from ferrofenics.data.mesh.checks.quality import bad_cell_warnings
+from ferrofenics.errors import ConvergenceError
+
+# An uncompensated initial polarization is raised in this many steps.
+_RAISING_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Trend:
+    """What the last step changed, from which the next is extrapolated."""
+
+    loads: dict[Key, Floats]
+    state: State
+
+    def multiple(self, changes: dict[Key, Floats]) -> float | None:
+        """The factor by which `changes` continue this trend, if they do."""
+        if changes.keys() != self.loads.keys() or not changes:
+            return None
+        new, old = (np.hstack([each[key] for key in changes]) for each in (changes, self.loads))
+        if not old.any():
+            return None
+        largest = np.abs(old).argmax()
+        factor = float(new[largest] / old[largest])
+        return factor if 0 < factor < 4 and np.allclose(new, factor * old, 1e-6, 0) else None
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A converged state, with all that the next step depends on."""
+
+    evaluation: Evaluation
+    loads: Loads
+    trend: Trend | None = None
+    dissipation: float = 0.0  # in J, or J/m in a plane model without a depth
+
+    @property
+    def p(self) -> Floats:
+        return self.evaluation.q[:, : self.evaluation.switching_jacobian.layout.dim]
+
+    @property
+    def state(self) -> State:
+        return self.evaluation.state
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The end of a ramp with the most energy in its fields, where the mesh's error is judged."""
+
+    energy: float
+    state: State
+    loads: Loads
+
+
+@dataclass
+class Effort:
+    iterations: int = 0
+    relaxations: int = 0
+    bisections: int = 0
+    largest_kkt_defect: float = 0.0
+
+
+class Stepper:
+    def __init__(self, problem: Problem, options: PetscOptions, stopwatch: Stopwatch) -> None:
+        self._problem, self._comm, self._spaces = problem, problem.part.comm, problem.spaces
+        may_float = frozenset[str]().union(
+            *(floating_after(ramp, frozenset()) for ramp in problem.case.ramps)
+        )
+        self._options, self._stopwatch = options, stopwatch
+        self.operator = operator = Operator(problem, may_float, options, stopwatch)
+        self.equations, self._conditions = operator.equations, operator.conditions
+        self.newton = Newton(problem, operator, options, stopwatch)
+        self.effort, self._layout = Effort(), problem.materials.populations
+        self._variables = self._layout.variables
+        # The state at step 0, from which displacement, strain and charge count.
+        self.origin = problem.zero()
+        self._initial_charges = dict.fromkeys(problem.electrodes.dofs, 0.0)
+
+    def _hold(self, loads: Loads) -> None:
+        self.operator.hold(loads.floating, loads.moved)
+        self.newton.set_up()
+
+    def call_between_iterations(self, callback: Callable[[], None]) -> None:
+        self.newton.between_iterations = callback
+
+    def spent(self) -> dict[str, Any]:
+        """The effort so far, by the keys of summary.json."""
+        figures = asdict(self.operator.effort) | asdict(self.effort)
+        del figures["iterations"]
+        return figures
+
+    def check_options(self) -> None:
+        """Have PETSc read its options, so that a wrong one is refused before any output."""
+        ramps = self._problem.case.ramps
+        self._hold(Loads().entering(ramps[0]) if ramps and self._problem.screened else Loads())
+
+    def _charges(self, at: Evaluation) -> dict[str, float]:
+        reactions = at.residual.primal[:, self._spaces.potential.columns]
+        charges = self._problem.electrodes.charges(reactions)
+        return {name: charge * self._conditions.charge_unit for name, charge in charges.items()}
+
+    def _measured(self, at: Evaluation, loads: Loads) -> Loads:
+        potential = at.state.primal[:, self._spaces.potential.columns] * self._problem.part.unit
+        voltages, values = self._problem.electrodes.voltages(potential), dict(loads.values)
+        for name, charge in self._charges(at).items():
+            if name in loads.floating:
+                values["voltage", name] = voltages[name]
+            else:
+                values["charge", name] = charge - self._initial_charges[name]
+        return replace(loads, values=values)
+
+    def set_origin(self, state: State) -> Evaluation:
+        self.origin = state
+        at = self.equations.at_rest(state)
+        self._initial_charges = self._charges(at)
+        return at
+
+    def start(self) -> Moment:
+        """The state at step 0."""
+        materials, equations = self._problem.materials, self.equations
+        initial = materials.initial_p * materials.ferroelectric[:, None]
+        kinds = ("voltage", "charge")
+        loads = Loads({(kind, name): 0.0 for name in self._initial_charges for kind in kinds})
+        state = self.origin.copy()
+        if self._problem.screened or not anywhere(self._comm, initial):
+            self._variables(state.switching)[:] = self._layout.at_remanence(initial)
+        elif self._problem.attachments.springs:  # they are slack at step 0
+            loose = (
+                Stepper(self._problem.unattached(), self._options, self._stopwatch).start().state
+            )
+            kept = int(self._problem.supports.multipliers_in_force(None).sum())
+            state = replace(
+                loose,
+                multipliers=np.pad(loose.multipliers[:kept], (0, len(state.multipliers) - kept)),
+            )
+        else:
+            moment = Moment(equations.at_rest(state), loads)
+            for step in range(_RAISING_STEPS):
+                moment = self._raise(moment, initial, step / _RAISING_STEPS, 1 / _RAISING_STEPS, 0)
+            state = moment.state
+        return Moment(self.set_origin(state), loads)
+
+    def _raise(
+        self, moment: Moment, initial: Floats, done: float, share: float, depth: int
+    ) -> Moment:
+        self.equations.set_reference((done + share) * initial)
+        guess = moment.state.copy()
+        q = self._variables(guess.switching)
+        q += share * self._layout.at_remanence(initial)
+        q /= np.maximum(length(q), 1)[..., None]
+        outcome = self._solve(moment, guess, q.copy(), moment.loads, linear_start=True)
+        if outcome.failure is None:
+            return Moment(outcome.evaluation, moment.loads)
+        self._require_room_to_bisect(depth, outcome, "while the initial polarization was raised")
+        half = self._raise(moment, initial, done, share / 2, depth + 1)
+        return self._raise(half, initial, done + share / 2, share / 2, depth + 1)
+
+    def _solve(
+        self, moment: Moment, guess: State, q_old: Floats, loads: Loads, linear_start: bool
+    ) -> Outcome:
+        self._hold(loads)
+        self._conditions.prescribe(guess.primal, loads)
+        guess.multipliers[self.operator.scaling.multipliers == 0] = 0
+        newton, solves = self.newton, self.operator.effort.solves
+        task = Task(
+            moment.evaluation,
+            q_old,
+            self._conditions.vector(loads, self._initial_charges, self.origin.primal),
+        )
+        start = newton.respond_linearly(guess, task) if linear_start else guess
+        outcome = newton.solve(start, task)
+        if outcome.failure is not None and not self._problem.materials.is_linear:
+            self.effort.relaxations += 1
+            task = replace(task, first_residual=outcome.first_residual)
+            outcome = relax_nearby(newton, outcome, task)
+            if outcome.failure is not None:
+                self._variables(guess.switching)[:] = q_old
+                outcome = relax(newton, newton.respond_linearly(guess, task), task)
+        self.effort.iterations += self.operator.effort.solves - solves
+        if outcome.failure is None:
+            at = outcome.evaluation
+            self.operator.settle(at.state.primal)
+            defect = self._comm.allreduce(np.abs(at.residual.switching).max(initial=0), MPI.MAX)
+            self.effort.largest_kkt_defect = max(self.effort.largest_kkt_defect, float(defect))
+        return outcome
+
+    def _require_room_to_bisect(self, depth: int, outcome: Outcome, where: str) -> None:
+        if (
+            depth < self._problem.case.solver.max_bisections
+            and not self._problem.materials.is_linear
+        ):
+            self.effort.bisections += 1
+            return
+        defects = np.nan_to_num(np.abs(outcome.evaluation.residual.switching).max(axis=1))
+        worst = self._comm.allreduce(defects.max(initial=0), MPI.MAX)
+        place = (
+            f", worst in the cell at {self._problem.part.place(defects == worst)}" if worst else ""
+        )
+        raise ConvergenceError(
+            f"no convergence {where}, after {depth} bisections: {outcome.failure}{place}."
+            + "".join(f" Note that {each}" for each in bad_cell_warnings(self._problem.part))
+        )
+
+    def peak_after(self, earlier: Peak | None, moment: Moment) -> Peak:
+        energy = float(total(self._comm, self.equations.energy(moment.evaluation.samples.z)))
+        if earlier and earlier.energy > energy * (1 + 1e-6):
+            return earlier
+        return Peak(energy, moment.state, moment.loads)
+
+    def advance(self, moment: Moment, ramp: Ramp, steps_left: int, where: str) -> Moment:
+        """One requested step of a ramp."""
+        loads = moment.loads.entering(ramp)
+        if (loads.floating, loads.moved) != (moment.loads.floating, moment.loads.moved):
+            moment = replace(moment, loads=loads, trend=None)
+        return self._advance(moment, ramp.targets, 1 / steps_left, where, 0)
+
+    def _advance(
+        self, moment: Moment, targets: dict[Key, Target], fraction: float, where: str, depth: int
+    ) -> Moment:
+        now, trend = moment.state, moment.trend
+        loads, changes = (
+            moment.loads.towards(targets, fraction),
+            moment.loads.changes(targets, fraction),
+        )
+        multiple = trend.multiple(changes) if trend else None
+        guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
+        self._conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)
+        outcome = self._solve(
+            moment, guess, self._variables(now.switching), loads, linear_start=multiple is None
+        )
+        if outcome.failure is not None:
+            self._require_room_to_bisect(depth, outcome, where)
+            half = self._advance(moment, targets, fraction / 2, where, depth + 1)
+            return self._advance(half, targets, fraction / (2 - fraction), where, depth + 1)
+
+        at = outcome.evaluation
+        # The driving force's work. In this form, round-off cannot make it negative.
+        own = self._layout.view(at.state.switching)
+        driving = own[..., self._layout.driving]
+        work = np.maximum(own[..., self._layout.lambda_p], 0) * dot(driving, driving)
+        dissipated = (
+            total(self._comm, np.vdot(self.equations.switching_energy, work)) * self._problem.joules
+        )
+        return Moment(
+            at,
+            self._measured(at, loads),
+            None if self._problem.materials.is_linear else Trend(changes, at.state.plus(-1.0, now)),
+            moment.dissipation + float(dissipated),
+        )

@@ -1,0 +1,1 @@
+"""What is read and stored: cases, meshes, measurements and runs."""

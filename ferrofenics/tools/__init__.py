@@ -1,0 +1,1 @@
+"""What works on whole runs: reports, exports, fits and studies."""

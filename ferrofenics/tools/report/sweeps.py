@@ -1,0 +1,82 @@
+"""The results of a sweep against its varied keys."""
+
+import re
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ferrofenics.data.case.units import same_unit
+from ferrofenics.tools.report.plotting import Axis, Curve, Panel, draw, plain, png_of
+
+# By the end of a column's name, in the order of the panels.
+_QUANTITIES = {
+    "peak_power": "power",
+    "peak_pressure": "stress",
+    "peak_frequency": "frequency",
+    "(flat|peak)_voltage": "voltage",
+    "(flat|peak)_charge": "charge",
+    "peak_u_[xyz]": "length",
+    "resonance": "frequency",
+    "k_eff": "",
+    "free_capacitance": "capacitance",
+    "u_[xyz]": "length",
+    "abs_P": "flux",
+    "charge": "charge",
+    "max_principal_stress": "stress",
+    "per_volt_[xyz]": "length",
+    "voltage": "voltage",
+    "principal_stress": "stress",
+}
+_MOST_PANELS = 9
+
+
+def _shown_columns(rows: list[dict[str, Any]], keys: list[str]) -> dict[str, str]:
+    """Of each vector its largest component, and of the rest what is not always zero."""
+    largest: dict[tuple[str, str], tuple[float, str]] = {}
+    names = dict.fromkeys(name for row in rows for name in row if name not in keys)
+    for pattern in _QUANTITIES:
+        for name in names:
+            owner, _, end = name.rpartition(".")
+            if re.fullmatch(pattern, end) and (size := max(abs(row.get(name, 0)) for row in rows)):
+                largest[owner, pattern] = max(largest.get((owner, pattern), (0, "")), (size, name))
+    return {name: _QUANTITIES[pattern] for (_, pattern), (_, name) in largest.items()}
+
+
+def best_of(rows: list[dict[str, Any]], keys: list[str], name: str) -> str:
+    best = max(rows, key=lambda row: row.get(name, -np.inf))
+    return "largest with " + ", ".join(f"{key.rpartition('.')[2]} = {best[key]}" for key in keys)
+
+
+def sweep_picture(rows: list[dict[str, Any]], keys: list[str], is_per_depth: bool) -> bytes:
+    """The key with the most values runs along x, and the others give a curve each."""
+    along = max(keys, key=lambda key: len({str(row[key]) for row in rows}))
+    others, labels = [key for key in keys if key != along], [str(row[along]) for row in rows]
+    categories = list(dict.fromkeys(labels))
+    numbers, unit = same_unit(labels) or ([categories.index(each) for each in labels], None)
+    series: dict[str, list[int]] = {}
+    for index in np.argsort(numbers, kind="stable"):
+        label = ", ".join(f"{key.rpartition('.')[2]} = {rows[index][key]}" for key in others)
+        series.setdefault(label, []).append(index)
+    columns = list(_shown_columns(rows, keys).items())[:_MOST_PANELS] or [("dissipation", "")]
+    width = min(len(columns), 3)
+    height = -(-len(columns) // width)
+    figure = Figure(figsize=(4.2 * width, 3.1 * height), dpi=110, layout="constrained")
+    for place, (name, quantity) in enumerate(columns, start=1):
+        quantity += " per depth" * (is_per_depth and quantity in ("charge", "capacitance", "power"))
+        curves = [
+            Curve(
+                label, np.array(numbers)[some], np.array([rows[i].get(name, np.nan) for i in some])
+            )
+            for label, some in series.items()
+        ]
+        axes, x = (
+            figure.add_subplot(height, width, place),
+            plain(f"{along} ({unit})" if unit else along),
+        )
+        is_wide = unit is not None and 0 < 30 * min(numbers) < max(numbers)
+        title = best_of(rows, keys, name) if name.endswith(".peak_power") else ""
+        draw(axes, Panel(title, Axis(x, logarithmic=is_wide), Axis(plain(name), quantity), curves))
+        if unit is None:
+            axes.set_xticks(range(len(categories)), [plain(each[-25:]) for each in categories])
+    return png_of(figure)
