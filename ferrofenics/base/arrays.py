@@ -1,5 +1,6 @@
 """Array types, and small helpers for arrays whose first axis runs over cells."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +19,13 @@ def batches(count: int, doubles_each: int) -> Iterator[slice]:
     size = max(1, _BATCH_BYTES // (8 * doubles_each))
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
+
+
+def with_rows[T](owner: T, rows: Ints, *names: str) -> T:
+    """A copy of an object that keeps only these rows of the named arrays."""
+    part = copy.copy(owner)
+    vars(part).update({name: getattr(owner, name)[rows] for name in names})
+    return part
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:

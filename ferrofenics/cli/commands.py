@@ -22,6 +22,9 @@ from ferrofenics.cli.arguments import named_columns
 from ferrofenics.cli.progress import progress, say, warn
 from ferrofenics.core.fem.kernels import compile_kernels
 from ferrofenics.core.fem.laws import LAWS
+from ferrofenics.core.fem.terms import FORCES
+from ferrofenics.core.fem.terms.mass import MASS
+from ferrofenics.core.fem.terms.spring import SPRING
 from ferrofenics.core.problem.linear_method import run_memory
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.problem.sizes import sizes
@@ -200,7 +203,7 @@ def calibrate(arguments: Namespace) -> None:
 
 def compile(_: Namespace) -> None:
     for dim in (2, 3):
-        on_root(_WORLD, partial(compile_kernels, LAWS, dim))
+        on_root(_WORLD, partial(compile_kernels, LAWS, dim, [*FORCES.values(), SPRING, MASS]))
     on_root(_WORLD, native.compile_all)
     _say(f"the compiled forms are in {cache_folder()}")
 

@@ -1,7 +1,8 @@
 import pytest
 from petsc4py import PETSc
 
-from ferrofenics import FerrofenicsError, environment
+from ferrofenics import FerrofenicsError
+from ferrofenics.base import environment
 
 from helpers import ROOT, cli
 

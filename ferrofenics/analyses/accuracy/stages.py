@@ -41,7 +41,7 @@ class _Influences:
 
     def of_electrode(self, name: str) -> State:
         """To a unit voltage, or to a unit charge if it floats."""
-        dofs, lift = self._operator.conditions.electrode(name), self._problem.zero()
+        dofs, lift = self._operator.conditions.electrodes.dofs(name), self._problem.zero()
         if name in self._moment.loads.floating:
             return self.to_loads(dofs / total(self._problem.part.comm, dofs.sum()))
         lift.primal[dofs] = 1

@@ -194,13 +194,12 @@ class Simulation:
 
     @cached_property
     def form_check(self) -> FormCheck:
-        return FormCheck(self.stepper.equations, self.problem.screened)
+        return FormCheck(self.stepper.operator, self.problem.screened)
 
     def _verify(self, before: Moment, where: str) -> None:
         with self.stopwatch.phase("verification"):
-            scaling = self.stepper.operator.scaling
             q_old = self.problem.materials.populations.variables(before.state.switching)
-            mismatch = self.form_check.mismatch(self.moment.evaluation, q_old, scaling)
+            mismatch = self.form_check.mismatch(self.moment.state, q_old, self.moment.loads)
         self.form_mismatch = max(self.form_mismatch or 0.0, mismatch)
         if not mismatch < _LARGEST_MISMATCH:
             raise FerrofenicsError(

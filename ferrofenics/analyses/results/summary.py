@@ -23,6 +23,7 @@ _COUNTS = (
     "potential_factorisations",
     "krylov_iterations",
     "fallbacks",
+    "patch_iterations",
     "relaxations",
     "bisections",
 )

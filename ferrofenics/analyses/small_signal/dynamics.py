@@ -208,7 +208,7 @@ class Dynamics:
 
     def _static_response(self, port: str) -> Floats:
         x = self._vector(self._zero)
-        self.state(x).primal[self._operator.conditions.electrode(port)] = (
+        self.state(x).primal[self._operator.conditions.electrodes.dofs(port)] = (
             1 / self._problem.part.unit
         )
         for _ in range(2 + self._refinements):

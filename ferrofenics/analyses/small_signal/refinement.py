@@ -1,13 +1,14 @@
 """GMRES around approximate factors, for parts so slender that those miss the bending modes."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 
 from mpi4py import MPI
 
 import numpy as np
+from petsc4py import PETSc
 
 from ferrofenics.base.arrays import Floats
-from ferrofenics.base.parallel import total
 
 _LONGEST_CYCLE = 60
 _REDUCTION = 1e-5
@@ -17,23 +18,21 @@ def correction(
     comm: MPI.Comm, apply: Callable[[Floats], Floats], right: Floats, weights: Floats
 ) -> Floats:
     """An x with apply(x) near `right`, in the norm that has these weights."""
+    scale = np.sqrt(weights) + 1e-100
 
-    def norm(x: Floats) -> float:
-        return float(np.sqrt(total(comm, x**2 @ weights)))
+    def mult(_: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = scale * apply(x.array_r / scale)
 
-    if not (size := norm(right)):
-        return right
-    basis, hessenberg = [right / size], np.zeros((_LONGEST_CYCLE + 1, _LONGEST_CYCLE))
-    for count in range(1, _LONGEST_CYCLE + 1):
-        x = apply(basis[-1])
-        for _ in range(2):
-            shares = total(comm, [each @ (weights * x) for each in basis])
-            x = x - sum(share * each for share, each in zip(shares, basis, strict=True))
-            hessenberg[:count, count - 1] += shares
-        hessenberg[count, count - 1] = norm(x)
-        matrix, target = hessenberg[: count + 1, :count], np.eye(count + 1)[0]
-        amounts = comm.bcast(np.linalg.lstsq(matrix, target)[0])
-        if comm.bcast(np.linalg.norm(matrix @ amounts - target) < _REDUCTION):
-            break
-        basis.append(x / hessenberg[count, count - 1])
-    return size * amounts @ np.array(basis[: len(amounts)])
+    sizes = [(len(right), PETSc.DECIDE)] * 2
+    matrix = PETSc.Mat().createPython(sizes, SimpleNamespace(mult=mult), comm).setUp()
+    solution, scaled = matrix.createVecs()
+    scaled.array[:] = scale * right
+    ksp = PETSc.KSP().create(comm)
+    ksp.setOperators(matrix)
+    ksp.setType("gmres")
+    ksp.getPC().setType("none")
+    ksp.setGMRESRestart(_LONGEST_CYCLE)
+    ksp.setTolerances(rtol=_REDUCTION, atol=0, max_it=_LONGEST_CYCLE)
+    ksp.solve(scaled, solution)
+    ksp.destroy()
+    return solution.array_r / scale

@@ -1,8 +1,12 @@
-"""Loops that NumPy is too slow for, in C. They are compiled at their first use, and cached."""
+"""Loops that NumPy is too slow for, in C. They are compiled at their first use, and cached.
+
+cffi loads them and checks the arguments. Its own build would need Python's headers; `fit` does not.
+"""
 
 import ctypes
 import hashlib
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -12,13 +16,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+import cffi
 import numpy as np
 
 from ferrofenics.base.environment import cache_folder, processor_features
 from ferrofenics.errors import FerrofenicsError
 
 _FLAGS = ["-O3", "-fno-math-errno", "-fopenmp-simd", "-shared", "-fPIC"]
+_EXPORTS = re.compile(r"^(?:typedef void|void|long) \w+\([^)]*\)", re.MULTILINE)
+_POINTERS = {np.dtype(float): "double[]", np.dtype(np.int64): "long[]"}
+_FFI = cffi.FFI()
 
 
 def _compiler() -> list[str]:
@@ -43,53 +52,51 @@ def _compile(source: Path, target: Path) -> None:
 
 
 @cache
-def library(name: str) -> ctypes.CDLL:
+def library(name: str) -> Any:
     """Of the file NAME.c here. It does not communicate."""
     source = Path(__file__).with_name(f"{name}.c")
-    identity = source.read_bytes() + f"{_FLAGS}{processor_features()}".encode()
+    text, header = source.read_text(), source.with_name("flow_rule.h").read_text()
+    _FFI.cdef("".join(f"{each};" for each in _EXPORTS.findall(text)), override=True)
+    identity = f"{text}{header}{_FLAGS}{processor_features()}".encode()
     cached = cache_folder() / f"{name}-{hashlib.sha256(identity).hexdigest()[:24]}.so"
     with suppress(OSError):
-        return ctypes.CDLL(str(cached))
+        return _FFI.dlopen(str(cached))
     with tempfile.TemporaryDirectory(prefix="ferrofenics-") as scratch:
         _compile(source, built := Path(scratch, cached.name))
         with suppress(OSError):  # a read-only home or container: compile for this run alone
             cached.parent.mkdir(parents=True, exist_ok=True)
             Path(shutil.copy(built, cached.with_suffix(f".{Path(scratch).name}"))).replace(cached)
-            return ctypes.CDLL(str(cached))
-        return ctypes.CDLL(str(built))
+            return _FFI.dlopen(str(cached))
+        return _FFI.dlopen(str(built))
 
 
 def function(name: str, symbol: str) -> Callable[..., None]:
-    """Takes integers as long, floats as double, and contiguous arrays or None as pointers."""
+    """Takes contiguous arrays or None as pointers. A routine that allocates returns a status."""
     routine = getattr(library(name), symbol)
 
-    def converted(value: int | float | np.ndarray | ctypes.c_void_p | None) -> object:
-        if value is None or isinstance(value, ctypes.c_void_p):
-            return value
-        if not isinstance(value, np.ndarray):
-            return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_long(value)
-        assert value.flags.c_contiguous and value.dtype in (
-            np.float64,
-            np.float32,
-            np.int64,
-            np.int32,
-        )
-        return ctypes.c_void_p(value.ctypes.data)
+    def converted(value: object) -> object:
+        if isinstance(value, np.ndarray):
+            return _FFI.from_buffer(_POINTERS[value.dtype], value)
+        return _FFI.NULL if value is None else value
 
-    return lambda *arguments: routine(*map(converted, arguments))
+    def call(*arguments: object) -> None:
+        if routine(*map(converted, arguments)):
+            raise MemoryError(f"{symbol} of {name}.c found no room for one cell")
+
+    return call
 
 
 @cache
-def gemm(letter: str = "d") -> ctypes.c_void_p:
-    """SciPy's dgemm or sgemm, which it exports for compiled code."""
+def gemm() -> object:
+    """SciPy's dgemm, which it exports for compiled code."""
     from scipy.linalg import cython_blas
 
-    capsule, api = cython_blas.__pyx_capi__[f"{letter}gemm"], ctypes.pythonapi
+    capsule, api = cython_blas.__pyx_capi__["dgemm"], ctypes.pythonapi
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)
     )
-    return ctypes.c_void_p(address(capsule, name(capsule)))
+    return _FFI.cast("void *", address(capsule, name(capsule)))
 
 
 def compile_all() -> None:

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { OUT_OF_MEMORY = 1 };
+
 typedef void Gemm(char *, char *, int *, int *, int *, double *, const double *, int *,
                   const double *, int *, double *, double *, int *);
 
@@ -40,12 +42,14 @@ static void invert(long n, double *restrict a, double *restrict inverse) {
 
 /* The derivatives of the stress and the potential rows by each of `size` totals. `by_q` is
  * [cell, z, total], and `coupling` [cell, stress, field, component of p]. */
-void rates(Gemm *gemm, long count, const long *cells, const long *family, long points, long dim,
+long rates(Gemm *gemm, long count, const long *cells, const long *family, long points, long dim,
            long stresses, long potentials, long size, const double *weights, const double *z,
            const double *stress_table, const double *field_table, const double *by_q,
            const double *coupling, double *on_stress, double *on_potential) {
     long c = 2 * dim, width = c + dim;
-    double *s = malloc(size * points * width * sizeof *s), *e = s + size * points * c;
+    double *s = malloc(size * points * width * sizeof *s);
+    if (!s) return OUT_OF_MEMORY;
+    double *e = s + size * points * c;
     for (long row = 0; row < count; row++) {
         long cell = cells[row], own = family[cell];
         const double *g = by_q + row * width * size, *h = coupling + row * c * dim * dim;
@@ -70,6 +74,7 @@ void rates(Gemm *gemm, long count, const long *cells, const long *family, long p
                 on_potential + row * size * potentials, potentials);
     }
     free(s);
+    return 0;
 }
 
 /* `whole` holds a scaled matrix in the order inner, outer. Leaves the Schur complement there. */
@@ -90,7 +95,7 @@ static void eliminate(Gemm *gemm, long inner, long outer, double *whole, double 
 
 /* Eliminates stress, switching and interior unknowns of the listed cells. `order` lists the inner
  * and then the outer unknowns. `added` and `changes` have a row for each listed cell, or are null. */
-void condense(Gemm *gemm, long count, const long *cells, const long *family, long points, long dim,
+long condense(Gemm *gemm, long count, const long *cells, const long *family, long points, long dim,
               long stresses, long potentials, long size, long motions, long inner, const long *order,
               const double *weights, const double *hessian, const double *stress_table,
               const double *field_table, const double *inverse_compliance, const double *strain_work,
@@ -100,6 +105,7 @@ void condense(Gemm *gemm, long count, const long *cells, const long *family, lon
               double *interior_inverse, double *extension, double *matrices, double *changes) {
     long c = 2 * dim, width = c + dim, n = motions + potentials, outer = n - inner;
     double *full = malloc((3 * n * n + (points * c + stresses) * potentials + size * n + n) * sizeof *full);
+    if (!full) return OUT_OF_MEMORY;
     double *sorted = full + n * n, *scratch = sorted + n * n, *strain = scratch + n * n;
     double *coupling = strain + points * c * potentials, *pushed = coupling + stresses * potentials;
     double *ordered_scale = pushed + size * n;
@@ -159,6 +165,7 @@ void condense(Gemm *gemm, long count, const long *cells, const long *family, lon
         for (long i = 0; i < outer * outer && changes; i++) change[i] = kept[i] - change[i];
     }
     free(full);
+    return 0;
 }
 
 static inline double dot(long n, const double *restrict a, const double *restrict b) {
@@ -194,9 +201,10 @@ void multiply(long count, long rows, long columns, long vectors, const double *m
 
 /* Adds a block of each matrix, or its transpose, times x to y. `places` has each cell's entries of
  * those. The block has the rows [first, last) and the columns [start, stop). */
-void apply(long count, long n, long first, long last, long start, long stop, long transposed,
+long apply(long count, long n, long first, long last, long start, long stop, long transposed,
            const long *places, const double *matrices, const double *x, double *y) {
     double *own = malloc(n * sizeof *own);
+    if (!own) return OUT_OF_MEMORY;
     for (long cell = 0; cell < count; cell++) {
         const long *at = places + cell * n;
         for (long j = start; j < stop; j++) own[j] = transposed ? 0 : x[at[j]];
@@ -209,4 +217,5 @@ void apply(long count, long n, long first, long last, long start, long stop, lon
         for (long j = start; j < stop && transposed; j++) y[at[j]] += own[j];
     }
     free(own);
+    return 0;
 }

@@ -1,54 +1,65 @@
-/* One population's flow rule and KKT conditions, against a force that is linear in its variables q.
- *
- * With W = pull - (stiffness + lambda_S) q and the squared metric mu, they are
- *     q - old = lambda_P W / mu,    sum W^2 / mu <= 1,    |q|^2 <= 1 + 2 eta lambda_S.
- */
+/* Finds the lambda_P and lambda_S at which a population meets the KKT conditions of flow_rule.h,
+ * against a force pull - stiffness q. The flow rule has to be linear in q and the driving force. */
 #include <math.h>
 
+#include "flow_rule.h"
+
 enum { MOST_VARIABLES = 16 };
+enum { VALUE, BY_FIRST, BY_SECOND, BY_LAMBDA_P, BY_LAMBDA_S };
 
 typedef struct {
     long size;
     double eta;
+    Increment step;
     const double *pull, *stiffness, *metric, *old;
 } Population;
 
 typedef struct {
     double slip, lambda_s;
-    double q[MOST_VARIABLES], force[MOST_VARIABLES];
-    double excess;  /* of |q|^2 over its bound */
-    double driving; /* sum W^2 / mu */
-    double outward, inward, softening; /* sums that their derivatives are made of */
+    double q[MOST_VARIABLES], driving[MOST_VARIABLES];
+    double room[2], by_slip[2], by_lambda_s[2]; /* to switching, and to saturation */
 } Trial;
 
-static void evaluate(const Population *p, Trial *t) {
-    double old_size = 0, growth = 0;
-    t->driving = t->outward = t->softening = 0;
-    t->inward = p->eta;
-    for (long i = 0; i < p->size; i++) {
-        double mobility = 1 / (p->metric[i] * p->metric[i]);
-        double modulus = p->stiffness[i] + t->lambda_s;
-        double share = 1 / (1 + t->slip * modulus * mobility);
-        double force = (p->pull[i] - modulus * p->old[i]) * share;
-        double change = t->slip * force * mobility, q = p->old[i] + change;
-        t->q[i] = q;
-        t->force[i] = force;
-        /* As a difference from 1, since lambda_S magnifies its error by 1 / eta. */
-        old_size += p->old[i] * p->old[i];
-        growth += change * (q + p->old[i]);
-        t->driving += force * force * mobility;
-        t->outward += q * force * mobility * share;
-        t->inward += t->slip * q * q * mobility * share;
-        t->softening += force * force * modulus * mobility * mobility * share;
-    }
-    t->excess = old_size - 1 + growth - 2 * p->eta * t->lambda_s;
+/* The changes of q and of the driving force that cancel a column of the flow rule. */
+static inline void cancel(double rows[2][5], int column, double *q, double *driving) {
+    double factor = 1 / (rows[0][BY_SECOND] * rows[1][BY_FIRST] - rows[0][BY_FIRST] * rows[1][BY_SECOND]);
+    *q = factor * (rows[1][BY_SECOND] * rows[0][column] - rows[0][BY_SECOND] * rows[1][column]);
+    *driving = factor * (rows[0][BY_FIRST] * rows[1][column] - rows[1][BY_FIRST] * rows[0][column]);
 }
 
-/* The excess is convex and falls with lambda_S, so Newton's method needs no bracket. */
+static void evaluate(const Population *p, Trial *t) {
+    double driving_size = 0, old_size = 0, growth = 0, rates[2][2] = {{0}}, rows[2][5], dq, dd;
+    for (long i = 0; i < p->size; i++) {
+        double old = p->old[i], slope = -p->pull[i], change, d;
+        flow_rule(old, 0, t->slip, t->lambda_s, old, slope, 1, p->stiffness[i], p->metric[i], rows);
+        cancel(rows, VALUE, &change, &d);
+        double q = t->q[i] = old + change;
+        t->driving[i] = d;
+        /* As a difference from 1, since lambda_S magnifies its error by 1 / eta. */
+        old_size += old * old;
+        growth += change * (q + old);
+        driving_size += d * d;
+        flow_rule(q, d, t->slip, t->lambda_s, old, slope, 1, p->stiffness[i], p->metric[i], rows);
+        for (int k = 0; k < 2; k++) {
+            cancel(rows, BY_LAMBDA_P + k, &dq, &dd);
+            rates[k][0] += 2 * d * dd;
+            rates[k][1] += 2 * q * dq;
+        }
+    }
+    margins(driving_size - 1, old_size - 1 + growth, t->slip, t->lambda_s, p->step, p->eta, rows);
+    for (int k = 0; k < 2; k++) {
+        const double *m = rows[k];
+        t->room[k] = m[VALUE];
+        t->by_slip[k] = m[BY_LAMBDA_P] + m[BY_FIRST] * rates[0][0] + m[BY_SECOND] * rates[0][1];
+        t->by_lambda_s[k] = m[BY_LAMBDA_S] + m[BY_FIRST] * rates[1][0] + m[BY_SECOND] * rates[1][1];
+    }
+}
+
+/* The room is concave and grows with lambda_S, so Newton's method needs no bracket. */
 static void saturate(const Population *p, Trial *t) {
     for (int iteration = 0; iteration < 100; iteration++) {
         evaluate(p, t);
-        double next = fmax(t->lambda_s + t->excess / (2 * t->inward), 0);
+        double next = fmax(t->lambda_s - t->room[1] / t->by_lambda_s[1], 0);
         if (!(fabs(next - t->lambda_s) > 1e-14 * (1 + next)))
             return;
         t->lambda_s = next;
@@ -60,36 +71,37 @@ static void solve(const Population *p, Trial *t) {
     double low = 0, high = 0, scale = 1;
     t->slip = t->lambda_s = 0;
     saturate(p, t);
-    if (!(t->driving > 1))
+    if (!(t->room[0] < 0))
         return;
     for (long i = 0; i < p->size; i++) {
         high = fmax(high, 2.1 * p->metric[i]);
         scale = fmax(scale, p->stiffness[i] / p->metric[i]);
     }
     for (int iteration = 0; iteration < 80; iteration++) {
-        double size = sqrt(t->driving);
+        double square = fmax(1 - 2 * t->room[0], 0), size = sqrt(square);
         if (!(fabs(size - 1) > 1e-14 * (scale + t->lambda_s) && high - low > 1e-15 * high))
             return;
         *(size > 1 ? &low : &high) = t->slip;
-        double saturating = t->lambda_s > 0 ? t->outward * t->outward / t->inward : 0;
-        double slip = t->slip + (size - 1) * t->driving / (t->softening + saturating + 1e-100);
+        double following = t->lambda_s > 0 ? t->by_slip[1] / t->by_lambda_s[1] : 0;
+        double slope = t->by_slip[0] - t->by_lambda_s[0] * following;
+        double slip = t->slip + (size - 1) * square / (slope + 1e-100);
         t->slip = slip > low && slip < high ? slip : (low + high) / 2;
         saturate(p, t);
     }
 }
 
 /* Each row of `unknowns` gets q, the driving force, lambda_P and lambda_S. */
-void project(long count, long size, double eta, const double *pull, const double *stiffness,
-             const double *metric, const double *old, double *unknowns) {
+void project(long count, long size, double eta, const double *step, const double *pull,
+             const double *stiffness, const double *metric, const double *old, double *unknowns) {
     for (long row = 0; row < count; row++) {
         long at = row * size;
-        Population p = {size, eta, pull + at, stiffness + at, metric + at, old + at};
+        Population p = {size, eta, {step[0], step[1]}, pull + at, stiffness + at, metric + at, old + at};
         Trial t;
         solve(&p, &t);
         double *y = unknowns + row * (2 * size + 2);
         for (long i = 0; i < size; i++) {
             y[i] = t.q[i];
-            y[size + i] = t.force[i] / p.metric[i];
+            y[size + i] = t.driving[i];
         }
         y[2 * size] = t.slip;
         y[2 * size + 1] = t.lambda_s;
@@ -103,6 +115,7 @@ enum { MOST_POPULATIONS = 16 };
 typedef struct {
     long count;
     double eta, metric[2];
+    Increment step;
     const double (*populations)[4]; /* share, threshold, and the hardening of p and of s */
     double old[MOST_POPULATIONS][2], q[MOST_POPULATIONS][2];
 } Bar;
@@ -119,7 +132,7 @@ static double respond(Bar *bar, double on_p, double on_s) {
         } else {
             double pull[2] = {on_p / own[1], on_s / own[1]};
             double stiffness[2] = {own[2] / own[1], own[3] / own[1]};
-            Population population = {2, bar->eta, pull, stiffness, bar->metric, old};
+            Population population = {2, bar->eta, bar->step, pull, stiffness, bar->metric, old};
             Trial trial;
             solve(&population, &trial);
             bar->q[k][0] = trial.q[0];
@@ -132,9 +145,9 @@ static double respond(Bar *bar, double on_p, double on_s) {
 
 /* Each row of `forces` has that on p at p = 0, its slope by the total p, and that on s. Each row of
  * `totals` gets p and s. `start` has the p of each population. */
-void follow(long steps, long count, double eta, double alpha, const double *populations,
-            const double *start, const double *forces, double *totals) {
-    Bar bar = {count, eta, {1, alpha}, (const double(*)[4])populations, {{0}}, {{0}}};
+void follow(long steps, long count, double eta, double alpha, const double *step,
+            const double *populations, const double *start, const double *forces, double *totals) {
+    Bar bar = {count, eta, {1, alpha}, {step[0], step[1]}, (const double(*)[4])populations, {{0}}, {{0}}};
     double p = 0;
     for (long k = 0; k < count; k++) {
         bar.old[k][0] = start[k];

@@ -7,6 +7,7 @@ import basix
 import numpy as np
 
 from ferrofenics.base.arrays import Floats, Ints, Mask, batches, dot
+from ferrofenics.base.parallel import total
 from ferrofenics.core.fem.kernels import COMPONENTS, stress_count
 from ferrofenics.core.fem.spaces import Space, Spaces
 from ferrofenics.data.mesh.geometry import Cells, Rule, determinant, facet_rule, inverse
@@ -162,6 +163,13 @@ def sides_of(spaces: Spaces, members: Mask, degree: int = 0) -> Iterator[Sides]:
         yield Sides(
             ReferenceTables(spaces, rule.points), facet, rule, np.flatnonzero(members[:, facet])
         )
+
+
+def extent(spaces: Spaces, members: Mask) -> float:
+    """The volume of some cells, or the area of some sides."""
+    if members.ndim == 1:
+        return float(total(spaces.part.comm, spaces.measures(np.flatnonzero(members)).sum()))
+    return float(total(spaces.part.comm, sum(s.weights.sum() for s in sides_of(spaces, members))))
 
 
 def volume_work(spaces: Spaces, cells: Ints, forces: Callable[[Floats, Ints], Floats]) -> Floats:

@@ -1,5 +1,7 @@
 """Matrices that cells share when they differ only by a translation."""
 
+import copy
+
 import numpy as np
 
 from ferrofenics.base import native
@@ -40,6 +42,13 @@ class Congruence:
             self.of_cell[cells] = index
         self.of_cell[self.singles] = len(self.families) + np.arange(len(self.singles))
 
+    def restricted(self, cells: Ints) -> "Congruence":
+        """Of these cells, each as a family of its own."""
+        alone = copy.copy(self)
+        alone.families = []
+        alone.singles = alone.representatives = alone.of_cell = np.arange(len(cells))
+        return alone
+
 
 class CellMatrices:
     """One matrix per cell, stored once per family."""
@@ -50,6 +59,11 @@ class CellMatrices:
 
     def __getitem__(self, cells: Ints) -> Floats:
         return self.stored[self._congruence.of_cell[cells]]
+
+    def restricted(self, cells: Ints, congruence: Congruence) -> "CellMatrices":
+        part = copy.copy(self)
+        part._congruence, part.stored = congruence, self[cells]
+        return part
 
     def diagonal(self) -> Floats:
         return np.diagonal(self.stored, axis1=1, axis2=2)[self._congruence.of_cell]

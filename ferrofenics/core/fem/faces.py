@@ -6,9 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ferrofenics.base.arrays import Floats, Ints, Mask, times, transposed
+from ferrofenics.base.arrays import Floats, Ints, times, transposed
 from ferrofenics.core.fem.basis import sides_of
+from ferrofenics.core.fem.kernels import term_derivatives
 from ferrofenics.core.fem.spaces import Spaces
+from ferrofenics.core.fem.terms.term import Applied
 
 
 @dataclass(frozen=True)
@@ -18,12 +20,15 @@ class FaceMatrix:
     roots: tuple[tuple[Ints, Floats], ...] = ()  # distinct cells, and R as [cell, row, dof]
 
     @classmethod
-    def of(cls, spaces: Spaces, sides: Mask, density: float, is_normal: bool) -> Self:
-        """The integral of `density` times the square of the displacement, or its normal part."""
-        roots = []
-        for each in sides_of(spaces, sides):
-            values = each.normal_motions()[:, :, None] if is_normal else each.motions()
-            values = values * np.sqrt(density * each.weights)[..., None, None]
+    def of(cls, spaces: Spaces, applied: Applied) -> Self:
+        """The second derivative of a term."""
+        roots, value = [], np.atleast_1d(applied.value)
+        for each in sides_of(spaces, applied.members):
+            hessians = term_derivatives(applied.term, value, each.points, each.normals)[1]
+            sizes, axes = np.linalg.eigh(hessians * each.weights[..., None, None])
+            resisted = (sizes > 1e-12 * sizes[..., -1:]).any(axis=(0, 1))
+            scaled = axes[..., resisted] * np.sqrt(sizes[..., None, resisted].clip(0))
+            values = transposed(scaled) @ each.motions()
             roots.append((each.cells, values.reshape(len(values), -1, values.shape[-1])))
         return cls(tuple(roots))
 

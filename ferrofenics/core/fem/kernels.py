@@ -5,7 +5,6 @@ constant in a cell, so a cell needs the law once, not at every quadrature point.
 depend on the cell type, the order or any material value.
 """
 
-import ctypes
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
@@ -22,6 +21,8 @@ from ferrofenics.base.arrays import Floats, flatten
 from ferrofenics.core.fem.jit import compiled
 from ferrofenics.core.fem.laws.flow import population_equations, slope_ahead
 from ferrofenics.core.fem.laws.law import TINY, Expr, Law, named
+from ferrofenics.core.fem.terms.term import Point, Term
+from ferrofenics.data.case.schedule import Increment
 
 # Tensor indices of the stress components. In 2D the last two vanish and are left out.
 COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
@@ -47,8 +48,7 @@ class Kernel:
             compute_signature([at_point], "rows"),
             lambda options: ffcx_jit(MPI.COMM_SELF, at_point, jit_options=options),
         )
-        address = self._module.ffi.cast("uintptr_t", expression.tabulate_tensor_float64)
-        self._routine = ctypes.c_void_p(int(address))
+        self._routine = self._module.ffi.cast("void *", expression.tabulate_tensor_float64)
 
     def __call__(self, *inputs: Floats) -> list[Floats]:
         table = np.ascontiguousarray(np.hstack([flatten(each) for each in inputs]), dtype=float)
@@ -60,7 +60,7 @@ class Kernel:
 
 
 def _taylor_coefficients(
-    law: Law, dim: int, constants: Expr, q: Expr, kink: Expr = TINY
+    law: Law, dim: int, given: Expr, q: Expr, kink: Expr = TINY
 ) -> tuple[Expr, Expr, Expr]:
     """h, dh/dz and d2h/dz2 at z = 0."""
     count = stress_count(dim)
@@ -69,7 +69,7 @@ def _taylor_coefficients(
     stress = ufl.as_matrix(
         [[entries.get(frozenset((i, j)), 0) for j in range(3)] for i in range(3)]
     )
-    h = law.density(constants, stress, [z[count + i] for i in range(dim)], q, kink)
+    h = law.density(given, stress, [z[count + i] for i in range(dim)], q, kink)
     gradient = ufl.diff(h, z)
     return h, gradient, ufl.diff(gradient, z)
 
@@ -81,35 +81,35 @@ def _coupling_block(hessian: Expr, dim: int) -> Expr:
 
 @cache
 def moduli_kernel(law: Law, dim: int) -> Kernel:
-    """(constants, q) -> (g, H), such that dh/dz = g + H z."""
-    sizes = (len(law.constants._fields), law.size(dim))
-    return Kernel(sizes, lambda constants, q: _taylor_coefficients(law, dim, constants, q)[1:])
+    """(given, q) -> (g, H), such that dh/dz = g + H z."""
+    sizes = (law.given_size, law.size(dim))
+    return Kernel(sizes, lambda given, q: _taylor_coefficients(law, dim, given, q)[1:])
 
 
 @cache
 def moduli_rate_kernel(law: Law, dim: int) -> Kernel:
-    """(constants, q) -> the derivatives of g by q, and of the stress-field block of H by p."""
+    """(given, q) -> the derivatives of g by q, and of the stress-field block of H by p."""
 
-    def rates(constants: Expr, q: Expr) -> tuple[Expr, Expr]:
+    def rates(given: Expr, q: Expr) -> tuple[Expr, Expr]:
         q = named(q, "q")
-        _, gradient, hessian = _taylor_coefficients(law, dim, constants, q)
+        _, gradient, hessian = _taylor_coefficients(law, dim, given, q)
         by_q = ufl.diff(_coupling_block(hessian, dim), q)
         by_p = [by_q[index] for index in np.ndindex(stress_count(dim), dim, dim)]
         return ufl.diff(gradient, q), ufl.as_vector(by_p)
 
-    return Kernel((len(law.constants._fields), law.size(dim)), rates)
+    return Kernel((law.given_size, law.size(dim)), rates)
 
 
 @cache
 def slope_kernel(law: Law, dim: int, derived: bool) -> Kernel:
-    """(constants, q, force on p, mean z, mean stress x E) -> the mean dh/dq, and if `derived`
+    """(given, q, force on p, mean z, mean stress x E) -> the mean dh/dq, and if `derived`
     its derivatives by q and by that force. Of H, only the stress-field block may depend on q.
     """
     count = stress_count(dim)
 
-    def slopes(constants: Expr, q: Expr, driving: Expr, mean: Expr, products: Expr) -> list[Expr]:
+    def slopes(given: Expr, q: Expr, driving: Expr, mean: Expr, products: Expr) -> list[Expr]:
         def mean_enthalpy(ahead: Expr, kink: Expr) -> Expr:
-            h, gradient, hessian = _taylor_coefficients(law, dim, constants, ahead, kink)
+            h, gradient, hessian = _taylor_coefficients(law, dim, given, ahead, kink)
             coupling = _coupling_block(hessian, dim)
             coupled = (coupling[a, k] * products[a * dim + k] for a, k in np.ndindex(count, dim))
             return h + ufl.dot(gradient, mean) + sum(coupled)
@@ -118,9 +118,7 @@ def slope_kernel(law: Law, dim: int, derived: bool) -> Kernel:
         slope = slope_ahead(mean_enthalpy, q, driving)
         return [slope, *(ufl.diff(slope, each) for each in (q, driving) if derived)]
 
-    return Kernel(
-        (len(law.constants._fields), law.size(dim), dim, count + dim, count * dim), slopes
-    )
+    return Kernel((law.given_size, law.size(dim), dim, count + dim, count * dim), slopes)
 
 
 @cache
@@ -128,8 +126,10 @@ def population_kernel(size: int) -> Kernel:
     """The arguments of `population_equations` -> those, and the entries of their Jacobian."""
 
     def equations(y: Expr, q_old: Expr, slope: Expr, threshold: Expr, *flow: Expr) -> list[Expr]:
-        y, slope = named(y, "y"), named(slope, "slope")
-        rows = population_equations(y, q_old, slope, threshold[0], *flow)
+        y, slope, (hardening, metric, step) = named(y, "y"), named(slope, "slope"), flow
+        rows = population_equations(
+            y, q_old, slope, threshold[0], hardening, metric, Increment(*step)
+        )
         by_y, first, second = ufl.diff(rows, y), range(size), range(size, 2 * size)
         slip, ball = [2 * size] * size, [2 * size + 1] * size
 
@@ -149,10 +149,32 @@ def population_kernel(size: int) -> Kernel:
             by_y[ball[0], ball[0]],
         ]
 
-    return Kernel((2 * size + 2, size, size, 1, size, size), equations)
+    return Kernel((2 * size + 2, size, size, 1, size, size, len(Increment())), equations)
 
 
-def compile_kernels(laws: Collection[Law], dim: int) -> None:
+@cache
+def term_kernel(term: Term, dim: int) -> Kernel:
+    """(value, x, n) -> the first and second derivative of its energy by u, at u = 0."""
+
+    def derivatives(value: Expr, x: Expr, n: Expr) -> tuple[Expr, Expr]:
+        u = named(ufl.zero(dim), "u")
+        energy = term.energy(value if term.is_vector else value[0], Point(u, 0, x, n))
+        return ufl.diff(energy, u), ufl.diff(ufl.diff(energy, u), u)
+
+    return Kernel((dim if term.is_vector else 1, dim, dim), derivatives)
+
+
+def term_derivatives(term: Term, value: Floats, points: Floats, normals: Floats) -> list[Floats]:
+    """As `term_kernel`, for one value at points [..., i]."""
+    *shape, dim = points.shape
+    x, n = points.reshape(-1, dim), np.broadcast_to(normals, points.shape).reshape(-1, dim)
+    found = term_kernel(term, dim)(np.tile(value, (len(x), 1)), x, n)
+    return [each.reshape(*shape, *each.shape[1:]) for each in found]
+
+
+def compile_kernels(laws: Collection[Law], dim: int, terms: Collection[Term] = ()) -> None:
+    for term in terms:
+        term_kernel(term, dim)
     for law in laws:
         moduli_kernel(law, dim)
         if law.switching:

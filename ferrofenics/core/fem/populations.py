@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ferrofenics.base.arrays import Floats, Ints
+from ferrofenics.base.arrays import Floats, Ints, with_rows
 from ferrofenics.core.fem.laws.law import POLARIZATION, Flow, Law, Switching
 
 _NEVER = 1e30  # a threshold
@@ -55,6 +55,14 @@ class Populations:
         self.hardening = np.dstack([padded([f.hardening for f in each], 1.0) for each in flows])
         self.metric: Floats = np.array([[f.metric for f in each] for each in flows]).T[own]
         self.surroundings: Floats = np.array([[f.surroundings for f in e] for e in flows]).T[own]
+
+    def restricted(self, cells: Ints) -> "Populations":
+        """`cells` rise."""
+        _, rows, places = np.intersect1d(self.cells, cells, True, True)
+        names = ("energy", "shares", "thresholds", "remanences", "hardening", "metric")
+        part = with_rows(self, rows, *names, "surroundings")
+        part.cells = places
+        return part
 
     def slots_of(self, law: Law) -> Ints:
         """Where a law's variables stand in q."""

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, fields
 from typing import Self
 
-from ferrofenics.base.arrays import Floats
+import numpy as np
+
+from ferrofenics.base.arrays import Floats, Ints
 
 
 @dataclass
@@ -18,6 +20,12 @@ class State:
     def plus(self, factor: float, other: Self) -> Self:
         names = [field.name for field in fields(self)]
         return type(self)(*(getattr(self, n) + factor * getattr(other, n) for n in names))
+
+    def of_cells(self, cells: Ints) -> Self:
+        """Without the multipliers."""
+        return type(self)(
+            self.primal[cells], self.stress[cells], self.switching[cells], np.zeros(0)
+        )
 
     def copy(self) -> Self:
         return self.plus(0.0, self)

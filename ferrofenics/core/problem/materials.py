@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ferrofenics.base.arrays import Complexes, Floats, Mask, length
+from ferrofenics.base.arrays import Complexes, Floats, Ints, Mask, length, with_rows
 from ferrofenics.base.parallel import anywhere, on_root
 from ferrofenics.core.fem.kernels import moduli_kernel, stress_count
 from ferrofenics.core.fem.laws import LINEAR, Law, law_of
@@ -23,6 +23,7 @@ from ferrofenics.data.case.materials.kinds import (
     Radial,
 )
 from ferrofenics.data.case.materials.tensors import STRAIN_CHARGE, entries_of
+from ferrofenics.data.case.schedule import Increment
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.data.storage.checkpoint import final_polarization, is_revolved
 from ferrofenics.errors import Faults, InputError
@@ -134,7 +135,7 @@ class CellMaterials:
         self._dim = part.dim
         self.index = np.full(part.cell_count, -1)
         self.initial_p = np.zeros((part.cell_count, part.dim))
-        self.complete = True
+        self.complete, self.increment = True, Increment()
         self.warnings: list[str] = []
         for index, (name, material) in enumerate(materials.items()):
             cells = self._cells_of(part, name, material, faults)
@@ -168,6 +169,19 @@ class CellMaterials:
     def of_cells(self, key: str, default: float) -> Floats:
         """An optional constant, such as the density."""
         return np.array([getattr(each, key, None) or default for each in self._kinds])[self.index]
+
+    def restricted(self, cells: Ints) -> "CellMaterials":
+        """`cells` rise."""
+        part = with_rows(
+            self, cells, "index", "initial_p", "ferroelectric", "saturation_polarization"
+        )
+        part.populations = self.populations.restricted(cells)
+        part.laws = {law: members[cells] for law, members in self.laws.items()}
+        part.constants = {
+            law: self.constants[law][np.cumsum(members)[cells[members[cells]]] - 1]
+            for law, members in self.laws.items()
+        }
+        return part
 
     def frozen_at(self, p: Floats) -> "CellMaterials":
         """Each ferroelectric cell as a piezoelectric, between unpoled and fully poled."""
@@ -206,6 +220,11 @@ class CellMaterials:
         self.laws: dict[Law, Mask] = {
             law: np.array([each is law for each in laws])[self.index] for law in dict.fromkeys(laws)
         }
+
+    def given(self, law: Law, constants: Mapping[Law, Floats] | None = None) -> Floats:
+        """The constants and the increment, with a row for each of the law's cells."""
+        own = (constants or self.constants)[law]
+        return np.hstack([own, np.broadcast_to(self.increment, (len(own), len(self.increment)))])
 
     def with_only(self, p: Floats) -> Floats:
         """The totals q of cells whose other variables are zero."""
@@ -264,6 +283,6 @@ class CellMaterials:
         for law, cells in self.laws.items():
             kernel = moduli_kernel(law, self._dim)
             gradient[cells], hessian[cells] = kernel(
-                (constants or self.constants)[law], q[cells][:, self.populations.slots_of(law)]
+                self.given(law, constants), q[cells][:, self.populations.slots_of(law)]
             )
         return gradient, hessian

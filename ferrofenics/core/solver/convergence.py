@@ -22,13 +22,19 @@ class Monitor:
     """Judges the iterates of one solve. All norms are square roots of energies."""
 
     def __init__(
-        self, equations: Equations, before: Evaluation, tolerance: float, rough: bool, start: float
+        self,
+        equations: Equations,
+        before: Evaluation,
+        tolerance: float,
+        rough: bool,
+        start: float,
+        enough: float,
     ) -> None:
         """A `rough` solve stops early, since its result is only a guess for another.
 
         `start` is the first residual of the failed solve that this one follows, or 0.
         """
-        self._start = start
+        self._start, self._enough = start, enough
         self._equations, self._comm = equations, equations.spaces.part.comm
         self._tolerance, self._rough = tolerance, rough
         self._z_before = self._z_last = before.samples.z
@@ -40,7 +46,7 @@ class Monitor:
         primal_before = np.vdot(self._last_primal**2, equations.blocks.primal_diagonal)
         self._primal_before = float(np.sqrt(total(self._comm, primal_before)))
         self.residuals: list[float] = []
-        self.linear_tolerance = 0.0
+        self.linear_tolerance = self._target = self._latest = 0.0
         self._caution = 1.0
         self.ill_conditioned = False
 
@@ -51,14 +57,14 @@ class Monitor:
     @property
     def share_left(self) -> float:
         """Of the first residual."""
-        first, last = (self.first, self.residuals[-1]) if self.residuals else (0, 0)
+        first, last = (self.first, self._latest) if self.residuals else (0, 0)
         return last / first if last < first else 1.0
 
     @property
     def doubt(self) -> float:
         """The residual as a share of the norm of a saturated polarization; more after setbacks."""
         return (
-            self._caution * self.residuals[-1] / self._remanent
+            self._caution * self._latest / self._remanent
             if self.residuals and self._remanent
             else 0.0
         )
@@ -99,15 +105,21 @@ class Monitor:
         locally = np.abs(at.residual.switching) > 10 * self._tolerance + 1e-9
         if residual <= target and settled and not anywhere(self._comm, locally):
             return _Reason.CONVERGED_FNORM_ABS
-        if earlier and self._rough and residual < _ROUGH_REDUCTION * earlier[0]:
+        if earlier and residual < max(self._enough, _ROUGH_REDUCTION * earlier[0] * self._rough):
             return _Reason.CONVERGED_FNORM_RELATIVE
         if earlier and residual > target and self._is_lost(earlier, residual):
             return _Reason.DIVERGED_DTOL
-        progress = residual / max(earlier[-1], target) if earlier else 1.0
-        self.linear_tolerance = max(
-            0.3 * min(target, residual), min(_LOOSEST_LINEAR_SOLVE, progress**2) * residual
-        )
+        self._target = target
+        self.go_on_from(residual)
         return _Reason.ITERATING
+
+    def go_on_from(self, residual: float) -> None:
+        """The next linear solve is the more exact, the faster the residual falls."""
+        self._latest, earlier = residual, self.residuals[:-1]
+        progress = residual / max(earlier[-1], self._target) if earlier else 1.0
+        self.linear_tolerance = max(
+            0.3 * min(self._target, residual), min(_LOOSEST_LINEAR_SOLVE, progress**2) * residual
+        )
 
     def _is_slender(self, at: Evaluation) -> bool:
         """Whether the displacement's strain energy drowns in the round-off of the stiffness."""

@@ -4,11 +4,12 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from types import SimpleNamespace
 
 import numpy as np
 from petsc4py import PETSc
 
-from ferrofenics.base.arrays import Floats
+from ferrofenics.base.arrays import Floats, Ints
 from ferrofenics.base.parallel import anywhere, total
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.fem.unknowns import State
@@ -21,6 +22,7 @@ from ferrofenics.core.system.numbering import Scaling
 from ferrofenics.core.system.operator import Operator
 from ferrofenics.core.system.options import PetscOptions
 from ferrofenics.data.mesh.checks.quality import why_ill_conditioned
+from ferrofenics.errors import InputError
 
 _Reason = PETSc.SNES.ConvergedReason
 _LONGEST_CORRECTION = 40
@@ -38,6 +40,7 @@ class Task:
     # A drag on q away from the guess, as a multiple of the stiffness of a cell's surroundings.
     viscosity: float = 0.0
     first_residual: float = 0.0  # of the solve that failed, if this one follows it
+    enough: float = 0.0  # a residual at which to stop early, if the result is only a guess
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,18 @@ class Outcome:
     share_left: float  # of that
 
 
-@dataclass
-class _Matrix:
-    mult: Callable[..., None]
+type Correction = Callable[["Newton", Evaluation, Task], State | None]
 
 
-@dataclass
-class _Preconditioner:
-    apply: Callable[..., None]
+def _context(description: str, **methods: Callable[..., None]) -> object:
+    """For PETSc's Python types. `inner` views what the object calls."""
+    inner = methods.pop("inner", lambda _: None)
+
+    def view(_: object, viewer: PETSc.Viewer) -> None:
+        viewer.printfASCII(f"{description}\n")
+        inner(viewer)
+
+    return SimpleNamespace(view=view, **methods)
 
 
 class Newton:
@@ -72,16 +79,25 @@ class Newton:
     _verdict: int
 
     def __init__(
-        self, problem: Problem, operator: Operator, options: PetscOptions, stopwatch: Stopwatch
+        self,
+        problem: Problem,
+        operator: Operator,
+        options: PetscOptions,
+        stopwatch: Stopwatch,
+        correction: Correction | None = None,
+        prefix: str = "",
     ) -> None:
-        self._problem, self._operator, self._equations = problem, operator, operator.equations
+        """`correction` is the nonlinear preconditioner. It gives a better state, or None."""
+        self._problem, self.operator, self._equations = problem, operator, operator.equations
+        self._correction = correction
         self._comm, self._settings = problem.part.comm, problem.case.solver
         self._options, self._stopwatch = options, stopwatch
-        self._layout = problem.materials.populations
+        self._layout = operator.equations.populations
         # Called on all ranks between iterations; it may raise to abandon the step.
         self.between_iterations: Callable[[], None] = lambda: None
         self._stiffness = surrounding_stiffness(self._layout)
         self._snes = PETSc.SNES().create(self._comm)
+        self._snes.setOptionsPrefix(prefix)
         self._x: PETSc.Vec | None = None
 
     @property
@@ -89,8 +105,27 @@ class Newton:
         return self._snes.getTolerances()[3]
 
     @property
+    def residuals(self) -> list[float]:
+        """Of the running solve's iterates."""
+        return self._monitor.residuals
+
+    def restricted(self, cells: Ints, correction: Correction) -> "Newton":
+        """The same method on a patch of cells."""
+        operator = self.operator.restricted(cells)
+        patch = Newton(
+            self._problem, operator, self._options, self._stopwatch, correction, "patch_"
+        )
+        patch.between_iterations = self.between_iterations
+        patch.set_up()
+        return patch
+
+    def destroy(self) -> None:
+        self._snes.destroy()
+        self.operator.destroy()
+
+    @property
     def _scaling(self) -> Scaling:
-        return self._operator.scaling
+        return self.operator.scaling
 
     def set_up(self) -> None:
         """Needs the operator's scaling. PETSc reads its options here."""
@@ -99,9 +134,8 @@ class Newton:
         snes, sizes = self._snes, (self._scaling.local_size, PETSc.DECIDE)
         # PETSc would keep this object, and with it the factors, alive for ever.
         this = weakref.proxy(self)
-        jacobian = PETSc.Mat().createPython(
-            (sizes, sizes), context=_Matrix(partial(Newton._mult, this)), comm=self._comm
-        )
+        product = _context("the Jacobian, cell by cell", mult=partial(Newton._mult, this))
+        jacobian = PETSc.Mat().createPython((sizes, sizes), product, self._comm)
         jacobian.setUp()
         self._x, residual = jacobian.createVecs()
         snes.setType("newtonls")
@@ -111,10 +145,29 @@ class Newton:
         snes.getLineSearch().setType("none")
         snes.setLineSearchPreCheck(partial(Newton._precheck, this))
         ksp = snes.getKSP()
-        ksp.setOptionsPrefix("condensation_")  # the plain options are for the condensed system
+        ksp.appendOptionsPrefix("condensation_")  # the plain options are for the condensed system
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_Preconditioner(partial(Newton._apply, this)))
+        ksp.getPC().setPythonContext(
+            _context(
+                "eliminates the cells' own unknowns, and solves for the shared ones by",
+                apply=partial(Newton._apply, this),
+                inner=lambda viewer: this.operator.view(viewer),
+            )
+        )
+        if self._correction and not self._problem.materials.is_linear:
+            snes.getNPC().setType("python")
+            snes.getNPC().setPythonContext(
+                _context(
+                    "solves patches around the worst cells, with the options -patch_",
+                    solve=partial(Newton._precondition, this),
+                )
+            )
         self._options.apply(snes)
+        if snes.getType() not in ("newtonls", "ksponly"):
+            raise InputError(
+                f"--petsc: -snes_type {snes.getType()} cannot take the cells' projected steps. "
+                "Remove it, or choose newtonls."
+            )
         snes.setConvergenceTest(partial(Newton._test, this))
 
     def _residual_vector(self, rows: State) -> Floats:
@@ -132,7 +185,14 @@ class Newton:
         with self._stopwatch.phase("cell equations"), np.errstate(all="ignore"):
             slope = equations.slope(state, samples, self._drag, derived=False).value
             stiffness = (1 + self._task.viscosity) * self._stiffness
-            project(self._layout, state.switching, slope, stiffness, q_old)
+            project(
+                self._layout,
+                state.switching,
+                slope,
+                stiffness,
+                q_old,
+                equations.materials.increment,
+            )
         with self._stopwatch.phase("residual"):
             return equations.evaluate(state, q_old, samples, self._drag)
 
@@ -147,10 +207,25 @@ class Newton:
     def _function(self, _: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
         residual.array[:] = self._residual_vector(self._evaluate_at(x.array_r).residual)
 
+    def _precondition(self, inner: PETSc.SNES, _: PETSc.Vec, x: PETSc.Vec) -> None:
+        assert self._correction is not None
+        at, task = self._evaluate_at(x.array_r), self._task
+        is_usual = not (task.viscosity or self._monitor.ill_conditioned)
+        if is_usual and (state := self._correction(self, at, task)):
+            x.array[:] += self._scaling.vector_of(state.plus(-1.0, at.state))
+            with self._stopwatch.phase("residual"):
+                self._current = self._equations.evaluate(state, task.q_old)
+            self._evaluated_x = x.array_r.copy()
+            self._function(inner, x, inner.getFunction()[0])
+            self._monitor.go_on_from(inner.getFunction()[0].norm())
+        else:
+            self._snes.getFunction()[0].copy(inner.getFunction()[0])
+        inner.setConvergedReason(_Reason.CONVERGED_ITS)
+
     def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *__: PETSc.Mat) -> None:
         at, monitor = self._evaluate_at(x.array_r), self._monitor
         at = damped(at, self._stiffness, monitor.share_left, monitor.doubt)
-        self._operator.linearise(at, frozen=False)
+        self.operator.linearise(at, frozen=False)
         if monitor.ill_conditioned:
             self._iterate_on_whole_system()
 
@@ -159,7 +234,7 @@ class Newton:
 
         The condensed factors are then wrong in a few bending modes, and GMRES corrects those.
         """
-        self._operator.stiffen()
+        self.operator.stiffen()
         ksp = self._snes.getKSP()
         if ksp.getType() != "gmres":
             ksp.setType("gmres")
@@ -168,12 +243,12 @@ class Newton:
             ksp.setTolerances(rtol=1e-4, max_it=_LONGEST_CORRECTION)
 
     def _mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._operator.times(x.array_r)
+        y.array[:] = self.operator.times(x.array_r)
 
     def _apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         exact = self._snes.getKSP().getType() == "gmres"
         tolerance = 0.0 if exact else max(self._monitor.linear_tolerance, _TINY)
-        step.array[:] = self._operator.solve(residual.array_r, tolerance)
+        step.array[:] = self.operator.solve(residual.array_r, tolerance)
 
     def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """SNES goes on to x - step. Alter the step so that it lands on the projected point."""
@@ -199,12 +274,12 @@ class Newton:
         self._task = task
         with self._stopwatch.phase("residual"):
             at = self._equations.evaluate(guess, task.q_old)
-        self._operator.linearise(at, frozen=True)
+        self.operator.linearise(at, frozen=True)
         residual = self._residual_vector(replace(at.residual, switching=0 * guess.switching))
         size = float(np.sqrt(total(self._comm, residual @ residual)))
         accuracy = 1e-3 * self._settings.tolerance if self._problem.materials.is_linear else 1e-4
         return guess.plus(
-            -1.0, self._scaling.change(self._operator.solve(residual, max(accuracy * size, _TINY)))
+            -1.0, self._scaling.change(self.operator.solve(residual, max(accuracy * size, _TINY)))
         )
 
     def solve(self, guess: State, task: Task) -> Outcome:
@@ -219,6 +294,7 @@ class Newton:
             self._settings.tolerance,
             task.viscosity > 0,
             task.first_residual,
+            task.enough,
         )
         self._current = self._evaluate_projected(guess.copy())
         self._start = self._current.state

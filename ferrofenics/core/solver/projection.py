@@ -12,6 +12,7 @@ from ferrofenics.base import native
 from ferrofenics.base.arrays import Floats
 from ferrofenics.core.fem.laws.flow import ETA
 from ferrofenics.core.fem.populations import Populations
+from ferrofenics.data.case.schedule import Increment
 
 # On partial_electrode, 0.1 lets the iteration cycle, and 1 fails on steps of 2 E_C.
 _SHARE_OF_STIFFNESS = 0.3
@@ -23,7 +24,12 @@ def surrounding_stiffness(layout: Populations) -> Floats:
 
 
 def project(
-    layout: Populations, unknowns: Floats, slope: Floats, surroundings: Floats, q_old: Floats
+    layout: Populations,
+    unknowns: Floats,
+    slope: Floats,
+    surroundings: Floats,
+    q_old: Floats,
+    step: Increment,
 ) -> None:
     """Replace the unknowns by those nearest to their q, at which the enthalpy has this slope."""
     cells, thresholds = layout.cells, layout.thresholds[..., None]
@@ -34,6 +40,6 @@ def project(
     inputs = map(np.ascontiguousarray, (pull, stiffness / thresholds, metric, q_old[cells]))
     result = np.empty((*q.shape[:2], 2 * layout.size + 2))
     native.function("return_map", "project")(
-        len(cells) * layout.count, layout.size, ETA, *inputs, result
+        len(cells) * layout.count, layout.size, ETA, np.array(step), *inputs, result
     )
     layout.view(unknowns)[cells] = result

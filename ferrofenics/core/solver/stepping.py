@@ -16,11 +16,13 @@ from ferrofenics.core.problem.electrodes import floating_after
 from ferrofenics.core.problem.loads import Key, Loads
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.solver.newton import Newton, Outcome, Task
+from ferrofenics.core.solver.patches import Patches
 from ferrofenics.core.solver.relaxation import relax, relax_nearby
+from ferrofenics.core.system.conditions.condition import Move
 from ferrofenics.core.system.equations import Evaluation
 from ferrofenics.core.system.operator import Operator
 from ferrofenics.core.system.options import PetscOptions
-from ferrofenics.data.case.schedule import Ramp, Target
+from ferrofenics.data.case.schedule import Increment, Ramp, Target
 from ferrofenics.data.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.errors import ConvergenceError
 
@@ -91,12 +93,15 @@ class Stepper:
         self._options, self._stopwatch = options, stopwatch
         self.operator = operator = Operator(problem, may_float, options, stopwatch)
         self.equations, self._conditions = operator.equations, operator.conditions
-        self.newton = Newton(problem, operator, options, stopwatch)
+        self._patches = Patches(stopwatch)
+        self.newton = Newton(problem, operator, options, stopwatch, self._patches)
         self.effort, self._layout = Effort(), problem.materials.populations
         self._variables = self._layout.variables
-        # The state at step 0, from which displacement, strain and charge count.
-        self.origin = problem.zero()
-        self._initial_charges = dict.fromkeys(problem.electrodes.dofs, 0.0)
+        self._origin = self._conditions.origin
+
+    @property
+    def origin(self) -> State:
+        return self._origin.state
 
     def _hold(self, loads: Loads) -> None:
         self.operator.hold(loads.floating, loads.moved)
@@ -109,7 +114,7 @@ class Stepper:
         """The effort so far, by the keys of summary.json."""
         figures = asdict(self.operator.effort) | asdict(self.effort)
         del figures["iterations"]
-        return figures
+        return figures | {"patch_iterations": self._patches.iterations}
 
     def check_options(self) -> None:
         """Have PETSc read its options, so that a wrong one is refused before any output."""
@@ -119,7 +124,8 @@ class Stepper:
     def _charges(self, at: Evaluation) -> dict[str, float]:
         reactions = at.residual.primal[:, self._spaces.potential.columns]
         charges = self._problem.electrodes.charges(reactions)
-        return {name: charge * self._conditions.charge_unit for name, charge in charges.items()}
+        unit = self._conditions.electrodes.charge_unit
+        return {name: charge * unit for name, charge in charges.items()}
 
     def _measured(self, at: Evaluation, loads: Loads) -> Loads:
         potential = at.state.primal[:, self._spaces.potential.columns] * self._problem.part.unit
@@ -128,13 +134,13 @@ class Stepper:
             if name in loads.floating:
                 values["voltage", name] = voltages[name]
             else:
-                values["charge", name] = charge - self._initial_charges[name]
+                values["charge", name] = charge - self._origin.charges[name]
         return replace(loads, values=values)
 
     def set_origin(self, state: State) -> Evaluation:
-        self.origin = state
+        self._origin.state = state
         at = self.equations.at_rest(state)
-        self._initial_charges = self._charges(at)
+        self._origin.charges = self._charges(at)
         return at
 
     def start(self) -> Moment:
@@ -142,7 +148,7 @@ class Stepper:
         materials, equations = self._problem.materials, self.equations
         initial = materials.initial_p * materials.ferroelectric[:, None]
         kinds = ("voltage", "charge")
-        loads = Loads({(kind, name): 0.0 for name in self._initial_charges for kind in kinds})
+        loads = Loads({(kind, name): 0.0 for name in self._origin.charges for kind in kinds})
         state = self.origin.copy()
         if self._problem.screened or not anywhere(self._comm, initial):
             self._variables(state.switching)[:] = self._layout.at_remanence(initial)
@@ -181,14 +187,10 @@ class Stepper:
         self, moment: Moment, guess: State, q_old: Floats, loads: Loads, linear_start: bool
     ) -> Outcome:
         self._hold(loads)
-        self._conditions.prescribe(guess.primal, loads)
+        self._problem.materials.increment = loads.increment
         guess.multipliers[self.operator.scaling.multipliers == 0] = 0
         newton, solves = self.newton, self.operator.effort.solves
-        task = Task(
-            moment.evaluation,
-            q_old,
-            self._conditions.vector(loads, self._initial_charges, self.origin.primal),
-        )
+        task = Task(moment.evaluation, q_old, self._conditions.vector(loads))
         start = newton.respond_linearly(guess, task) if linear_start else guess
         outcome = newton.solve(start, task)
         if outcome.failure is not None and not self._problem.materials.is_linear:
@@ -229,31 +231,47 @@ class Stepper:
             return earlier
         return Peak(energy, moment.state, moment.loads)
 
-    def advance(self, moment: Moment, ramp: Ramp, steps_left: int, where: str) -> Moment:
+    def advance(
+        self,
+        moment: Moment,
+        ramp: Ramp,
+        steps_left: int,
+        where: str,
+        increment: Increment | None = None,
+    ) -> Moment:
         """One requested step of a ramp."""
         loads = moment.loads.entering(ramp)
         if (loads.floating, loads.moved) != (moment.loads.floating, moment.loads.moved):
             moment = replace(moment, loads=loads, trend=None)
-        return self._advance(moment, ramp.targets, 1 / steps_left, where, 0)
+        return self._advance(
+            moment, ramp.targets, 1 / steps_left, increment or Increment(), where, 0
+        )
 
     def _advance(
-        self, moment: Moment, targets: dict[Key, Target], fraction: float, where: str, depth: int
+        self,
+        moment: Moment,
+        targets: dict[Key, Target],
+        fraction: float,
+        increment: Increment,
+        where: str,
+        depth: int,
     ) -> Moment:
         now, trend = moment.state, moment.trend
         loads, changes = (
-            moment.loads.towards(targets, fraction),
+            replace(moment.loads.towards(targets, fraction), increment=increment),
             moment.loads.changes(targets, fraction),
         )
         multiple = trend.multiple(changes) if trend else None
         guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
-        self._conditions.displace(guess.primal, now.primal, self.origin.primal, targets, fraction)
+        self._conditions.prescribe(guess.primal, loads, Move(now.primal, targets, fraction))
         outcome = self._solve(
             moment, guess, self._variables(now.switching), loads, linear_start=multiple is None
         )
         if outcome.failure is not None:
             self._require_room_to_bisect(depth, outcome, where)
-            half = self._advance(moment, targets, fraction / 2, where, depth + 1)
-            return self._advance(half, targets, fraction / (2 - fraction), where, depth + 1)
+            first, second = increment.halves(moment.loads.increment)
+            half = self._advance(moment, targets, fraction / 2, first, where, depth + 1)
+            return self._advance(half, targets, fraction / (2 - fraction), second, where, depth + 1)
 
         at = outcome.evaluation
         # The driving force's work. In this form, round-off cannot make it negative.

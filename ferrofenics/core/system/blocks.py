@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.base import native
-from ferrofenics.base.arrays import Floats, Ints, Mask, batches, transposed
+from ferrofenics.base.arrays import Floats, Ints, Mask, batches, transposed, with_rows
 from ferrofenics.core.fem.basis import Basis, ReferenceTables
 from ferrofenics.core.fem.congruence import CellMatrices, Congruence
 from ferrofenics.core.fem.consistency import Consistency
@@ -77,6 +77,14 @@ class ConstantBlocks:
         self.primal_diagonal: Floats = np.abs(
             np.hstack([self.stiffness.diagonal(), self.dielectric.diagonal()])
         )
+
+    def restricted(self, cells: Ints) -> "ConstantBlocks":
+        part = with_rows(self, cells, "weights", "compliance_diagonal", "primal_diagonal")
+        part.families = self.families.restricted(cells)
+        for name, each in vars(self).items():
+            if isinstance(each, CellMatrices):
+                setattr(part, name, each.restricted(cells, part.families))
+        return part
 
     def layout(self, cells: Ints) -> tuple[Any, ...]:
         """The first arguments of the routines in native/cells.c."""

@@ -41,7 +41,7 @@ class Condensation:
         self._equations, self._blocks = equations, equations.blocks
         self._spaces = spaces = equations.spaces
         self._totals = equations.populations.totals
-        cells, inner, outer = spaces.part.cell_count, len(spaces.interior), len(spaces.skeleton)
+        cells, inner, outer = len(equations.volumes), len(spaces.interior), len(spaces.skeleton)
         potentials = spaces.primal_size - spaces.mechanical.stop
         self._stress_per_potential = np.zeros((cells, spaces.stress_size, potentials))  # A^-1 C
         self._interior_inverse = np.zeros((cells, inner, inner))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ferrofenics.base import native
-from ferrofenics.base.arrays import Floats, dot, times, transposed
+from ferrofenics.base.arrays import Floats, Ints, dot, times, transposed, with_rows
 from ferrofenics.base.parallel import on_root, together
+from ferrofenics.core.fem.faces import FaceMatrix
 from ferrofenics.core.fem.kernels import (
     compile_kernels,
     moduli_rate_kernel,
@@ -76,9 +77,27 @@ class Equations:
         hessian = self.materials.moduli(self.materials.with_only(self.materials.initial_p))[1]
         self._uncoupled = -hessian * (is_stress[:, None] == is_stress)
 
+    def restricted(self, cells: Ints) -> "Equations":
+        """Those of some cells alone, without the springs and mean constraints."""
+        names = ("volumes", "switching_energy", "switching_weights", "offset")
+        part = with_rows(self, cells, *names, "_unit_of_slope", "_uncoupled")
+        part.blocks, part.materials = (
+            self.blocks.restricted(cells),
+            self.materials.restricted(cells),
+        )
+        part.populations, part.springs, part._constraints = (
+            part.materials.populations,
+            FaceMatrix(),
+            [],
+        )
+        return part
+
     def set_reference(self, p: Floats) -> None:
-        """The polarization at which the mesh is free of stress and, if screened, of field."""
-        self.reference_p = p
+        """With this polarization, and the present temperature, the mesh is free of stress.
+
+        If it is screened, it is free of field too.
+        """
+        self.reference_p, self.reference_increment = p, self.materials.increment
         self.offset = self.materials.moduli(self.materials.with_only(p))[0]
         self.offset[:, self.stress_count :] *= self._screened
 
@@ -156,7 +175,9 @@ class Equations:
         conjugates = samples.z @ hessian
         conjugates += (gradient - self.offset)[:, None]
         slope = self.slope(state, samples, drag)
-        rows, jacobian = switching.evaluate(self.populations, state.switching, q_old, slope)
+        rows, jacobian = switching.evaluate(
+            self.populations, state.switching, q_old, slope, self.materials.increment
+        )
         residual = self._field_rows(state, conjugates, rows)
         return Evaluation(state, samples, q, gradient, hessian, residual, jacobian)
 
@@ -169,7 +190,7 @@ class Equations:
             if law.switching and len(cells := np.flatnonzero(members)):
                 slots, kernel = self.populations.slots_of(law), moduli_rate_kernel(law, self.dim)
                 found = map(
-                    np.ascontiguousarray, kernel(materials.constants[law], at.q[cells][:, slots])
+                    np.ascontiguousarray, kernel(materials.given(law), at.q[cells][:, slots])
                 )
                 is_all = len(cells) == len(at.q) and len(slots) == size
                 own = (

@@ -1,12 +1,15 @@
 """The unknowns of the condensed system, and the scaled vector of all unknowns that SNES sees."""
 
 from collections.abc import Sequence
+from typing import Self
+
+from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 
-from ferrofenics.base.arrays import Floats, Ints, Mask
-from ferrofenics.base.parallel import anywhere, total
+from ferrofenics.base.arrays import Floats, Ints, Mask, with_rows
+from ferrofenics.base.parallel import total
 from ferrofenics.core.fem.spaces import Spaces
 from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.mechanics.supports import Supports
@@ -34,23 +37,42 @@ def _number(spaces: Spaces, unknown: Mask, extras: int) -> tuple[Ints, int, int]
 class Numbering:
     """Numbers the shared unknowns that are ever free.
 
-    Each set of `tied` ones, an electrode that may float or a plane face, is one unknown. Those and
-    the multipliers of mean constraints come last, on the last rank.
+    Each set of tied ones, an electrode that may float or a plane face, is one unknown. Those and
+    the multipliers of mean constraints are the extras. They come last, on the last rank.
     """
 
-    def __init__(self, spaces: Spaces, fixed: Mask, tied: Sequence[Mask], multipliers: int) -> None:
-        self.comm = comm = spaces.part.comm
-        self._spaces, self._fixed, self._tied = spaces, fixed, tied
-        unknown = ~fixed
+    @classmethod
+    def of(cls, spaces: Spaces, fixed: Mask, tied: Sequence[Mask], multipliers: int) -> Self:
+        comm, unknown, extras = spaces.part.comm, ~fixed, len(tied) + multipliers
         unknown[:, spaces.interior] = False
         for dofs in tied:
             unknown &= ~dofs
-        numbers, self.owned, first_extra = _number(spaces, unknown, len(tied) + multipliers)
+        numbers, owned, first_extra = _number(spaces, unknown, extras)
         for number, dofs in enumerate(tied, start=first_extra):
             numbers[dofs] = number
-        self.size = first_extra + len(tied) + multipliers
-        self.owned_extras = (len(tied) + multipliers) * (comm.rank == comm.size - 1)
-        self.of_cell: Ints = np.ascontiguousarray(numbers[:, spaces.skeleton])
+        owned_extras = extras * (comm.rank == comm.size - 1)
+        return cls(comm, numbers[:, spaces.skeleton], owned, owned_extras, multipliers)
+
+    def subset(self, kept: Mask, cells: Ints | slice = slice(None), multipliers: int = 0) -> Self:
+        """Numbers some of the owned unknowns in the same order, as some cells see them."""
+        owned, numbers = int(kept.sum()), np.zeros(self.owned)
+        numbers[kept] = (self.comm.exscan(owned) or 0) + 1 + np.arange(owned)
+        of_cell = self.with_ghosts(numbers)[self.local_of_cell[cells]] - 1
+        extras = int(kept[self.owned - self.owned_extras :].sum())
+        return type(self)(self.comm, of_cell, owned, extras, multipliers)
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        of_cell: np.ndarray,
+        owned: int,
+        owned_extras: int,
+        multipliers: int,
+    ) -> None:
+        """`of_cell` is [cell, skeleton dof], with -1 for an unknown that is fixed."""
+        self.comm, self.owned, self.owned_extras = comm, owned, owned_extras
+        self.size: int = comm.allreduce(owned)
+        self.of_cell: Ints = np.ascontiguousarray(of_cell, dtype=PETSc.IntType)
         self.multipliers: Ints = np.arange(self.size - multipliers, self.size, dtype=PETSc.IntType)
         self.start: int = comm.exscan(self.owned) or 0
         needed = np.unique(np.concatenate([self.of_cell.ravel(), self.multipliers]))
@@ -66,13 +88,6 @@ class Numbering:
             ).astype(int)
 
         self.local_of_cell, self.local_multipliers = local(self.of_cell), local(self.multipliers)
-
-    def of_block(self, electric: bool) -> "Numbering":
-        """Numbers the potentials alone, or all other unknowns, in the same order."""
-        spaces = self._spaces
-        other = (np.arange(spaces.primal_size) >= spaces.mechanical.stop) != electric
-        tied = [dofs for dofs in self._tied if not anywhere(self.comm, dofs & other)]
-        return Numbering(spaces, self._fixed | other, tied, len(self.multipliers) * (not electric))
 
     def is_owned(self, numbers: Ints) -> Mask:
         return (numbers >= self.start) & (numbers < self.start + self.owned)
@@ -143,11 +158,26 @@ class Scaling:
         if numbering.comm.rank == numbering.comm.size - 1:
             self.owned_held[numbering.local_multipliers] = self.multipliers == 0
         self._widths = (len(spaces.interior), spaces.stress_size, equations.populations.width)
-        self.local_size = numbering.owned + spaces.part.cell_count * sum(self._widths)
+
+    @property
+    def local_size(self) -> int:
+        return self.numbering.owned + len(self.primal) * sum(self._widths)
+
+    def restricted(self, cells: Ints) -> "Scaling":
+        """Of some cells alone. What they share with others is held, as are the extras."""
+        numbering, is_outside = self.numbering, np.ones(self.numbering.of_cell.shape)
+        is_outside[cells] = 0
+        kept = ~self.owned_held & (numbering.assemble(is_outside) == 0)
+        kept[numbering.owned - numbering.owned_extras :] = False
+        part = with_rows(self, cells, "primal", "stress", "switching", "_switching_rows")
+        part.numbering, part.multipliers = numbering.subset(kept, cells), np.zeros(0)
+        part.owned_held = self.owned_held[kept]
+        part.primal[:, self._spaces.skeleton] *= part.numbering.of_cell >= 0
+        return part
 
     def split(self, vector: Floats) -> list[Floats]:
         """Views of the shared, interior, stress and switching parts."""
-        cells, owned = self._spaces.part.cell_count, self.numbering.owned
+        cells, owned = len(self.primal), self.numbering.owned
         shared, *local = np.split(vector, owned + cells * np.cumsum([0, *self._widths[:-1]]))
         return [shared, *(x.reshape(cells, n) for x, n in zip(local, self._widths, strict=True))]
 
@@ -174,6 +204,21 @@ class Scaling:
             switching * self.switching,
             multipliers * self.multipliers,
         )
+
+    def vector_of(self, change: State) -> Floats:
+        """The inverse of `change`, for one that leaves the extras as they are."""
+        is_free, skeleton = self.primal != 0, self._spaces.skeleton
+        primal = np.divide(
+            change.primal, self.primal, out=np.zeros_like(self.primal), where=is_free
+        )
+        sums, copies = (self.numbering.assemble(each[:, skeleton]) for each in (primal, is_free))
+        parts = (
+            sums / copies.clip(1),
+            primal[:, self._spaces.interior],
+            change.stress / self.stress,
+            self.switching_part(change.switching),
+        )
+        return np.concatenate([part.ravel() for part in parts])
 
     def switching_part(self, change: Floats) -> Floats:
         """The inverse of `change`, for the switching unknowns."""

@@ -1,6 +1,10 @@
 """The discrete problem as one value: evaluate it, linearise it, and solve with that."""
 
-from ferrofenics.base.arrays import Floats
+import copy
+
+from petsc4py import PETSc
+
+from ferrofenics.base.arrays import Floats, Ints
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.problem.linear_method import Method, linear_methods
 from ferrofenics.core.problem.mechanics.rigid import Gauge
@@ -33,7 +37,7 @@ class Operator:
     ) -> None:
         self._problem, self._spaces, self._stopwatch = problem, problem.spaces, stopwatch
         self.equations, self.conditions = Equations(problem), Conditions(problem)
-        self._numbering = Numbering(
+        self._numbering = Numbering.of(
             problem.spaces,
             self.conditions.held(may_float, frozenset()),
             self.conditions.tied(may_float),
@@ -44,8 +48,9 @@ class Operator:
         known_rank = 2 * len(may_float) if problem.materials.is_linear else 0
         self.effort = LinearEffort()
         context = Context(options, stopwatch, self.effort)
-        # The plain options of PETSc are those of the direct method.
-        direct |= problem.case.solver.linear == "auto" and options.sets("ksp_", "pc_", "mat_")
+        # Options for a preconditioner need the assembled matrix.
+        is_asked = options.sets("pc_", "mat_") or options.value("ksp_type") == "preonly"
+        direct |= problem.case.solver.linear == "auto" and is_asked
         methods: list[Method] = ["direct"] if direct else linear_methods(problem)
         self._linear = LinearSolver(problem, self._numbering, context, methods, known_rank)
         self._held_for: tuple[object, ...] = ()
@@ -75,6 +80,24 @@ class Operator:
         self.scaling = Scaling(self.equations, self._numbering, supports, held, in_force)
         self._linear.rescale(self.scaling, stiffness_changes)
         self._restart_condensation()
+
+    def restricted(self, cells: Ints) -> "Operator":
+        """That of a patch of cells, with the rest of the part held. It cannot `hold` others."""
+        patch = copy.copy(self)
+        patch.equations, patch.scaling = (
+            self.equations.restricted(cells),
+            self.scaling.restricted(cells),
+        )
+        patch.effort, patch._condensation = LinearEffort(), Condensation(patch.equations)
+        patch._linear = self._linear.restricted(patch.scaling.numbering, patch.effort)
+        patch._restart_condensation()
+        return patch
+
+    def view(self, viewer: PETSc.Viewer) -> None:
+        self._linear.view(viewer)
+
+    def destroy(self) -> None:
+        self._linear.destroy()
 
     def _restart_condensation(self) -> None:
         self._condensation.rescale(self.scaling, self._inertia, self._linear.matrix)

@@ -13,6 +13,7 @@ from ferrofenics.base.arrays import Floats, dot, flatten, inverses, times, trans
 from ferrofenics.core.fem.kernels import population_kernel, slope_kernel
 from ferrofenics.core.fem.populations import Populations
 from ferrofenics.core.problem.materials import CellMaterials
+from ferrofenics.data.case.schedule import Increment
 
 # Without any hardening, a population that is eliminated alone would be singular.
 _LEAST_HARDENING = 1e-7
@@ -43,7 +44,7 @@ def slope_of(
         if law.switching and cells.any():
             rows, slots = np.flatnonzero(cells[layout.cells])[:, None], layout.slots_of(law)
             inputs = np.hstack([totals[:, slots], totals[:, size:], mean, flatten(products)])
-            found = slope_kernel(law, dim, derived)(materials.constants[law], inputs[cells])
+            found = slope_kernel(law, dim, derived)(materials.given(law), inputs[cells])
             value[rows, slots] = found[0]
             if derived:
                 by_q[rows[..., None], slots[:, None], slots], by_driving[rows, slots] = found[1:]
@@ -88,7 +89,7 @@ class Jacobian:
 
 
 def evaluate(
-    layout: Populations, unknowns: Floats, q_old: Floats, slope: Slope
+    layout: Populations, unknowns: Floats, q_old: Floats, slope: Slope, step: Increment
 ) -> tuple[Floats, Jacobian]:
     """The residual of all cells, which is zero where nothing can switch."""
     cells, shape = layout.cells, layout.hardening.shape
@@ -99,6 +100,7 @@ def evaluate(
         layout.thresholds[..., None],
         layout.hardening,
         np.broadcast_to(layout.metric[:, None], shape),
+        np.broadcast_to(step, (*shape[:2], len(step))),
     )
     residual = np.zeros_like(unknowns)
     if len(cells):

@@ -1,57 +1,75 @@
 """Checks a solution against the plain UFL residual, assembled by DOLFINx."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ferrofenics.base.arrays import Floats
 from ferrofenics.base.parallel import together, total
 from ferrofenics.core.fem.form import VariationalForm
 from ferrofenics.core.fem.unknowns import State
-from ferrofenics.core.system.equations import Equations, Evaluation
-from ferrofenics.core.system.numbering import Scaling
+from ferrofenics.core.problem.loads import Loads
+from ferrofenics.core.system.operator import Operator
 
 
 class FormCheck:
-    def __init__(self, equations: Equations, screened: bool) -> None:
-        self._equations, self._screened, materials = equations, screened, equations.materials
-        self.form = VariationalForm(
-            equations.spaces, materials.laws, materials.constants, materials.populations
+    def __init__(self, operator: Operator, screened: bool) -> None:
+        self._operator, self._equations = operator, operator.equations
+        spaces, materials, conditions = (
+            self._equations.spaces,
+            self._equations.materials,
+            operator.conditions,
         )
-        self._consistency = equations.blocks.consistency_terms()
-        with together(equations.spaces.part.comm):
+        terms = conditions.terms(Loads(), conditions.origin.state.multipliers)
+        self.form = VariationalForm(
+            spaces, materials.laws, materials.constants, materials.populations, terms
+        )
+        self.form.screening.value = float(screened)
+        self._consistency = self._equations.blocks.consistency_terms()
+        with together(spaces.part.comm):
             self._residual = self.form.compile(self.form.residual)
 
-    def set_point(self, state: State, q_old: Floats) -> None:
-        materials = self._equations.materials
-        switches = materials.ferroelectric[:, None]
-        initial = np.where(switches, self._equations.reference_p, materials.initial_p)
-        self.form.set_history(q_old, materials.with_only(initial), self._screened)
-        self.form.set_state(self.form.unknown, state)
+    def set_point(self, state: State, q_old: Floats, loads: Loads) -> None:
+        form, equations, materials = self.form, self._equations, self._equations.materials
+        switches, conditions = materials.ferroelectric[:, None], self._operator.conditions
+        initial = materials.with_only(
+            np.where(switches, equations.reference_p, materials.initial_p)
+        )
+        for function, rows in (
+            (form.q_old, q_old),
+            (form.frozen, initial),
+            (form.initial, initial),
+        ):
+            form.fill(function, rows)
+        form.step.value, form.initial_step.value = loads.increment, equations.reference_increment
+        for constant, each in zip(
+            form.values, conditions.terms(loads, state.multipliers), strict=True
+        ):
+            constant.value = each.value
+        form.set_state(form.origin, conditions.origin.state)
+        form.set_state(form.unknown, state)
 
     def rows(self, compiled_form: object, argument: State) -> State:
         """In the solver's convention, where the switching rows are cell means.
 
-        The consistency terms and the springs are linear in `argument`, and stand outside the form.
+        The consistency terms are linear in `argument`. They mend the quadrature, which UFL cannot.
         """
         rows, mechanical = self.form.assemble(compiled_form), self._equations.spaces.mechanical
         rows.stress += self._consistency.times(argument.primal[:, mechanical])
         rows.primal[:, mechanical] += self._consistency.transposed_times(argument.stress)
-        self._equations.springs.add_product(argument.primal, rows.primal)
-        return State(
-            rows.primal,
-            rows.stress,
-            rows.switching / self._equations.volumes[:, None],
-            0 * argument.multipliers,
-        )
+        means = rows.switching / self._equations.volumes[:, None]
+        return replace(rows, switching=means, multipliers=0 * argument.multipliers)
 
-    def mismatch(self, at: Evaluation, q_old: Floats, scaling: Scaling) -> float:
+    def mismatch(self, state: State, q_old: Floats, loads: Loads) -> float:
         """The distance between the two residuals, relative to the size of the unknowns."""
-        equations, state = self._equations, at.state
-        self.set_point(state, q_old)
-        # Mean constraints and loads are linear terms outside the form.
-        unconstrained = State(state.primal, state.stress, state.switching, 0 * state.multipliers)
-        fast = equations.evaluate(unconstrained, q_old).residual
-        fast.multipliers[:] = 0
-        difference = scaling.residual_vector(fast.plus(-1.0, self.rows(self._residual, state)))
+        equations, operator = self._equations, self._operator
+        self.set_point(state, q_old, loads)
+        fast = equations.evaluate(state, q_old).residual
+        fast.primal -= operator.conditions.vector(loads)
+        fast.multipliers[:] = 0  # these rows are the transpose of the forces that are compared
+        difference = operator.scaling.residual_vector(
+            fast.plus(-1.0, self.rows(self._residual, state))
+        )
         size = float((state.primal**2 * equations.blocks.primal_diagonal).sum())
         size += float(np.vdot(equations.switching_weights, state.switching**2))
         squares = total(equations.spaces.part.comm, [float(difference @ difference), size])

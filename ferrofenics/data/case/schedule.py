@@ -1,8 +1,9 @@
 """The stages of a case, written out as linear ramps."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ferrofenics.base.limits import MAX_STEPS
 from ferrofenics.data.case.stages import SI_UNITS, Column, Stage, TableFile
@@ -16,6 +17,17 @@ _ADVICE = Advice(
     unit="Set unit beside column.",
     decimal='Name the decimal mark: table = { file = "...", decimal = "," }.',
 )
+
+
+class Increment(NamedTuple):
+    """What a step hands to every law. The laws so far depend on neither."""
+
+    dt: Any = math.inf  # in s
+    temperature: Any = 298.15  # at its end, in K
+
+    def halves(self, before: "Increment") -> tuple["Increment", "Increment"]:
+        middle = (before.temperature + self.temperature) / 2
+        return Increment(self.dt / 2, middle), Increment(self.dt / 2, self.temperature)
 
 
 @dataclass(frozen=True)

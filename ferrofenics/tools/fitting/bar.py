@@ -12,6 +12,7 @@ import numpy as np
 from ferrofenics.base import native
 from ferrofenics.base.arrays import Floats
 from ferrofenics.data.case.materials.kinds import Ferroelectric
+from ferrofenics.data.case.schedule import Increment
 
 # Far below the solver's, where it only has to make the multiplier unique.
 _ETA = 1e-9
@@ -39,6 +40,7 @@ def follow(m: Ferroelectric, field: Floats, stress: Floats, poling: float) -> di
         len(shares),
         _ETA,
         float(alpha),
+        np.array(Increment()),
         populations,
         poling * kept,
         forces / energy,

@@ -66,7 +66,7 @@ class Point:
             stepper.newton,
             stepper.operator.scaling,
         )
-        self.layout = self.equations.populations
+        self.loads, self.layout = start.loads, self.equations.populations
         self.state = start.state.plus(1, self.change(self.vector()))
         self.p_old = self.layout.variables(start.state.switching)
         self.at = self.equations.evaluate(self.state, self.p_old)
@@ -96,7 +96,7 @@ def relative_distance(found, expected):
 def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane, law):
     point = Point(shape, order, plane, {"left": "roller"}, law)
     check = point.simulation.form_check
-    assert check.mismatch(point.at, point.p_old, point.scaling) < 1e-12
+    assert check.mismatch(point.state, point.p_old, point.loads) < 1e-12
 
     form, vector = check.form, point.vector()
     direction = dolfinx.fem.Function(form.space)

@@ -9,12 +9,15 @@ import numpy as np
 from ferrofenics.core.fem.laws.law import Expr, Law
 from ferrofenics.data.case.materials.crystal import Crystal
 from ferrofenics.data.case.materials.tensors import VOIGT
+from ferrofenics.data.case.schedule import Increment
 
 _PAIRS = [(i, j) for i in range(9) for j in range(i, 9)]
 Constants = namedtuple("Constants", [f"a{i}{j}" for i, j in _PAIRS])  # type: ignore[misc]
 
 
-def enthalpy(m: Sequence[Expr], stress: Expr, field: Expr, kink: Expr, p: Expr) -> Expr:
+def enthalpy(
+    m: Sequence[Expr], step: Increment, stress: Expr, field: Expr, kink: Expr, p: Expr
+) -> Expr:
     z = [*(stress[pair] for pair in VOIGT), *field]
     return -sum(a * z[i] * z[j] / (1 + (i == j)) for a, (i, j) in zip(m, _PAIRS, strict=True))
 

@@ -11,6 +11,7 @@ from ferrofenics.base.arrays import Floats
 from ferrofenics.core.fem.laws import ferroelectric
 from ferrofenics.core.fem.laws.law import POLARIZATION, Expr, Flow, Law, Switching, Variable
 from ferrofenics.data.case.materials.kinds import Ferroelectric
+from ferrofenics.data.case.schedule import Increment
 
 Constants = namedtuple("Constants", [*ferroelectric.Constants._fields, "ferroelastic_strain"])  # type: ignore[misc]
 
@@ -28,9 +29,11 @@ def _deviators(dim: int) -> Floats:
 DEVIATOR = Variable("s", _deviators)
 
 
-def enthalpy(m: Any, stress: Expr, field: Expr, kink: Expr, p: Expr, s: Expr) -> Expr:
+def enthalpy(
+    m: Any, step: Increment, stress: Expr, field: Expr, kink: Expr, p: Expr, s: Expr
+) -> Expr:
     yielded = _UNIAXIAL * m.ferroelastic_strain * inner(s, stress)
-    return ferroelectric.enthalpy(m, stress, field, kink, p) - yielded
+    return ferroelectric.enthalpy(m, step, stress, field, kink, p) - yielded
 
 
 def switching(m: Ferroelectric) -> Switching:

@@ -15,6 +15,7 @@ from ferrofenics.core.fem.laws.law import (
 )
 from ferrofenics.data.case.materials.constants import COUPLINGS
 from ferrofenics.data.case.materials.kinds import Ferroelectric
+from ferrofenics.data.case.schedule import Increment
 
 
 class Constants(NamedTuple):
@@ -28,7 +29,7 @@ class Constants(NamedTuple):
     d15: Expr
 
 
-def enthalpy(m: Any, stress: Expr, field: Expr, kink: Expr, p: Expr) -> Expr:
+def enthalpy(m: Any, step: Increment, stress: Expr, field: Expr, kink: Expr, p: Expr) -> Expr:
     nu = m.poissons_ratio
     elastic_strain = ((1 + nu) * stress - nu * tr(stress) * Identity(3)) / m.youngs_modulus
     remanent_strain = 1.5 * m.saturation_strain * dev(outer(p, p))

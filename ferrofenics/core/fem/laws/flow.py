@@ -6,6 +6,7 @@ import ufl
 from ufl import dot
 
 from ferrofenics.core.fem.laws.law import TINY, Expr, named
+from ferrofenics.data.case.schedule import Increment
 
 # A saturated cell that does not switch has no unique lambda_S. This compliance picks one, at the
 # price of |q| = 1 + ETA * lambda_S.
@@ -28,22 +29,59 @@ def slope_ahead(enthalpy: Callable[[Expr, Expr], Expr], q: Expr, driving: Expr) 
     return ufl.diff(enthalpy(ahead, kink), ahead)
 
 
-def population_equations(
-    unknowns: Expr, q_old: Expr, slope: Expr, threshold: Expr, hardening: Expr, metric: Expr
-) -> Expr:
-    """For its variables q, their driving force, lambda_P and lambda_S.
+def flow_rule(
+    q: Expr,
+    driving: Expr,
+    lambda_p: Expr,
+    lambda_s: Expr,
+    q_old: Expr,
+    slope: Expr,
+    threshold: Expr,
+    hardening: Expr,
+    metric: Expr,
+) -> tuple[Expr, Expr]:
+    """For one component: what its driving force is, and that q moves along it.
 
-    They are linear in the enthalpy's `slope`, so their cell mean takes its cell mean.
+    Both are linear in the enthalpy's `slope`, so their cell mean takes its cell mean.
     """
+    pull = -(slope + hardening * q) / threshold - lambda_s * q
+    return driving - pull / metric, q - q_old - lambda_p * driving / metric
+
+
+def margins(
+    driving_excess: Expr, q_excess: Expr, lambda_p: Expr, lambda_s: Expr, step: Increment, eta: Expr
+) -> tuple[Expr, Expr]:
+    """The room left to switching and to saturation. An excess is a squared length less 1."""
+    return -driving_excess / 2, -q_excess / 2 + eta * lambda_s
+
+
+def population_equations(
+    unknowns: Expr,
+    q_old: Expr,
+    slope: Expr,
+    threshold: Expr,
+    hardening: Expr,
+    metric: Expr,
+    step: Increment,
+) -> Expr:
+    """For its variables q, their driving force, lambda_P and lambda_S."""
     size = len(q_old)
     *values, lambda_p, lambda_s = unknowns
     q, driving = ufl.as_vector(values[:size]), ufl.as_vector(values[size:])
-    pull = -(slope + ufl.elem_mult(hardening, q)) / threshold - lambda_s * q
-    return ufl.as_vector(
-        [
-            *(driving - ufl.elem_div(pull, metric)),
-            *(q - q_old - lambda_p * ufl.elem_div(driving, metric)),
-            fischer_burmeister(lambda_p, (1 - dot(driving, driving)) / 2),
-            fischer_burmeister(lambda_s, (1 - dot(q, q)) / 2 + ETA * lambda_s),
-        ]
-    )
+    rules = [
+        flow_rule(
+            q[i],
+            driving[i],
+            lambda_p,
+            lambda_s,
+            q_old[i],
+            slope[i],
+            threshold,
+            hardening[i],
+            metric[i],
+        )
+        for i in range(size)
+    ]
+    forces, flows = zip(*rules, strict=True)
+    rooms = margins(dot(driving, driving) - 1, dot(q, q) - 1, lambda_p, lambda_s, step, ETA)
+    return ufl.as_vector([*forces, *flows, *map(fischer_burmeister, (lambda_p, lambda_s), rooms)])

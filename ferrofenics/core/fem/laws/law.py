@@ -14,6 +14,7 @@ import ufl
 from ufl import dot, tr
 
 from ferrofenics.base.arrays import Floats
+from ferrofenics.data.case.schedule import Increment
 
 type Expr = Any  # ufl.core.expr.Expr gets its operators at import time, unseen by mypy
 
@@ -67,10 +68,13 @@ class Switching:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """An enthalpy that is quadratic in stress and field, without the hardening."""
+    """An enthalpy that is quadratic in stress and field, without the hardening.
+
+    The increment may enter all terms but compliance and permittivity, which are inverted once.
+    """
 
     constants: Any  # a NamedTuple
-    enthalpy: Callable[..., Expr]  # of constants, stress, field, kink, and each variable by name
+    enthalpy: Callable[..., Expr]  # of constants, increment, stress, field, kink, and variables
     values: Callable[[Any], Mapping[str, float]]  # its constants, from a material of the case
     variables: tuple[Variable, ...] = (POLARIZATION,)
     switching: Callable[[Any], Switching] | None = None
@@ -80,17 +84,24 @@ class Law:
     def size(self, dim: int) -> int:
         return sum(variable.size(dim) for variable in self.variables)
 
+    @property
+    def given_size(self) -> int:
+        """A cell is given its constants, and then the increment."""
+        return len(self.constants._fields) + len(Increment())
+
     def density(
-        self, constants: Expr, stress: Expr, field: Expr, inner: Expr, kink: Expr = TINY
+        self, given: Expr, stress: Expr, field: Expr, inner: Expr, kink: Expr = TINY
     ) -> Expr:
-        """The enthalpy, for plain vectors of constants, of the field and of the variables."""
+        """The enthalpy, for plain vectors of what is given, of the field and of the variables."""
+        *constants, dt, temperature = given
         components, dim = iter(inner), len(field)
         variables = {
             each.name: each.tensor([next(components) for _ in range(each.size(dim))], dim)
             for each in self.variables
         }
         spatial = ufl.as_vector([*field, 0][:3])
-        return self.enthalpy(self.constants(*constants), stress, spatial, kink, **variables)
+        step = Increment(dt, temperature)
+        return self.enthalpy(self.constants(*constants), step, stress, spatial, kink, **variables)
 
 
 def piezoelectric_work(m: Any, stress: Expr, field: Expr, p: Expr, kink: Expr) -> Expr:

@@ -6,6 +6,7 @@ import ufl
 from ufl import dot, inner, tr
 
 from ferrofenics.core.fem.laws.law import TINY, Expr, Law, piezoelectric_work
+from ferrofenics.data.case.schedule import Increment
 
 
 class Constants(NamedTuple):
@@ -21,7 +22,7 @@ class Constants(NamedTuple):
     d15: Expr
 
 
-def enthalpy(m: Constants, stress: Expr, field: Expr, kink: Expr, p: Expr) -> Expr:
+def enthalpy(m: Constants, step: Increment, stress: Expr, field: Expr, kink: Expr, p: Expr) -> Expr:
     """Anisotropy and coupling grow linearly with |p|."""
     degree = ufl.sqrt(dot(p, p) + TINY)
     axis = p / degree

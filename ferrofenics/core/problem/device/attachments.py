@@ -1,9 +1,12 @@
 """Masses, springs, impedances and fluids, on the facets that they are attached to."""
 
 from ferrofenics.base.arrays import Floats, Mask
-from ferrofenics.base.parallel import anywhere, total
-from ferrofenics.core.fem.basis import sides_of
+from ferrofenics.base.parallel import anywhere
+from ferrofenics.core.fem.basis import extent
 from ferrofenics.core.fem.faces import FaceMatrix
+from ferrofenics.core.fem.terms.mass import MASS
+from ferrofenics.core.fem.terms.spring import SPRING
+from ferrofenics.core.fem.terms.term import Applied
 from ferrofenics.core.problem.mechanics.restraints import named_sides
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
 from ferrofenics.core.problem.mechanics.supports import Supports
@@ -18,6 +21,7 @@ class Attachments:
     def __init__(self, motions: RigidMotions, case: Case, joules: float, faults: Faults) -> None:
         self._motions, self._case, self._joules = motions, case, joules
         self.sides: dict[str, Mask] = {}
+        self.terms: list[Applied] = []  # those that act at rest
         self.springs: dict[str, FaceMatrix] = {}
         self.masses: dict[str, FaceMatrix] = {}
         self.impedances: dict[str, FaceMatrix] = {}
@@ -35,17 +39,18 @@ class Attachments:
                 f"{key}: a mass or spring needs the real part's size. Add model.depth, such as "
                 '"10 mm".'
             )
-        area = total(part.comm, sum(each.weights.sum() for each in sides_of(spaces, sides)))
-        spread = part.unit**2 / (float(area) * self._joules)
+        spread = part.unit**2 / (extent(spaces, sides) * self._joules)
         self.sides[name] = sides
         if attachment.mass:
-            self.masses[name] = FaceMatrix.of(spaces, sides, attachment.mass * spread, False)
-        if attachment.stiffness:
-            self.springs[name] = FaceMatrix.of(spaces, sides, attachment.stiffness * spread, True)
-        if attachment.impedance:
-            self.impedances[name] = FaceMatrix.of(
-                spaces, sides, attachment.impedance * part.unit, True
+            self.masses[name] = FaceMatrix.of(
+                spaces, Applied(MASS, sides, attachment.mass * spread)
             )
+        if attachment.stiffness:
+            self.terms.append(Applied(SPRING, sides, attachment.stiffness * spread))
+            self.springs[name] = FaceMatrix.of(spaces, self.terms[-1])
+        if attachment.impedance:
+            damper = Applied(SPRING, sides, attachment.impedance * part.unit)
+            self.impedances[name] = FaceMatrix.of(spaces, damper)
 
     def allowed(self) -> list[dict[int, Floats]]:
         """The rigid motions that each spring leaves free."""

@@ -1,21 +1,22 @@
-"""Tractions, pressures and body forces."""
+"""The load vectors of the stages' forces, derived from their terms, and their balance."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ferrofenics.base.arrays import Floats, Ints
+from ferrofenics.base.arrays import Floats, Ints, Mask
 from ferrofenics.base.parallel import anywhere, total
 from ferrofenics.core.fem.basis import sides_of, volume_work
-from ferrofenics.core.fem.section import translations
+from ferrofenics.core.fem.kernels import term_derivatives
+from ferrofenics.core.fem.terms import FORCES
+from ferrofenics.core.fem.terms.term import Applied, Term
 from ferrofenics.core.problem.mechanics.restraints import named_sides
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
 from ferrofenics.core.problem.mechanics.supports import Supports
 from ferrofenics.data.case.schedule import Ramp, Target
 from ferrofenics.errors import Faults
 
-FORCE_KINDS = ("traction", "pressure", "body_force")
 # The share of a load that may be out of balance on a free body.
 _IMBALANCE = 1e-6
 
@@ -24,6 +25,7 @@ _IMBALANCE = 1e-6
 class _UnitLoad:
     """A load whose components are each 1 in SI."""
 
+    members: Mask
     pieces: list[tuple[Ints, Floats]]  # cells, and their work [cell, component, dof]
     resultants: Floats  # [body, component, rigid motion]
     extent: Floats  # area or volume on each body
@@ -37,17 +39,18 @@ class Forces:
         self._loads: dict[tuple[str, str], _UnitLoad] = {}
         for ramp in ramps:
             for (kind, name), target in ramp.targets.items():
-                if kind in FORCE_KINDS:
+                if kind in FORCES:
                     with faults.collect():
                         self._add(kind, name, target, f"{ramp.key}.{kind}.{name}")
 
     def _add(self, kind: str, name: str, target: Target, key: str) -> None:
-        if kind != "pressure":
+        term = FORCES[kind]
+        if term.is_vector:
             self._section.vector(self._part, target, key)
         if (kind, name) not in self._loads:
-            make = self._body_force if kind == "body_force" else self._surface_force
-            self._loads[kind, name] = make(kind, name, key)
-        if kind != "pressure" and np.atleast_1d(target)[0] and self._section.is_revolved:
+            make = self._body_force if term.in_cells else self._surface_force
+            self._loads[kind, name] = make(term, name, key)
+        if term.is_vector and np.atleast_1d(target)[0] and self._section.is_revolved:
             self._warn_if_on_axis(self._loads[kind, name], key)
 
     def _warn_if_on_axis(self, load: _UnitLoad, key: str) -> None:
@@ -60,30 +63,44 @@ class Forces:
         if anywhere(self._part.comm, touches) and message not in self.warnings:
             self.warnings.append(message)
 
-    def _body_force(self, _: str, name: str, key: str) -> _UnitLoad:
-        part, motions = self._part, self._motions
-        cells = np.flatnonzero(part.group(name, key, part.dim).members)
-        # Stresses are per square metre, but lengths are in the mesh's unit.
-        work = part.unit * volume_work(motions.spaces, cells, lambda x, _: translations(x))
-        rule = motions.spaces.rule
-        weights = part.unit * motions.spaces.measures(cells)
-        at_points = motions.at(part.geometry.points(rule.points, cells), cells)
-        resultants = motions.sum_by_body(np.einsum("cq,cqmi->cim", weights, at_points), cells)
-        return _UnitLoad([(cells, work)], resultants, motions.sum_by_body(weights.sum(1), cells))
+    def _densities(self, term: Term, points: Floats, normals: Floats) -> Floats:
+        """The forces [cell, point, component, i] of a value whose components are each 1."""
+        units = np.eye(self._part.dim if term.is_vector else 1)
+        return -np.stack([term_derivatives(term, each, points, normals)[0] for each in units], 2)
 
-    def _surface_force(self, kind: str, name: str, key: str) -> _UnitLoad:
-        part, motions, is_pressure = self._part, self._motions, kind == "pressure"
-        sides = named_sides(motions.spaces, name, key, outer=is_pressure)
-        resultants = np.zeros((motions.body_count, 1 if is_pressure else part.dim, motions.count))
+    def _body_force(self, term: Term, name: str, key: str) -> _UnitLoad:
+        part, motions, rule = self._part, self._motions, self._motions.spaces.rule
+        members = part.group(name, key, part.dim).members
+        cells = np.flatnonzero(members)
+        # Stresses are per square metre, but lengths are in the mesh's unit.
+        work = part.unit * volume_work(
+            motions.spaces, cells, lambda x, _: self._densities(term, x, x)
+        )
+        weights, x = (
+            part.unit * motions.spaces.measures(cells),
+            part.geometry.points(rule.points, cells),
+        )
+        moments = np.einsum(
+            "cq,cqli,cqmi->clm", weights, self._densities(term, x, x), motions.at(x, cells)
+        )
+        sums = (motions.sum_by_body(each, cells) for each in (moments, weights.sum(axis=1)))
+        return _UnitLoad(members, [(cells, work)], *sums)
+
+    def _surface_force(self, term: Term, name: str, key: str) -> _UnitLoad:
+        part, motions = self._part, self._motions
+        sides = named_sides(motions.spaces, name, key, outer=not term.is_vector)
+        resultants = np.zeros(
+            (motions.body_count, part.dim if term.is_vector else 1, motions.count)
+        )
         pieces, extent = [], np.zeros(motions.body_count)
         for each in sides_of(motions.spaces, sides):
             at_points = motions.at(each.points, each.cells)
-            tractions = -each.normals[:, :, None] if is_pressure else translations(each.points)
+            tractions = self._densities(term, each.points, each.normals)
             pieces.append((each.cells, each.work(tractions)))
             moments = np.einsum("cq,cqli,cqmi->clm", each.weights, tractions, at_points)
             resultants += motions.local_sum_by_body(moments, each.cells)
             extent += motions.local_sum_by_body(each.weights.sum(axis=1), each.cells)
-        return _UnitLoad(pieces, total(part.comm, resultants), total(part.comm, extent))
+        return _UnitLoad(sides, pieces, total(part.comm, resultants), total(part.comm, extent))
 
     def _components(self, value: Target) -> Floats:
         return np.atleast_1d(value)[: self._part.dim]
@@ -96,6 +113,14 @@ class Forces:
             for cells, work in self._loads[key].pieces:
                 vector[cells, spaces.mechanical] += self._components(values[key]) @ work
         return vector
+
+    def terms(self, values: Mapping[tuple[str, str], Target]) -> list[Applied]:
+        found = []
+        for key, load in self._loads.items():
+            term = FORCES[key[0]]
+            value = self._components(values.get(key, (0.0,) * 3)) * self._part.unit**term.in_cells
+            found.append(Applied(term, load.members, value if term.is_vector else value[0]))
+        return found
 
     def check_carried(self, ramps: Sequence[Ramp], supports: Supports, faults: Faults) -> None:
         values: dict[tuple[str, str], Floats] = {}

@@ -60,6 +60,12 @@ class RigidMotions:
         arms = (points - self._centres[body, None]) / self._radii[body, None, None]
         return self.spaces.section.rigid_motions(arms)
 
+    def linear_fields(self, body: int) -> Floats:
+        """[1 + axis, motion, i]: the values at x = 0, and the slopes."""
+        motions, dim = self.spaces.section.rigid_motions, self.part.dim
+        slopes = (motions(np.eye(dim)) - motions(np.zeros(dim))) / self._radii[body]
+        return np.concatenate([motions(-self._centres[[body]] / self._radii[body]), slopes])
+
     def translation(self, direction: Floats) -> Floats:
         """The combination of the motions that is nearest to a translation."""
         return self.spaces.section.rigid_motions(np.zeros(self.part.dim)) @ direction

@@ -42,6 +42,8 @@ class Supports:
         self.planes: list[PlaneFace] = []
         self.moved: dict[str, Restraint] = {}  # held from the first stage that names them
         self.constraints: list[MeanConstraint] = []
+        # The same by sides, `RigidMotions.linear_fields` and multipliers.
+        self.mean_motions: list[tuple[Mask, Floats, slice]] = []
         # By multiplier: the set of moved groups with which it applies, or None for always.
         self._during: list[frozenset[str] | None] = []
         for name, kind in supports.items():
@@ -84,11 +86,11 @@ class Supports:
     ) -> None:
         motions, first = self._motions, self.multiplier_count
         self._during += [during] * held.shape[1]
-        for each in sides_of(motions.spaces, sides & (motions.body == body)[:, None]):
+        sides, own = sides & (motions.body == body)[:, None], slice(first, self.multiplier_count)
+        self.mean_motions.append((sides, held.T @ motions.linear_fields(body), own))
+        for each in sides_of(motions.spaces, sides):
             rows = each.work(held.T @ motions.at(each.points, each.cells))
-            self.constraints.append(
-                MeanConstraint(each.cells, rows, slice(first, self.multiplier_count), key)
-            )
+            self.constraints.append(MeanConstraint(each.cells, rows, own, key))
 
     def _soften(self, roller: Restraint) -> None:
         for body, sliding in self._motions.sliding(roller.sides, smoothed=True).items():

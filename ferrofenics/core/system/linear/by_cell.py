@@ -7,7 +7,6 @@ from ferrofenics.base import native
 from ferrofenics.base.arrays import Floats, Mask, batches, times
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system.linear.matrix import CondensedMatrix, scaled_constraints
-from ferrofenics.core.system.linear.supernodal import Block
 from ferrofenics.core.system.numbering import Scaling
 
 
@@ -46,36 +45,36 @@ class CellSum:
             rows[multipliers] += times(each.rows, values[dofs]).sum(axis=0)
         y.array[:] = numbering.accumulate(rows[:-1]) + self.scaling.owned_held * x.array_r
 
-    def _coupled(self, x: Floats, given: Mask, is_force: bool) -> Floats:
+    def view(self, _: PETSc.Mat, viewer: PETSc.Viewer) -> None:
+        viewer.printfASCII("the sum of the cells' condensed matrices\n")
+
+    def coupled(self, x: Floats, gives_forces: bool) -> Floats:
         """The matrices are symmetric, and the potential's rows lie together in memory."""
+        given = self.is_potential == gives_forces
         whole = np.zeros(len(given))
         whole[given] = x
         rows = self._product(
-            self.numbering.with_ghosts(whole), self._electric, self._mechanical, is_force
+            self.numbering.with_ghosts(whole), self._electric, self._mechanical, gives_forces
         )
         return self.numbering.accumulate(rows[:-1])[~given]
 
-    def forces(self, potential: Floats) -> Floats:
-        return self._coupled(potential, self.is_potential, True)
-
-    def charges(self, motion: Floats) -> Floats:
-        return self._coupled(motion, ~self.is_potential, False)
-
-    def stiffness(self) -> Block:
+    def stiffness(self) -> PETSc.Mat:
         """The block of all unknowns but the potential."""
         dofs, constraints = self._mechanical, self._supports.constraints
-        numbering = self.numbering.of_block(electric=False)
+        numbering = self.numbering.subset(
+            ~self.is_potential, multipliers=len(self.numbering.multipliers)
+        )
         block = CondensedMatrix(self._spaces, numbering, constraints)
         block.reset(self.scaling, self.scaling.owned_held[~self.is_potential])
         cells, matrices = np.arange(len(self._matrices)), self._matrices[:, dofs, dofs]
         for batch in batches(len(cells), 2 * matrices.shape[1] ** 2):
             block.add_cells(cells[batch], matrices[batch], dofs)
         block.petsc.assemble()
-        return Block(block.petsc, numbering)
+        return block.petsc
 
-    def dielectric(self) -> Block:
+    def dielectric(self) -> PETSc.Mat:
         """An empty block for the potential. It is filled often, so PETSc notes where entries go."""
-        numbering = self.numbering.of_block(electric=True)
+        numbering = self.numbering.subset(self.is_potential)
         numbers, own = (
             numbering.of_cell[:, self._electric],
             numbering.start + np.arange(numbering.owned),
@@ -87,7 +86,7 @@ class CellSum:
         block.setPreallocationCOO(*(np.append(each, own).astype(PETSc.IntType) for each in places))
         block.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         block.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        return Block(block, numbering)
+        return block
 
     def fill_dielectric(self, block: PETSc.Mat) -> None:
         own = self._matrices[:, self._electric, self._electric]

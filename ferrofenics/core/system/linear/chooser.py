@@ -1,11 +1,17 @@
 """The solver of the condensed system: the chosen method, and the next one if that stalls."""
 
+import copy
+from dataclasses import replace
+
+from petsc4py import PETSc
+
 from ferrofenics.base.arrays import Floats
 from ferrofenics.core.problem.linear_method import Method
+from ferrofenics.core.problem.mechanics.supports import MeanConstraint
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system.linear.by_cell import CellSum
 from ferrofenics.core.system.linear.direct import DirectSolver
-from ferrofenics.core.system.linear.factors import Context
+from ferrofenics.core.system.linear.factors import Context, LinearEffort
 from ferrofenics.core.system.linear.matrix import CondensedMatrix
 from ferrofenics.core.system.linear.split import Inverse, SplitSolver, factorised
 from ferrofenics.core.system.linear.two_level import TwoLevel
@@ -41,12 +47,30 @@ class LinearSolver:
         self._begin()
 
     def _begin(self) -> None:
-        problem, self._context.effort.linear_solver = self._problem, self._methods[0]
+        self._context.effort.linear_solver = self._methods[0]
         if self._methods[0] == "direct":
-            self.matrix = CondensedMatrix(
-                problem.spaces, self._numbering, problem.supports.constraints
-            )
-            self._solver = DirectSolver(self.matrix.petsc, self._context, self._known_rank)
+            self._go_direct(self._problem.supports.constraints, "")
+
+    def _go_direct(self, constraints: list[MeanConstraint], prefix: str) -> None:
+        self.matrix = CondensedMatrix(self._problem.spaces, self._numbering, constraints)
+        self._solver = DirectSolver(self.matrix.petsc, self._context, self._known_rank, prefix)
+
+    def restricted(self, numbering: Numbering, effort: LinearEffort) -> "LinearSolver":
+        """A direct one, for the few unknowns of a patch."""
+        patch = copy.copy(self)
+        patch._numbering, patch._context = numbering, replace(self._context, effort=effort)
+        patch._go_direct([], "patch_")
+        return patch
+
+    def view(self, viewer: PETSc.Viewer) -> None:
+        if self._solver:
+            self._solver.ksp.view(viewer)
+
+    def destroy(self) -> None:
+        """Frees the factors now, on all ranks together."""
+        for each in (self._solver, self.matrix.petsc if self.matrix else None):
+            if each is not None:
+                each.destroy()
 
     def _drop_split(self) -> None:
         if isinstance(self._solver, SplitSolver):
@@ -82,14 +106,14 @@ class LinearSolver:
             cells = CellSum(problem, scaling, matrices)
             stiffness = cells.stiffness()
             if method == "iterative":
-                inverse = TwoLevel(
-                    stiffness.matrix, problem.spaces, scaling, ~cells.is_potential, context
-                )
+                inverse = TwoLevel(stiffness, problem.spaces, scaling, ~cells.is_potential, context)
             else:
                 inverse = factorised(stiffness, context, self._slenderness < _STOUT)
         limit = _ITERATION_LIMITS[method] if self._methods[1:] else _LAST_RESORT_LIMIT
         if inverse:
-            self._solver = SplitSolver(cells, inverse, context, limit, method == "iterative")
+            self._solver = SplitSolver(
+                cells, stiffness, inverse, context, limit, method == "iterative"
+            )
         else:
             self._fall_back()
 

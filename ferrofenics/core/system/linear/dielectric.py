@@ -1,10 +1,8 @@
 """An approximate inverse of the potential's block: multigrid where that pays, or else factors."""
 
-import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.core.system.linear.factors import Context, Factors
-from ferrofenics.core.system.linear.supernodal import Block, Supernodal, suits
 
 # In compact parts, multigrid and factors take the same time at about this many unknowns.
 _LARGE = 20_000
@@ -28,56 +26,53 @@ _DEFAULTS = {
 class Dielectric:
     """Cells that are not convex can make the block indefinite. Multigrid then stalls."""
 
-    def __init__(self, block: Block, context: Context, may_iterate: bool) -> None:
-        self._block, self._context, matrix = block, context, block.matrix
-        self._quick: Supernodal | None = None
-        self._pivoted: Factors | None = None
-        self._factors: Factors | Supernodal | None = None  # the one in use
-        self._suits = bool(matrix.getSize()[0]) and suits(block, context, "potential_")
-        self._is_factorised = False
-        self._multigrid: PETSc.KSP | None = None
-        if may_iterate and matrix.getSize()[0] > _LARGE:
-            self._multigrid = ksp = PETSc.KSP().create(matrix.comm)
-            ksp.setOptionsPrefix(_PREFIX)
-            ksp.setOperators(matrix)
-            with context.options.active(_DEFAULTS):
-                ksp.setFromOptions()
+    _ksp: PETSc.KSP
+
+    def __init__(self, block: PETSc.Mat, context: Context, may_iterate: bool) -> None:
+        self._block, self._context = block, context
+        self._factors: Factors | None = None
+        self._multigrid: PETSc.PC | None = None
+        if may_iterate and block.getSize()[0] > _LARGE:
+            self._multigrid = PETSc.PC().create(block.comm)
+            self._multigrid.setOperators(block)
+
+    def serve(self, ksp: PETSc.KSP) -> None:
+        """Take charge of the field split's solver for this block."""
+        self._ksp = ksp
 
     def _factorise(self) -> bool:
         self._context.effort.potential_factorisations += 1
-        if self._suits:
-            self._factors = self._quick = self._quick or Supernodal(
-                self._block, self._context, True
-            )
-            self._is_factorised = self._quick.renew()
-        if not (self._suits and self._is_factorised):
-            self._factors = self._pivoted = self._pivoted or Factors(
-                self._block.matrix, self._context, "potential_"
-            )
-            self._is_factorised = self._pivoted.renew()
-        return self._is_factorised
+        self._factors = self._factors or Factors(self._block, self._context, "potential_", True)
+        is_regular = self._factors.renew()
+        self._ksp.setType("preonly")
+        self._ksp.setNormType(PETSc.KSP.NormType.NONE)
+        self._ksp.setPC(self._factors.pc)
+        return is_regular
 
     def renew(self) -> bool:
         """Follow a change of the matrix. False if it is singular."""
         if self._multigrid is None:
             return self._factorise()
-        context, self._is_factorised = self._context, False
-        with context.stopwatch.phase("factorisation"), context.options.active(_DEFAULTS):
+        with self._context.options.active(_DEFAULTS):
+            if self._ksp.getPC() != self._multigrid:
+                self._ksp.setPC(self._multigrid)
+                self._ksp.setOptionsPrefix(_PREFIX)
+                self._ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+                self._ksp.setFromOptions()
+            self._multigrid.setReusePreconditioner(False)
             self._multigrid.setUp()
         return True
 
-    def apply(self, right: PETSc.Vec, solution: PETSc.Vec) -> None:
-        if self._multigrid is not None and not self._is_factorised:
-            self._multigrid.solve(right, solution)
-            if self._multigrid.getConvergedReason() > 0:
-                return
+    def watch(self, _: PETSc.KSP, iteration: int, __: float) -> None:
+        """A monitor of the outer solver."""
+        if (
+            iteration
+            and self._ksp.getPC() == self._multigrid
+            and self._ksp.getConvergedReason() < 0
+        ):
             self._factorise()
-        if self._factors and self._is_factorised:
-            self._factors.apply(right, solution)
-        else:
-            solution.array[:] = np.nan
 
     def destroy(self) -> None:
-        for each in (self._multigrid, self._quick, self._pivoted):
+        for each in (self._multigrid, self._factors):
             if each is not None:
                 each.destroy()

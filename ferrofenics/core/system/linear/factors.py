@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from petsc4py import PETSc
 
+from ferrofenics.base.environment import return_freed_memory
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.system.options import PetscOptions
 from ferrofenics.errors import FerrofenicsError, OutputError
@@ -84,6 +85,7 @@ class Factors:
         if size > 10_000:  # PORD gives the least fill, but aborts on some tiny matrices
             factors.setMumpsIcntl(7, 4)
         if size > 30_000:
+            return_freed_memory()
             # Block low-rank mode with its default tolerance of 0 drops nothing. But it updates
             # large fronts with GEMM instead of GEMMT, which OpenBLAS does at half the speed.
             factors.setMumpsIcntl(35, 3)
@@ -140,8 +142,10 @@ class Factors:
             effort.factor_memory_bytes, 10**6 * factors.getMumpsInfog(22)
         )
 
-    def apply(self, right: PETSc.Vec, solution: PETSc.Vec) -> None:
-        self.ksp.getPC().apply(right, solution)
+    @property
+    def pc(self) -> PETSc.PC:
+        """It may be another after `renew`."""
+        return self.ksp.getPC()
 
     def destroy(self) -> None:
         self.ksp.destroy()

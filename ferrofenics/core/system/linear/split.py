@@ -1,11 +1,11 @@
-"""Solves the condensed system by GMRES, with displacement and potential preconditioned apart.
+"""Solves the condensed system by GMRES, with PETSc's field split between potential and motion.
 
 Switching raises a cell's permittivity many times over, but changes its stiffness far less. So the
 potential's block, an eighth of the unknowns, is inverted for every matrix, while the stiffness
 without switching stands for the Schur complement throughout the run.
 """
 
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,7 +14,9 @@ from ferrofenics.base.arrays import Floats
 from ferrofenics.core.system.linear.by_cell import CellSum
 from ferrofenics.core.system.linear.dielectric import Dielectric
 from ferrofenics.core.system.linear.factors import Context, Factors
-from ferrofenics.core.system.linear.supernodal import Block, Supernodal, suits
+from ferrofenics.core.system.linear.two_level import TwoLevel
+
+type Inverse = Factors | TwoLevel  # of the stiffness
 
 _SMALLEST_REDUCTION = 1e-10
 _RESTART = 100
@@ -22,15 +24,7 @@ _RESTART = 100
 _SINGLE_ERROR = 0.01
 
 
-class Inverse(Protocol):
-    """An approximate inverse of the stiffness."""
-
-    def apply(self, right: PETSc.Vec, solution: PETSc.Vec) -> None: ...
-
-    def destroy(self) -> None: ...
-
-
-def _is_accurate(stiffness: PETSc.Mat, inverse: Inverse) -> bool:
+def _is_accurate(stiffness: PETSc.Mat, inverse: PETSc.PC) -> bool:
     (solution, right), error = stiffness.createVecs(), stiffness.createVecRight()
     right.array[:] = np.sin(np.arange(*stiffness.getOwnershipRange()) ** 2.0)
     inverse.apply(right, solution)
@@ -38,100 +32,119 @@ def _is_accurate(stiffness: PETSc.Mat, inverse: Inverse) -> bool:
     return bool(error.norm() < _SINGLE_ERROR * solution.norm())
 
 
-def factorised(stiffness: Block, context: Context, try_single: bool) -> Inverse | None:
+def factorised(stiffness: PETSc.Mat, context: Context, try_single: bool) -> Factors | None:
     """Single precision halves the memory and the time of a solve. None if it is singular."""
-    factors: Factors | Supernodal
-    is_own = suits(stiffness, context, "stiffness_")
-    for single in [True] * try_single + [False] * is_own:
-        if is_own:
-            factors = Supernodal(stiffness, context, single)
-        else:
-            factors = Factors(stiffness.matrix, context, "stiffness_", single)
-        if factors.renew() and _is_accurate(stiffness.matrix, factors):
+    if try_single:
+        factors = Factors(stiffness, context, "stiffness_", single=True)
+        if factors.renew() and _is_accurate(stiffness, factors.pc):
             return factors
         factors.destroy()
-    factors = Factors(stiffness.matrix, context, "stiffness_")
+    factors = Factors(stiffness, context, "stiffness_")
     return factors if factors.renew() else None
 
 
-class _Preconditioner:
-    """A block LDU factorisation."""
+@dataclass
+class _Coupling:
+    cells: CellSum
+    gives_forces: bool
 
-    def __init__(
-        self, cells: CellSum, stiffness: Inverse, context: Context, may_iterate: bool
-    ) -> None:
-        self._cells, self.stiffness, self._context = cells, stiffness, context
-        self._block, comm = cells.dielectric(), cells.numbering.comm
-        self._charge, self._potential = self._block.matrix.createVecs()
-        sizes = (int((~cells.is_potential).sum()), PETSc.DECIDE)
-        self._force, self._motion = (PETSc.Vec().createMPI(sizes, comm=comm) for _ in range(2))
-        self.dielectric = Dielectric(self._block, context, may_iterate)
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self.cells.coupled(x.array_r, self.gives_forces)
 
-    def renew(self) -> bool:
-        if not self._charge.getSize():
-            return True
-        with self._context.stopwatch.phase("factorisation"):
-            self._cells.fill_dielectric(self._block.matrix)
-        return self.dielectric.renew()
 
-    def _potential_of(self, charges: Floats) -> Floats:
-        if self._charge.getSize():
-            self._charge.array[:] = charges
-            self.dielectric.apply(self._charge, self._potential)
-        return self._potential.array_r.copy()
-
-    def apply(self, _: PETSc.PC, right: PETSc.Vec, solution: PETSc.Vec) -> None:
-        cells, electric = self._cells, self._cells.is_potential
-        charges, forces = right.array_r[electric], right.array_r[~electric]
-        self._force.array[:] = forces - cells.forces(self._potential_of(charges))
-        self.stiffness.apply(self._force, self._motion)
-        solution.array[~electric] = motion = self._motion.array_r
-        solution.array[electric] = self._potential_of(charges - cells.charges(motion))
+def _shell(
+    context: object, rows: tuple[int, int], columns: tuple[int, int], comm: object
+) -> PETSc.Mat:
+    return PETSc.Mat().createPython((rows, columns), context, comm).setUp()
 
 
 class SplitSolver:
     def __init__(
-        self, cells: CellSum, stiffness: Inverse, context: Context, limit: int, may_iterate: bool
+        self,
+        cells: CellSum,
+        stiffness: PETSc.Mat,
+        inverse: Inverse,
+        context: Context,
+        limit: int,
+        may_iterate: bool,
     ) -> None:
         """`may_iterate` allows multigrid on the potential's block."""
-        self.cells, self._context, self._limit = cells, context, limit
-        sizes, comm = (cells.numbering.owned, cells.numbering.size), cells.numbering.comm
-        matrix = PETSc.Mat().createPython((sizes, sizes), context=cells, comm=comm)
-        matrix.setUp()
+        self.cells, self._inverse, self._context, self._limit = cells, inverse, context, limit
+        numbering, comm = cells.numbering, cells.numbering.comm
+        size = numbering.owned, numbering.size
+        matrix = _shell(cells, size, size, comm)
         self._right, self._solution = matrix.createVecs()
-        self._preconditioner = _Preconditioner(cells, stiffness, context, may_iterate)
-        self._ksp = ksp = PETSc.KSP().create(comm)
-        ksp.setOptionsPrefix("iterative_")
-        ksp.setOperators(matrix)
+        self._block = block = cells.dielectric()
+        self._dielectric = Dielectric(block, context, may_iterate)
+        self.ksp = ksp = PETSc.KSP().create(comm)
+        # Plain options reach it too, unless they are meant for an assembled matrix.
+        self._prefix = "iterative_" * context.options.sets("iterative_", "pc_", "mat_")
+        ksp.setOptionsPrefix(self._prefix)
         ksp.setType("fgmres")
         ksp.setGMRESRestart(_RESTART)
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(self._preconditioner)
         context.options.apply(ksp)
-        self._is_current, self.stalls = False, 0
+        if block.getSize()[0]:
+            ksp.setOperators(matrix, self._split(ksp.getPC(), stiffness))
+        else:
+            ksp.setPC(inverse.pc)
+            ksp.setOperators(matrix, stiffness)
+        ksp.getPC().setReusePreconditioner(True)  # its parts are renewed one by one
+        self._is_current, self.stalls = not block.getSize()[0], 0
+
+    def _split(self, pc: PETSc.PC, stiffness: PETSc.Mat) -> PETSc.Mat:
+        """Makes `pc` a block LDU factorisation, and returns the blocks."""
+        cells, comm = self.cells, self.cells.numbering.comm
+        electric, mechanical = self._block.getSizes()[0], stiffness.getSizes()[0]
+        owned = cells.numbering.start + np.arange(cells.numbering.owned, dtype=PETSc.IntType)
+        sets = [
+            PETSc.IS().createGeneral(owned[each], comm)
+            for each in (cells.is_potential, ~cells.is_potential)
+        ]
+        rows = [
+            [self._block, _shell(_Coupling(cells, False), electric, mechanical, comm)],
+            [_shell(_Coupling(cells, True), mechanical, electric, comm), stiffness],
+        ]
+        cells.fill_dielectric(self._block)
+        blocks = PETSc.Mat().createNest(rows, sets, sets, comm)
+        pc.setOperators(blocks)
+        pc.setType("fieldsplit")
+        pc.setFieldSplitIS(("potential", sets[0]), ("stiffness", sets[1]))
+        pc.setFieldSplitType(PETSc.PC.CompositeType.SCHUR)
+        pc.setFieldSplitSchurFactType(PETSc.PC.FieldSplitSchurFactType.FULL)
+        pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.A11)
+        pc.setUp()
+        of_potential, of_stiffness = pc.getFieldSplitSchurGetSubKSP()
+        of_stiffness.setType("preonly")
+        of_stiffness.setPC(self._inverse.pc)
+        self._dielectric.serve(of_potential)
+        self.ksp.setMonitor(self._dielectric.watch)
+        return blocks
 
     def matrix_changed(self) -> None:
-        self._is_current = False
+        self._is_current = not self._block.getSize()[0]
 
     def solve(self, right: Floats, tolerance: float) -> Floats:
         """After a stall, the best iterate. NaN if the matrix is singular."""
-        context, ksp = self._context, self._ksp
-        self._is_current = self._is_current or self._preconditioner.renew()
+        context, ksp = self._context, self.ksp
+        if not self._is_current:
+            with context.stopwatch.phase("factorisation"):
+                self.cells.fill_dielectric(self._block)
+                self._is_current = self._dielectric.renew()
         if not self._is_current:
             return np.full_like(right, np.nan)
         self._right.array[:] = right
         with context.stopwatch.phase("linear solves"), context.options.active():
             ours = {"rtol": _SMALLEST_REDUCTION, "atol": tolerance, "max_it": self._limit}
-            ksp.setTolerances(**context.options.unless_given("iterative_ksp_", ours))
+            ksp.setTolerances(**context.options.unless_given(f"{self._prefix}ksp_", ours))
             ksp.solve(self._right, self._solution)
         context.effort.krylov_iterations += ksp.getIterationNumber()
-        if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_NANORINF:
+        reasons = PETSc.KSP.ConvergedReason
+        if ksp.getConvergedReason() in (reasons.DIVERGED_NANORINF, reasons.DIVERGED_PCSETUP_FAILED):
             return np.full_like(right, np.nan)
         self.stalls += ksp.getConvergedReason() < 0
         return self._solution.array_r.copy()
 
     def destroy(self) -> None:
         """Frees the factors now, on all ranks together."""
-        self._ksp.destroy()
-        self._preconditioner.stiffness.destroy()
-        self._preconditioner.dielectric.destroy()
+        for each in (self.ksp, self._inverse, self._dielectric):
+            each.destroy()

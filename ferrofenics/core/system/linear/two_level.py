@@ -113,6 +113,8 @@ def _for_smoothing(stiffness: PETSc.Mat) -> PETSc.Mat:
 
 
 class TwoLevel:
+    """One V-cycle of PETSc's multigrid."""
+
     def __init__(
         self,
         stiffness: PETSc.Mat,
@@ -121,34 +123,29 @@ class TwoLevel:
         is_mechanical: Mask,
         context: Context,
     ) -> None:
-        self._stiffness = stiffness
-        self._prolongation = _prolongation(spaces, scaling, is_mechanical)
-        self._coarse = Factors(_coarse_matrix(stiffness, self._prolongation), context, "coarse_")
-        self._coarse.renew()
-        self._coarse_right, self._rest = self._prolongation.createVecs()
-        self._coarse_solution, self._correction = self._prolongation.createVecs()
-        self._smoother = smoother = PETSc.PC().create(stiffness.comm)
+        prolongation = _prolongation(spaces, scaling, is_mechanical)
+        coarse = _coarse_matrix(stiffness, prolongation)
+        self._factors = Factors(coarse, context, "coarse_")
+        self._factors.renew()
+        self.pc = pc = PETSc.PC().create(stiffness.comm)
+        pc.setOptionsPrefix("stiffness_")
+        pc.setOperators(stiffness)
+        pc.setType("mg")
+        pc.setUseAmat(False)
+        pc.setMGLevels(2)
+        pc.setMGInterpolation(1, prolongation)
+        pc.getMGCoarseSolve().setPC(self._factors.pc)
+        smoother, smoothed = pc.getMGSmoother(1), _for_smoothing(stiffness)
         smoother.setOptionsPrefix("smoother_")
-        smoother.setOperators(_for_smoothing(stiffness))
-        smoother.setType("sor")
-        with context.options.active():
+        smoother.setOperators(stiffness, smoothed)
+        defaults = {"ksp_type": "richardson", "ksp_max_it": "1", "pc_type": "sor"}
+        if smoothed is not stiffness:  # at a scale of 1, PETSc would sweep on the raised matrix
+            defaults["ksp_richardson_scale"] = "0.999"
+        with context.options.active({f"smoother_{k}": v for k, v in defaults.items()}):
             smoother.setFromOptions()
-            smoother.setUp()
-
-    def apply(self, right: PETSc.Vec, solution: PETSc.Vec) -> None:
-        self._smoother.apply(right, solution)
-        self._update_rest(right, solution)
-        self._prolongation.multTranspose(self._rest, self._coarse_right)
-        self._coarse.apply(self._coarse_right, self._coarse_solution)
-        self._prolongation.multAdd(self._coarse_solution, solution, solution)
-        self._update_rest(right, solution)
-        self._smoother.apply(self._rest, self._correction)
-        solution.axpy(1.0, self._correction)
-
-    def _update_rest(self, right: PETSc.Vec, solution: PETSc.Vec) -> None:
-        self._stiffness.mult(solution, self._rest)
-        self._rest.aypx(-1.0, right)
+            pc.setUp()
+        pc.setReusePreconditioner(True)
 
     def destroy(self) -> None:
-        for each in (self._smoother, self._coarse, self._prolongation, self._stiffness):
-            each.destroy()
+        self.pc.destroy()
+        self._factors.destroy()

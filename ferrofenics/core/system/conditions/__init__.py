@@ -1,0 +1,46 @@
+"""Turns loads into held unknowns, their values, the load vector and the terms of the form."""
+
+import numpy as np
+
+from ferrofenics.base.arrays import Floats, Mask
+from ferrofenics.core.fem.terms.term import Applied
+from ferrofenics.core.problem.loads import Loads
+from ferrofenics.core.problem.problem import Problem
+from ferrofenics.core.system.conditions.condition import Move, Origin
+from ferrofenics.core.system.conditions.electrode import Electrode
+from ferrofenics.core.system.conditions.forces import Forces
+from ferrofenics.core.system.conditions.mean_motion import MeanMotion
+from ferrofenics.core.system.conditions.plane_face import PlaneFace
+from ferrofenics.core.system.conditions.support import Support
+
+KINDS = (Support, PlaneFace, MeanMotion, Forces)
+
+
+class Conditions:
+    def __init__(self, problem: Problem) -> None:
+        self._shape = problem.part.cell_count, problem.spaces.primal_size
+        self.origin = Origin(problem.zero(), dict.fromkeys(problem.electrodes.dofs, 0.0))
+        self.electrodes = Electrode(problem, self.origin)
+        self._all = [self.electrodes, *(kind(problem, self.origin) for kind in KINDS)]
+
+    def tied(self, may_float: frozenset[str]) -> list[Mask]:
+        return [tie for each in self._all for tie in each.ties(may_float)]
+
+    def held(self, floating: frozenset[str], moved: frozenset[str]) -> Mask:
+        held = np.zeros(self._shape, dtype=bool)
+        for each in self._all:
+            each.hold(held, Loads(floating=floating, moved=moved))
+        return held
+
+    def prescribe(self, primal: Floats, loads: Loads, move: Move) -> None:
+        for each in self._all:
+            each.prescribe(primal, loads, move)
+
+    def vector(self, loads: Loads) -> Floats:
+        vector = np.zeros(self._shape)
+        for each in self._all:
+            each.add_loads(vector, loads)
+        return vector
+
+    def terms(self, loads: Loads, multipliers: Floats) -> list[Applied]:
+        return [term for each in self._all for term in each.terms(loads, multipliers)]
