@@ -5,14 +5,20 @@ DEMO := results/demo
 LOCK := $(BIN)/uv pip compile --quiet --python-version 3.12 --python-platform x86_64-manylinux_2_34 \
 	--custom-compile-command "make lock" pyproject.toml --extra binary
 
-.PHONY: demo test lint install wheel-test lock examples clean
+.PHONY: demo test test-all flow-rule lint install wheel-test lock examples clean
 
 demo: install
 	$(BIN)/ferrofenics run cases/partial_electrode.toml --output $(DEMO) --overwrite
 	$(BIN)/ferrofenics report $(DEMO)
 
 test: lint
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 -m "not (slow or mpi)"
+
+test-all: test
+	$(BIN)/pytest --numprocesses 2 -m "slow or mpi"
+
+flow-rule: install
+	$(BIN)/python -m ferrofenics.core.fem.laws.flow_in_c > ferrofenics/base/native/flow_rule.h
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

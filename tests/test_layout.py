@@ -9,17 +9,21 @@ from helpers import ROOT
 
 
 def test_each_folder_imports_only_from_those_above_it():
-    order = re.findall(
-        r"^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
-    )
+    table = (ROOT / "docs/architecture.md").read_text()
+    order = re.findall(r"^\| `([\w/]+)/` \|", table, re.MULTILINE)
     package = ROOT / "ferrofenics"
-    assert {*order} == {path.parent.name for path in package.glob("*/__init__.py")}
+    parts = {each.split("/")[0] for each in order}
+    assert parts == {path.parent.name for path in package.glob("*/__init__.py")}
+    for part in parts - {*order}:
+        folders = {f"{part}/{path.parent.name}" for path in (package / part).glob("*/__init__.py")}
+        assert folders == {each for each in order if each.startswith(part)}
     upward = {
-        (str(path.relative_to(package)), imported)
+        (str(path.relative_to(package)), lower)
         for place, folder in enumerate(order)
         for path in (package / folder).rglob("*.py")
-        for imported in re.findall(r"from ferrofenics(?:\.| import )(\w+)", path.read_text())
-        if imported in order[place + 1 :]
+        for module, name in re.findall(r"from ferrofenics(\S*) import (\w*)", path.read_text())
+        for lower in order[place + 1 :]
+        if f"{module}.{name}.".replace(".", "/").startswith(f"/{lower}/")
     }
     assert not upward
 

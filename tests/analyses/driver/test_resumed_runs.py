@@ -34,7 +34,7 @@ PATCHED = CASE | {
 }
 # What a start costs, which is not a result.
 EFFORT = ("seconds", "peak_memory_bytes", "solves", "factorisations", "krylov_iterations")
-EFFORT += ("factor_flops", "factor_memory_bytes")
+EFFORT += ("factor_flops", "factor_memory_bytes", "patch_iterations")
 FIELDS = ("points", "u", "potential", "stress", "E", "P", "lambda_P", "phase")
 
 

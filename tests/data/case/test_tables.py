@@ -52,6 +52,7 @@ def test_tables_as_programs_save_them(tmp_path, content):
         ("U\n0,5\n1,25\n", {}, "ambiguous"),
         ("t,U\n0,0,5\n1,1,25\n", {}, "ambiguous"),
         ("t;U\n0;1.250\n", {}, "ambiguous"),
+        ("t\tU\n0,5\t1.250\n", {}, "ambiguous"),
         ("t;U\n0;1.5\n1;2,5\n", {}, "both"),
         ("t,U\n0,1\n1,\n2,3\n", {}, "line 3"),
         ("t,U\n0,n/a\n1,3\n", {"column": 2}, "line 2"),

@@ -222,6 +222,9 @@ class Table:
         self._require_even_rows(block, index)
         # Where commas separate the columns, or no comma occurs, a point is a decimal point.
         point_is_safe = self._delimiter != ";" or all(len(row.cells) == 1 for row in rows)
+        if self._delimiter != ",":  # beside decimal commas, a point may group thousands
+            cells = (cell for row in rows for cell in row.cells)
+            point_is_safe &= not any("," in x and parse_number(x, ",") is not None for x in cells)
         try:
             decimal = self._decimal or decimal_mark([row[index] for row in rows], point_is_safe)
         except ValueError as error:
