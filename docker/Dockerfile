@@ -1,14 +1,18 @@
 # docker build -f docker/Dockerfile -t ferrofenics .
-FROM debian:13-slim
-
-COPY . /opt/src
-RUN sh /opt/src/docker/install.sh --image /opt/ferrofenics
+FROM mambaorg/micromamba:2.3.2
+USER root
 
 ENV PATH=/opt/ferrofenics/bin:$PATH \
     FERROFENICS_CACHE=/opt/ferrofenics/forms \
     MPLCONFIGDIR=/tmp/matplotlib \
+    MESA_SHADER_CACHE_DISABLE=true \
+    PYTHONNOUSERSITE=1 \
     LANG=C.UTF-8
-USER ferro
+
+COPY . /opt/src
+RUN sh /opt/src/docker/image.sh /opt/ferrofenics && install -d -m 1777 /work
+
+USER 1000:1000
 WORKDIR /work
 ENTRYPOINT ["ferrofenics"]
 CMD ["--help"]

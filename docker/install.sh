@@ -1,15 +1,16 @@
 #!/bin/sh
-# Installs ferrofenics with its locked dependencies into a virtual environment.
+# Installs ferrofenics from this clone, with its locked dependencies. The Makefile calls this.
 #
-#   sh docker/install.sh [--editable] FOLDER    for a clone; the Makefile calls this
-#   sh docker/install.sh --image FOLDER         also the user, /work and the compiled forms
+#   sh docker/install.sh [--editable] FOLDER
 #
+# A FOLDER that is a conda environment keeps its own packages. Any other becomes a virtual
+# environment: on top of the DOLFINx that Python finds, or else with the binary extra.
 # PYTHON names the interpreter, if the first suitable one is not the one you want.
 set -eu
 
-mode=plain
-case "${1:-}" in --editable | --image) mode=${1#--} && shift ;; esac
-venv=${1:?usage: install.sh [--editable | --image] FOLDER}
+editable=
+[ "${1:-}" != --editable ] || { editable=$1 && shift; }
+venv=${1:?usage: install.sh [--editable] FOLDER}
 project=$(cd "$(dirname "$0")/.." && pwd)
 
 fail() {
@@ -54,13 +55,33 @@ find_python() {
     done
 }
 
-[ "$(uname -sm)" = "Linux x86_64" ] ||
-    fail "the DOLFINx wheel is for Linux x86-64. See docs/install.md for conda and Spack."
-[ "$mode" != image ] || apt_install python3 ca-certificates
+pip_install() {
+    "$venv/bin/python" -m pip install --quiet "$@"
+}
+
+has_dolfinx() {
+    "$1" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("dolfinx"))'
+}
+
+if [ -d "$venv/conda-meta" ]; then
+    has_dolfinx "$venv/bin/python" || fail "$venv has no DOLFINx. Create it from environment.yml."
+    pip_install --no-deps $editable "$project"
+    exit
+fi
+
 python=$(find_python)
 [ -n "$python" ] || fail "no Python >= 3.12 was found on the PATH, in pyenv or in uv. Get one with
 'uv python install 3.12' or 'pyenv install 3.12', or name it: make PYTHON=/path/to/python3"
 
+# As from Spack or a module. That of another virtual environment could not be inherited.
+if "$python" -c 'import sys; sys.exit(sys.prefix != sys.base_prefix)' && has_dolfinx "$python"; then
+    [ -x "$venv/bin/pip" ] || "$python" -m venv --system-site-packages "$venv"
+    pip_install $editable "$project"
+    exit
+fi
+
+[ "$(uname -sm)" = "Linux x86_64" ] ||
+    fail "the DOLFINx wheel is for Linux x86-64. See docs/install.md for conda and Spack."
 packages=$(missing_packages)
 series=$("$python" -c 'import sys; print("python%d.%d" % sys.version_info[:2])')
 "$python" -c 'import ensurepip' 2>/dev/null || packages="$packages $series-venv"
@@ -70,19 +91,5 @@ series=$("$python" -c 'import sys; print("python%d.%d" % sys.version_info[:2])')
 apt_install $packages
 
 [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
-"$venv/bin/python" -m pip install --quiet -r "$project/requirements.lock"
-if [ "$mode" = editable ]; then
-    "$venv/bin/python" -m pip install --quiet --no-deps --editable "$project"
-else
-    "$venv/bin/python" -m pip install --quiet --no-deps "$project"
-fi
-
-if [ "$mode" = image ]; then
-    id ferro >/dev/null 2>&1 || useradd --create-home --uid 1000 ferro
-    install -d -o ferro -g ferro /work
-    FERROFENICS_CACHE=$venv/forms "$venv/bin/ferrofenics" compile
-    chmod -R a+rX "$venv"
-    "$venv/bin/python" -m pip cache purge >/dev/null 2>&1 || true
-    apt-get clean
-    rm -rf /var/lib/apt/lists/*
-fi
+pip_install -r "$project/requirements.lock"
+pip_install --no-deps $editable "$project"

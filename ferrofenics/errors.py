@@ -50,7 +50,7 @@ class Stopped(FerrofenicsError):
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM outside the stepping. Like Ctrl-C, it passes through `except Exception`."""
+    """A signal, by its number, outside the stepping. It passes through `except Exception`."""
 
 
 class Faults:

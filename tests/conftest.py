@@ -1,7 +1,18 @@
+import os
+
 import pytest
 
 from ferrofenics.base.environment import require_dolfinx, use_one_thread
 
+# The tests start more ranks than a small machine has cores, and CI starts them as root.
+os.environ |= {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
 use_one_thread()
 require_dolfinx()
 

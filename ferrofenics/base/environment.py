@@ -1,27 +1,20 @@
-"""Checks of the installation, and of the way the program was started."""
+"""Checks of the installation, and what the machine offers."""
 
 import ctypes
 import importlib.util
 import os
-import platform
+import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.errors import FerrofenicsError
 
 _INSTALL = (
-    'On Linux x86-64, install ferrofenics with its binary extra: pip install ".[binary]" in a '
-    "clone. Elsewhere get it from conda (conda install -c conda-forge fenics-dolfinx=0.11 "
-    "petsc4py slepc4py mpich) "
-    "or Spack, and install ferrofenics on top, without the extra."
+    "Create conda-forge's environment from environment.yml, and install ferrofenics into it. Or, "
+    'on Linux x86-64, run pip install ".[binary]" in a new virtual environment.'
 )
 _OLDEST_PETSC = (3, 25)
-# How launchers tell a process the number of ranks and its own.
-_LAUNCHERS = {
-    "OMPI_COMM_WORLD_SIZE": ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK"),
-    "PMI_SIZE": ("a launcher of the MPICH family", "PMI_RANK"),
-    "SLURM_STEP_NUM_TASKS": ("srun", "SLURM_PROCID"),
-}
 
 
 def use_one_thread() -> None:
@@ -45,56 +38,46 @@ def return_freed_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def require_dolfinx() -> None:
+def require_packages() -> None:
+    """Without loading them."""
     missing = [m for m in ("mpi4py", "petsc4py", "dolfinx") if not importlib.util.find_spec(m)]
     if missing:
         raise FerrofenicsError(f"DOLFINx is not installed (no {missing[-1]}). {_INSTALL}")
+    builds = ("conda-meta/fenics-dolfinx-*", "lib/python*/site-packages/dolfinx_solver_real-*")
+    if all(any(Path(sys.prefix).glob(each)) for each in builds):
+        raise FerrofenicsError(
+            "this environment has two builds of DOLFINx: conda's, and the wheel of the binary "
+            "extra. Create it anew, and install ferrofenics without [binary]."
+        )
+
+
+def _unfit_petsc(petsc: Any) -> str | None:
+    version = petsc.Sys.getVersion()
+    faults = {
+        f"is {version[0]}.{version[1]}, but 3.25 or newer is needed": version < _OLDEST_PETSC,
+        f"has scalars of {petsc.ScalarType.__name__}, but real ones of float64 are needed": (
+            petsc.ScalarType.__name__ != "float64"
+        ),
+        "has 64-bit indices, but 32-bit ones are needed": petsc.IntType.__name__ != "int32",
+        "lacks MUMPS": not petsc.Sys.hasExternalPackage("mumps"),
+    }
+    return next((fault for fault, holds in faults.items() if holds), None)
+
+
+def require_dolfinx() -> None:
+    require_packages()
     importlib.import_module("mpi4py.MPI")  # has to load MPI before the others do
     dolfinx = importlib.import_module("dolfinx")
     if dolfinx.__version__.split(".")[:2] != ["0", "11"]:
         raise FerrofenicsError(f"DOLFINx 0.11 is needed, not {dolfinx.__version__}. {_INSTALL}")
-    if dolfinx.default_scalar_type.__name__ != "float64":
-        raise FerrofenicsError(f"DOLFINx must be built for real double precision. {_INSTALL}")
-    petsc = importlib.import_module("petsc4py.PETSc").Sys.getVersion()
-    if petsc < _OLDEST_PETSC:
-        raise FerrofenicsError(
-            f"PETSc 3.25 or newer is needed, not {petsc[0]}.{petsc[1]}. {_INSTALL}"
-        )
+    if fault := _unfit_petsc(importlib.import_module("petsc4py.PETSc")):
+        raise FerrofenicsError(f"this installation's PETSc {fault}. {_INSTALL}")
 
 
-def launched_rank() -> int:
-    """The rank that the launcher gave this process, whatever MPI thinks."""
-    for size, (_, rank) in _LAUNCHERS.items():
-        if size in os.environ and os.environ.get(rank, "").isdecimal():
-            return int(os.environ[rank])
-    return 0
-
-
-def require_matching_launcher(world_size: int, library: str) -> None:
-    for size, (launcher, _) in _LAUNCHERS.items():
-        if os.environ.get(size, "").isdecimal():
-            if world_size == 1 and int(os.environ[size]) > 1:
-                raise InputError(
-                    f"{launcher} started {os.environ[size]} processes, but each is alone in the "
-                    f"MPI library ({library}), so the launcher does not match it. Use the mpiexec "
-                    "that stands beside ferrofenics, or srun --mpi=pmi2 (or pmix). For "
-                    f"independent runs, start each with: env -u {size} ferrofenics ..."
-                )
-            return
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("FERROFENICS_CACHE"):
-        return Path(chosen)
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(home, "ferrofenics")
-
-
-def processor_features() -> str:
-    """What code that is compiled for this processor may rely on."""
+def processor_features() -> set[str]:
     with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    return platform.machine()
+        return set(next((line for line in lines if line.startswith("flags")), "").split())
+    return set()
 
 
 def available_memory(root: Path = Path("/")) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ferrofenics.base.environment import launched_rank
+from ferrofenics.base.launcher import launched_rank
 from ferrofenics.cli.progress import warn
 from ferrofenics.errors import InputError
 from ferrofenics.version import VERSION

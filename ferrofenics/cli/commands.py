@@ -16,7 +16,7 @@ from ferrofenics.analyses.driver.runner import Runner
 from ferrofenics.analyses.driver.simulation import Simulation
 from ferrofenics.analyses.results.setup import describe_layout
 from ferrofenics.base import native
-from ferrofenics.base.environment import cache_folder
+from ferrofenics.base.cache import cache_folder
 from ferrofenics.base.parallel import machine_memory, on_root
 from ferrofenics.cli.arguments import named_columns
 from ferrofenics.cli.progress import progress, say, warn
@@ -204,7 +204,7 @@ def calibrate(arguments: Namespace) -> None:
 def compile(_: Namespace) -> None:
     for dim in (2, 3):
         on_root(_WORLD, partial(compile_kernels, LAWS, dim, [*FORCES.values(), SPRING, MASS]))
-    on_root(_WORLD, native.compile_all)
+    on_root(_WORLD, partial(native.compile_all, for_any_processor=True))
     _say(f"the compiled forms are in {cache_folder()}")
 
 

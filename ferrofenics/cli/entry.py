@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ferrofenics.base import environment
+from ferrofenics.base import environment, launcher
 from ferrofenics.cli import serial
 from ferrofenics.cli.arguments import parse
 from ferrofenics.cli.failure import report_failure
@@ -16,20 +16,21 @@ from ferrofenics.cli.progress import signs_of_life, warn
 def main(words: Sequence[str] | None = None) -> int:
     environment.use_one_thread()
     environment.keep_freed_memory()
+    launcher.heed_wish_to_be_alone()
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     failures = None
     try:
         arguments = parse(sys.argv[1:] if words is None else words)
         if arguments.command in serial.COMMANDS:
-            if not environment.launched_rank():
+            if not launcher.launched_rank():
                 with signs_of_life(shown=True):
                     serial.COMMANDS[arguments.command](arguments)
             return 0
         gc.disable()  # imports make many objects and no garbage
-        environment.require_dolfinx()
-        mpi = importlib.import_module("mpi4py.MPI")
-        environment.require_matching_launcher(mpi.COMM_WORLD.size, mpi.get_vendor()[0])
+        environment.require_packages()
+        mpi = launcher.start_mpi()
         failures = mpi.COMM_WORLD.Dup()
+        environment.require_dolfinx()
         commands = importlib.import_module("ferrofenics.cli.commands")
         importlib.import_module(
             "ferrofenics.analyses.driver.interruption"

@@ -1,12 +1,13 @@
 """Ends the process after an error: with one message, and without leaving a rank waiting."""
 
 import os
+import signal
 import sys
 import time
 import traceback
 from typing import Any
 
-from ferrofenics.base.environment import launched_rank
+from ferrofenics.base.launcher import launched_rank
 from ferrofenics.cli.progress import warn
 from ferrofenics.errors import FerrofenicsError, Terminated
 
@@ -18,7 +19,7 @@ def _status_and_message(error: BaseException) -> tuple[int, str]:
     if isinstance(error, FerrofenicsError):
         return error.exit_status, str(error)
     if isinstance(error, Terminated):
-        return 143, "stopped by SIGTERM."
+        return 128 + error.args[0], f"stopped by {signal.Signals(error.args[0]).name}."
     if isinstance(error, KeyboardInterrupt):
         return 130, "stopped by Ctrl-C."
     if isinstance(error, MemoryError):

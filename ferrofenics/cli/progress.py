@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from ferrofenics.base.launcher import launch
 from ferrofenics.base.timing import current_activity
 
 # Seconds of silence before a line says what takes so long. Each line adds half, up to the second.
@@ -64,7 +65,8 @@ def progress(steps: int, shown: bool) -> Iterator[Callable[[Mapping[str, Any]], 
         effort = f"{row['iterations']} iterations  {elapsed:.1f} s"
         say(f"step {row['step']}/{steps}  {row['stage']}  {effort}")
 
-    if not (shown and sys.stdout.isatty()):
+    # Open MPI gives its ranks a terminal, even where the job writes to a file.
+    if launch() or not (shown and sys.stdout.isatty()):
         yield log if shown else lambda _: None
         return
     from rich import progress as bars

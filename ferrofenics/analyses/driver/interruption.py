@@ -1,4 +1,4 @@
-"""Turns SIGTERM and Ctrl-C into a stop that all ranks make together."""
+"""Turns SIGTERM, SIGUSR1 and Ctrl-C into a stop that all ranks make together."""
 
 import signal
 import threading
@@ -8,14 +8,18 @@ from mpi4py import MPI
 
 from ferrofenics.errors import Stopped, Terminated
 
+# Launchers pass SIGUSR1 on without killing the ranks soon after, so it suits a job's time limit.
+_STOPPING = (signal.SIGTERM, signal.SIGUSR1)
+
 
 def take_signals_from_petsc() -> None:
     """PETSc answers SIGTERM and a closed pipe with a page of debugging advice."""
 
-    def stop(*_: object) -> None:
-        raise Terminated
+    def stop(number: int, _: object) -> None:
+        raise Terminated(number)
 
-    signal.signal(signal.SIGTERM, stop)
+    for number in _STOPPING:
+        signal.signal(number, stop)
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
@@ -26,7 +30,7 @@ class Interruption:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, *_STOPPING):
                 self._previous[number] = signal.signal(number, self._note)
         return self
 

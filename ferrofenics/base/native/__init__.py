@@ -6,13 +6,14 @@ cffi loads them and checks the arguments. Its own build would need Python's head
 import ctypes
 import hashlib
 import os
+import platform
 import re
 import shlex
 import shutil
 import subprocess
 import sysconfig
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -21,10 +22,13 @@ from typing import Any
 import cffi
 import numpy as np
 
-from ferrofenics.base.environment import cache_folder, processor_features
+from ferrofenics.base.cache import cache_folder, turn_to_compile
+from ferrofenics.base.environment import processor_features
 from ferrofenics.errors import FerrofenicsError
 
 _FLAGS = ["-O3", "-fno-math-errno", "-fopenmp-simd", "-shared", "-fPIC"]
+# Features of the processor, best first. A few fixed sets let one cache serve all nodes.
+_TUNINGS = [("avx2", "fma"), ()] if platform.machine() == "x86_64" else [()]
 _EXPORTS = re.compile(r"^(?:typedef void|void|long) \w+\([^)]*\)", re.MULTILINE)
 _POINTERS = {np.dtype(float): "double[]", np.dtype(np.int64): "long[]"}
 _FFI = cffi.FFI()
@@ -36,38 +40,42 @@ def _compiler() -> list[str]:
     return next((each for each in commands if shutil.which(each[0])), ["cc"])
 
 
-def _compile(source: Path, target: Path) -> None:
-    """For this processor, if the compiler knows how."""
-    for tuning in (["-march=native"], []):
-        command = [*_compiler(), *_FLAGS, *tuning, str(source), "-o", str(target), "-lm"]
-        try:
-            subprocess.run(command, capture_output=True, check=True)
-            return
-        except (OSError, subprocess.CalledProcessError) as error:
-            failure = getattr(error, "stderr", b"").decode(errors="replace")[-300:] or error
-    raise FerrofenicsError(
-        f"{source.name} could not be compiled: {failure}. This needs free disk space and a C "
-        "compiler (apt-get install gcc)."
-    )
+def _compile(source: Path, flags: list[str], target: Path) -> None:
+    command = [*_compiler(), *flags, str(source), "-o", str(target), "-lm"]
+    try:
+        subprocess.run(command, capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        failure = getattr(error, "stderr", b"").decode(errors="replace")[-300:] or error
+        raise FerrofenicsError(
+            f"{source.name} could not be compiled: {failure}. This needs free disk space and a C "
+            "compiler (apt-get install gcc). For nodes without one, run ferrofenics compile on "
+            "one that has it, with the same FERROFENICS_CACHE."
+        ) from error
+
+
+def _opened(source: Path, tuning: Sequence[str]) -> Any:
+    flags = [*_FLAGS, *(f"-m{feature}" for feature in tuning)]
+    texts = source.read_text(), source.with_name("flow_rule.h").read_text()
+    identity = hashlib.sha256(f"{texts}{flags}{platform.machine()}".encode()).hexdigest()[:24]
+    cached = cache_folder() / f"{source.stem}-{identity}.so"
+    with suppress(OSError):
+        return _FFI.dlopen(str(cached))
+    with turn_to_compile(cached), tempfile.TemporaryDirectory(prefix="ferrofenics-") as scratch:
+        with suppress(OSError):
+            return _FFI.dlopen(str(cached))
+        _compile(source, flags, built := Path(scratch, cached.name))
+        with suppress(OSError):  # a read-only home or container: compile for this run alone
+            Path(shutil.copy(built, cached.with_suffix(f".{Path(scratch).name}"))).replace(cached)
+            return _FFI.dlopen(str(cached))
+        return _FFI.dlopen(str(built))
 
 
 @cache
 def library(name: str) -> Any:
     """Of the file NAME.c here. It does not communicate."""
     source = Path(__file__).with_name(f"{name}.c")
-    text, header = source.read_text(), source.with_name("flow_rule.h").read_text()
-    _FFI.cdef("".join(f"{each};" for each in _EXPORTS.findall(text)), override=True)
-    identity = f"{text}{header}{_FLAGS}{processor_features()}".encode()
-    cached = cache_folder() / f"{name}-{hashlib.sha256(identity).hexdigest()[:24]}.so"
-    with suppress(OSError):
-        return _FFI.dlopen(str(cached))
-    with tempfile.TemporaryDirectory(prefix="ferrofenics-") as scratch:
-        _compile(source, built := Path(scratch, cached.name))
-        with suppress(OSError):  # a read-only home or container: compile for this run alone
-            cached.parent.mkdir(parents=True, exist_ok=True)
-            Path(shutil.copy(built, cached.with_suffix(f".{Path(scratch).name}"))).replace(cached)
-            return _FFI.dlopen(str(cached))
-        return _FFI.dlopen(str(built))
+    _FFI.cdef("".join(f"{each};" for each in _EXPORTS.findall(source.read_text())), override=True)
+    return _opened(source, next(each for each in _TUNINGS if processor_features() >= {*each}))
 
 
 def function(name: str, symbol: str) -> Callable[..., None]:
@@ -99,6 +107,8 @@ def gemm() -> object:
     return _FFI.cast("void *", address(capsule, name(capsule)))
 
 
-def compile_all() -> None:
-    for source in Path(__file__).parent.glob("*.c"):
+def compile_all(for_any_processor: bool = False) -> None:
+    for source in sorted(Path(__file__).parent.glob("*.c")):
         library(source.stem)
+        for tuning in _TUNINGS if for_any_processor else ():
+            _opened(source, tuning)

@@ -7,12 +7,16 @@
 
 enum { OUT_OF_MEMORY = 1 };
 
-typedef void Gemm(char *, char *, int *, int *, int *, double *, const double *, int *,
-                  const double *, int *, double *, double *, int *);
+/* SciPy's BLAS may have integers of 32 or 64 bits. A long reads as either, lowest byte first. */
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "ferrofenics needs a little-endian processor"
+#endif
+typedef void Gemm(char *, char *, long *, long *, long *, double *, const double *, long *,
+                  const double *, long *, double *, double *, long *);
 
 /* c = alpha op(a) b + beta c, where c has m rows and n columns. */
-static void product(Gemm *gemm, char op, int m, int n, int k, double alpha, const double *a,
-                    int lda, const double *b, int ldb, double beta, double *c, int ldc) {
+static void product(Gemm *gemm, char op, long m, long n, long k, double alpha, const double *a,
+                    long lda, const double *b, long ldb, double beta, double *c, long ldc) {
     char plain = 'N';
     if (m && n) gemm(&plain, &op, &n, &m, &k, &alpha, b, &ldb, a, &lda, &beta, c, &ldc);
 }

@@ -20,7 +20,7 @@ from ferrofenics.core.solver.relaxation import relax
 from ferrofenics.core.system.equations import Evaluation
 
 _SLOW = float(
-    os.environ.get("SLOW", 0.1)
+    os.environ.get("SLOW", 0.8)
 )  # a step that leaves more of the residual has met such cells
 _LARGEST = float(os.environ.get("LARGEST", 0.05))  # share of the part that patches may have
 _WORST = (0.01, 0.03, 0.1, 0.3)  # of the largest defect; the first whose patches are few enough
@@ -34,6 +34,7 @@ class Patches:
     def __init__(self, stopwatch: Stopwatch, within: Ints | None = None) -> None:
         """`within` are the cells of the patch that these lie in."""
         self._stopwatch, self._within, self.iterations = stopwatch, within, 0
+        self._earlier = None
 
     def _around_the_worst(self, newton: Newton, at: Evaluation) -> Ints | None:
         equations = newton.operator.equations
@@ -55,11 +56,16 @@ class Patches:
             if inside <= _HELD * whole:
                 break
             if count <= limit:
+                if self._within is None and self._earlier is not None and total(part.comm, (cells | self._earlier).sum()) <= size * float(os.environ.get("UNION", 0)):
+                    cells |= self._earlier
+                self._earlier = cells
                 return np.flatnonzero(cells)
         return None
 
     def __call__(self, newton: Newton, at: Evaluation, task: Task) -> State | None:
         residuals = newton.residuals
+        if len(residuals) < 2:
+            self._earlier = None
         if len(residuals) < 2 or residuals[-1] < _SLOW * residuals[-2]:
             return None
         with self._stopwatch.phase("patches", whole=True):
@@ -91,6 +97,8 @@ class Patches:
                     patch.operator.effort.solves,
                     outcome.failure,
                     patch.operator.effort.factorisations,
+                    round(__import__("time").time() % 10000, 1),
+                    flush=True,
                 )
             patch.destroy()
         if outcome.failure is not None:

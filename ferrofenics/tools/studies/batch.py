@@ -1,7 +1,6 @@
 """Runs cases side by side. One that fails is recorded, and the others go on."""
 
 import json
-import os
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ferrofenics.base.inputs import Inputs, require_unchanged
+from ferrofenics.base.launcher import unlaunched_environment
 from ferrofenics.base.lifeline import Child, take_task
 from ferrofenics.data.case.load import CaseSource
 from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, Stopped
@@ -71,13 +71,8 @@ class _Processes:
 
     def __init__(self) -> None:
         self._started: list[Child] = []
-        # A child must not take itself for a rank of our launcher.
-        launcher = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_STEP_")
-        self._environment = {k: v for k, v in os.environ.items() if not k.startswith(launcher)}
-        self._environment = {
-            "OPENBLAS_NUM_THREADS": "1",
-            "OMP_NUM_THREADS": "1",
-        } | self._environment
+        threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        self._environment = threads | unlaunched_environment()
 
     def run(self, job: Job) -> Outcome:
         task = replace(job, inputs=job.inputs.copy())  # which other threads add to
