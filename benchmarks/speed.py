@@ -171,7 +171,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--commit", default="26645ad", help="for against")
+    parser.add_argument("--commit", default="c388df7", help="for against")
     parser.add_argument("--sizes", type=float, nargs="+", default=[0.26, 0.115], help="for growth")
     parser.add_argument("--linear", default="auto", help="for growth")
     arguments = parser.parse_args()

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ferrofenics.tools.calibration.command import calibrate
     from ferrofenics.tools.exports.command import export
     from ferrofenics.tools.fitting.command import fit
+    from ferrofenics.tools.optimizing.command import optimize
     from ferrofenics.tools.report.page import write_report
     from ferrofenics.tools.studies.converging import converge
     from ferrofenics.tools.studies.sweeping import sweep
@@ -34,6 +35,7 @@ __all__ = [
     "export",
     "fit",
     "load_case",
+    "optimize",
     "read_history",
     "read_impedance",
     "read_small_signal",
@@ -52,6 +54,7 @@ _HOMES = {
     "sweep": "tools.studies.sweeping",
     "fit": "tools.fitting.command",
     "load_case": "data.case.load",
+    "optimize": "tools.optimizing.command",
     "read_history": "data.storage.history",
     "read_impedance": "data.measured.impedance",
     "read_small_signal": "data.storage.history",
@@ -63,6 +66,6 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name in ("Part", "Simulation", "calibrate", "converge", "run", "sweep"):
+    if name in ("Part", "Simulation", "calibrate", "converge", "optimize", "run", "sweep"):
         import_module("ferrofenics.base.environment").require_dolfinx()
     return getattr(import_module(f"ferrofenics.{_HOMES[name]}"), name)

@@ -48,13 +48,27 @@ def _parser() -> argparse.ArgumentParser:
     sweep = commands.add_parser("sweep", help="run a case for several values of some keys")
     converge = commands.add_parser("converge", help="see how far results move on a finer mesh")
     calibrate = commands.add_parser("calibrate", help="vary keys to meet a measured impedance")
-    for each in (run, check, sweep, converge, calibrate):
+    optimize = commands.add_parser("optimize", help="search for the best values of some keys")
+    for each in (run, check, sweep, converge, calibrate, optimize):
         each.add_argument("case", type=Path, metavar="CASE.toml")
         _add_set(each, "override a key of the case, as in mesh.parameters.n=32")
     sweep.add_argument(
         "--vary", action="append", required=True, metavar="KEY=A,B,C", help="may be repeated"
     )
-    for name, each in (("sweep", sweep), ("converge", converge)):
+    for flag, form, words in (
+        ("--vary", "KEY=LOW..HIGH", "as in mesh.parameters.t=0.2..0.5"),
+        ("--target", "COLUMN=VALUE", 'as in "resonance=28 kHz"'),
+        ("--subject-to", "COLUMN<VALUE", 'as in "k_eff>0.3"'),
+    ):
+        optimize.add_argument(
+            flag, action="extend", nargs="+", default=[], metavar=form, help=words
+        )
+    for flag in ("--maximize", "--minimize"):
+        optimize.add_argument(flag, metavar="COLUMN", help="of those that sweep tables")
+    optimize.add_argument(
+        "--max-runs", type=int, metavar="N", help="default: 15, and 25 for each further key"
+    )
+    for name, each in (("sweep", sweep), ("converge", converge), ("optimize", optimize)):
         each.add_argument(
             "--output", type=Path, metavar="DIR", help=f"default: results/CASE-{name}"
         )

@@ -105,13 +105,13 @@ def run(arguments: Namespace) -> None:
         _say(f"after {stage}: free capacitance {figures['free_capacitance']:.4g} F{per_depth}")
         for question, answer in headlines(figures, simulation.problem.case.resolved()).items():
             _say(f"  {question}: {answer}")
-        best = sorted(figures["resonances"], key=lambda each: -each["k_eff"])[:5]
+        best = sorted(figures["resonances"], key=lambda e: (not e["main"], -e["k_eff"]))[:5]
         for each in sorted(best, key=lambda each: each["resonance"]):
             _say(
                 f"  resonance {each['resonance']:.6g} Hz, antiresonance "
                 f"{each['antiresonance']:.6g} Hz, k_eff {each['k_eff']:.3f}"
-                + " (main)"
-                * (each is best[0] and len(best) > 1)
+                + (f", Q {each['quality_factor']:.4g}" if "quality_factor" in each else "")
+                + " (main)" * (each is best[0] and len(best) > 1)
             )
         if more := len(figures["resonances"]) - len(best):
             _say(f"  and {more} weaker ones, in summary.json")
@@ -161,12 +161,16 @@ def _study_options(arguments: Namespace) -> dict[str, Any]:
     return options | {"_on_end": on_end, "_warn": warn}
 
 
-def sweep(arguments: Namespace) -> None:
-    options, vary = _study_options(arguments), dict(map(parse_variation, arguments.vary))
+def _check_varied(vary: dict[str, Any], arguments: Namespace, options: dict[str, Any]) -> None:
     if len(vary) < len(arguments.vary):
-        raise InputError("--vary: a key is given twice. List all its values once.")
+        raise InputError("--vary: a key is given twice. Give all its values once.")
     for key in sorted(vary.keys() & options["overrides"].keys()):
         _warn(f"--set {key}: has no effect, since --vary names it too")
+
+
+def sweep(arguments: Namespace) -> None:
+    options, vary = _study_options(arguments), dict(map(parse_variation, arguments.vary))
+    _check_varied(vary, arguments, options)
     columns = sweeping.sweep(arguments.case, vary, **options, _must_finish_one=True)
     statuses, table = columns["status"], options["output"] / "sweep.csv"
     for name, listed in columns.items():
@@ -184,6 +188,21 @@ def converge(arguments: Namespace) -> None:
     options = _study_options(arguments)
     _say(converging.converge(arguments.case, **options)["words"])
     _say(f"all results are in {options['output'] / 'convergence.csv'}")
+
+
+def optimize(arguments: Namespace) -> None:
+    from ferrofenics.tools.optimizing import command, findings, goals, ranges  # slow to import
+
+    options, vary = _study_options(arguments), dict(map(ranges.parse_range, arguments.vary))
+    _check_varied(vary, arguments, options)
+    del options["_on_end"]
+    options |= {
+        k: getattr(arguments, k) for k in ("maximize", "minimize", "subject_to", "max_runs")
+    }
+    target = goals.parse_targets(arguments.target)
+    result = command.optimize(arguments.case, vary, target=target, **options, _tell=_say)
+    _say(findings.describe_optimum(result))
+    _say(f"see {options['output'] / 'best' / 'report.html'}, and all runs in runs.csv")
 
 
 def calibrate(arguments: Namespace) -> None:

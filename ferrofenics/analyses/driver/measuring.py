@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ferrofenics.analyses.accuracy.signals import SignalErrors, judged_modes
 from ferrofenics.analyses.results.columns import component_names
 from ferrofenics.analyses.results.probes import Probe
+from ferrofenics.analyses.results.vibrating import operating_point
+from ferrofenics.analyses.results.vibrating.shapes import ShapeSampler
+from ferrofenics.analyses.results.vibrating.vibrations import Vibration, Vibrations
 from ferrofenics.analyses.small_signal.columns import Tabulator
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.analyses.small_signal.loads import media_of
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.modes import find_modes, mode_shape
-from ferrofenics.analyses.small_signal.peaks import flat_band, highest
+from ferrofenics.analyses.small_signal.peaks import flat_band, highest, leading, smooth_curve
 from ferrofenics.analyses.small_signal.projection import Projection
 from ferrofenics.analyses.small_signal.reduced import ReducedModel
 from ferrofenics.analyses.small_signal.resonances import (
@@ -25,28 +29,19 @@ from ferrofenics.analyses.small_signal.resonances import (
     coupled_span,
     fine_grid,
     pair_modes,
-    pair_peaks,
     with_main,
 )
 from ferrofenics.analyses.small_signal.sweep import reduce
+from ferrofenics.analyses.small_signal.terminals import Span, Terminals, background, merged
 from ferrofenics.base.arrays import Complexes, Floats
-from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
-from ferrofenics.data.case.device.small_signal import FrequencyRange
-
-
-class FieldWriter(Protocol):
-    def mode(self, circuit: str, number: int, primal: Floats) -> None: ...
-
-    def vibration(self, number: int, now: State, later: State) -> None:
-        """The states at phase 0, and a quarter period later."""
-
+from ferrofenics.data.case.device.small_signal import FrequencyRange, OperatingPoint
+from ferrofenics.errors import ConvergenceError, InputError
 
 _PEAKED = r".*\.(power|(pressure|voltage|charge|u_.)\.amplitude)"
-# Lets the peaks of a circuit without any loss be found.
-_TRACE_OF_LOSS = 1e-7
-# So that resonances between the points of a coarse range are found too.
-_BACKGROUND_POINTS = 200
+# Vectors that may be spent on resonances which the case does not ask for.
+_SPARE_VECTORS = 200
+_FAR_FROM_NAMED = 1.5
 
 
 @dataclass
@@ -54,6 +49,7 @@ class Measurement:
     figures: dict[str, Any]
     admittance: dict[str, Floats] = field(default_factory=dict)
     response: dict[str, Floats] = field(default_factory=dict)
+    curve: dict[str, Floats] = field(default_factory=dict)
     modes: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -65,8 +61,11 @@ class Analyser:
         dynamics: Dynamics,
         probes: Mapping[str, Probe],
         errors: SignalErrors,
+        writer: Vibrations | None,
     ) -> None:
-        self._errors = errors
+        self._errors, self._writer = errors, writer
+        self._mode_spans: list[Span] = []
+        self._mode_motions: dict[float, Complexes] = {}  # of the shorted modes, by frequency
         assert problem.case.small_signal is not None
         self._problem, self._dynamics, self._probes = problem, dynamics, probes
         self._settings = settings = problem.case.small_signal
@@ -114,7 +113,12 @@ class Analyser:
             "voltage_per_volt": {name: next(outputs) for name in self._settings.floating},
         }
 
-    def _add_modes(self, result: Measurement, writer: FieldWriter | None) -> list[Spectrum]:
+    @cached_property
+    def _sampler(self) -> ShapeSampler:
+        return ShapeSampler(self._problem)
+
+    def _add_modes(self, result: Measurement) -> list[Spectrum]:
+        writer = self._writer
         dynamics, count, spectra = self._dynamics, self._settings.modes, []
         qualities = np.full(2 * count, np.nan)
         for circuit in ("short", "open"):
@@ -128,9 +132,13 @@ class Analyser:
                     qualities[modes.is_open * count + number - 1] = dynamics.quality_of(shape)
                 if writer:
                     writer.mode(circuit, number, dynamics.state(shape).primal)
+                hertz = float(modes.spectrum.frequencies[number - 1])
+                if writer and not (modes.is_open or dynamics.has_losses):
+                    motion = self._sampler(dynamics.state(shape).primal)
+                    self._mode_motions.setdefault(hertz, motion)
                 if number in judged:
                     with self._errors.timed():
-                        self._errors.add_mode(number, modes.spectrum.frequencies[number - 1], shape)
+                        self._errors.add_mode(number, hertz, shape)
         result.modes = {
             "circuit": np.repeat(["short", "open"], count),
             "mode": np.tile(np.arange(1, count + 1), 2),
@@ -140,12 +148,103 @@ class Analyser:
         }
         return spectra
 
-    def _add_table(self, result: Measurement, model: ReducedModel, outputs: Complexes) -> None:
-        settings = self._settings
+    def _reduce(self, spans: list[Span]) -> tuple[Projection, ReducedModel, list[Span]]:
+        """A model for the given frequencies, and those of the spans for which it holds too."""
+        settings, is_range = self._settings, isinstance(self._settings.frequencies, FrequencyRange)
+        wanted = np.append(settings.given, background(spans))
+        media = media_of(self._problem, 2 * np.pi * wanted.max())
+        projection = Projection(self._dynamics, self._circuit, media, self._outputs)
+        if is_range or settings.needs_resonance or not settings.spans:
+            return projection, reduce(projection, wanted), spans
+        with suppress(ConvergenceError):  # a list may span more resonances than a model can hold
+            return (wide := projection.branch()), reduce(wide, wanted, _SPARE_VECTORS), spans
+        del wide
+        self._dynamics.factorise(0.0)
+        spans = self._mode_spans
+        return projection, reduce(projection, np.append(settings.given, background(spans))), spans
+
+    def _terminals(self, driven: Terminals, spans: list[Span]) -> Terminals | None:
+        """A part that only a load drives is seen as an analyser would see its first port."""
+        ports, settings = len(self._dynamics.wiring.ports), self._settings
+        if not settings.sources.is_mechanical:
+            return driven
+        if not (ports and spans):
+            return None
+        circuit = self._circuit if self._circuit.given.any() else self._circuit.analyser(ports)
+        projection = driven.projection.branch(circuit)
+        if settings.needs_resonance:
+            return Terminals(projection, reduce(projection, background(spans)))
+        with suppress(ConvergenceError):
+            largest = projection.size + _SPARE_VECTORS
+            return Terminals(projection, reduce(projection, background(spans), largest))
+        return None
+
+    def _resonances(
+        self, result: Measurement, seen: Terminals | None, spans: list[Span], modes: list[Spectrum]
+    ) -> list[Pair]:
+        settings, pairs = self._settings, []
+        is_plain = self._is_bare and len(self._circuit.nodes) == 1
+        if modes and is_plain and not self._dynamics.has_losses:
+            pairs = pair_modes(modes[0], modes[1], 0, np.inf)
+        is_asked = settings.needs_resonance or (
+            self._is_admittance and (modes or isinstance(settings.frequencies, FrequencyRange))
+        )
+        for low, high in spans if seen else ():
+            assert seen is not None
+            found, cut_off = seen.pairs(low, high)
+            if pairs and not isinstance(settings.frequencies, FrequencyRange):
+                # A list's span only adds to what the modes show.
+                known = np.array([each["resonance"] for each in pairs])
+                pairs += [e for e in found if np.abs(known / e["resonance"] - 1).min() > 1e-3]
+                continue
+            pairs = [each for each in pairs if not low <= each["resonance"] <= high] + found
+            result.warnings += [
+                f"small_signal: the resonance at {hertz:.6g} Hz is not tabled, since its "
+                f"antiresonance lies above {high:.6g} Hz. Raise frequencies.stop, or modes."
+                for hertz in cut_off * bool(is_asked)
+            ]
+        pairs = with_main(sorted(pairs, key=lambda each: each["resonance"]), settings.resonance)
+        self._check_named(result, pairs, spans)
+        if self._writer and pairs:
+            motions = [self._motion(seen, each["resonance"]) for each in pairs]
+            self._writer.shapes(self._sampler.shapes(motions))
+        return pairs
+
+    def _motion(self, seen: Terminals | None, hertz: float) -> Complexes:
+        if hertz in self._mode_motions or seen is None:
+            return self._mode_motions[hertz]
+        return self._sampler(*(self._dynamics.state(each).primal for each in seen.shape(hertz)))
+
+    def _check_named(self, result: Measurement, pairs: list[Pair], spans: list[Span]) -> None:
+        named = self._settings.resonance
+        if self._settings.needs_resonance and not pairs:
+            where = " or ".join(f"from {low:.6g} to {high:.6g} Hz" for low, high in spans)
+            raise InputError(
+                " ".join(result.warnings)
+                or f"small_signal: no resonance with a k_eff of 0.03 lies {where or 'in the modes'}"
+                ". Name a better frequency as resonance, or widen frequencies, and --resume."
+            )
+        for main in (each["resonance"] for each in pairs if each["main"]):
+            if named and abs(np.log(main / named)) > np.log(_FAR_FROM_NAMED):
+                result.warnings.append(
+                    f"small_signal.resonance: the nearest to {named:.6g} Hz lies far off, at "
+                    f"{main:.6g} Hz. Check its unit, and that the drive excites the mode."
+                )
+
+    def _add_table(self, result: Measurement, driven: Terminals, spans: list[Span]) -> None:
+        settings, model = self._settings, driven.model
+        outputs = np.array(driven.projection.outputs)
         columns_at = Tabulator(model, self._output_names(), outputs, self._is_admittance)
         table = columns_at(settings.hertz)
         result.admittance, result.response = (table, {}) if self._is_admittance else ({}, table)
-        if self._is_admittance and self._is_bare:
+        low, high = settings.hertz.min(), settings.hertz.max()
+        is_spanned = any(start <= low < high <= stop for start, stop in spans)
+        if low < high and not is_spanned:
+            result.warnings.append(
+                "small_signal.frequencies: peaks and resonances between those listed were not "
+                "sought, as there are too many. List closer ones, or give start and stop."
+            )
+        if self._is_admittance and self._is_bare and not (is_spanned and driven.has_losses):
             return
         names = [
             name
@@ -154,10 +253,10 @@ class Analyser:
             and name.removesuffix(".voltage.amplitude") not in settings.sources.voltage
         ]
         grid = None
-        if isinstance(span := settings.frequencies, FrequencyRange):
+        if is_spanned:
             seeds = np.concatenate([each.frequencies for each in model.spectra()])
-            grid = np.union1d(fine_grid(seeds, span.start, span.stop, 100), settings.hertz)
-        result.figures["peaks"] = highest(columns_at, table, names, grid)
+            grid = np.union1d(fine_grid(seeds, low, high, 100), settings.hertz)
+        peaks = result.figures["peaks"] = highest(columns_at, table, names, grid)
         result.figures["reference_pressures"] = {
             name: baffle.fluid.reference_pressure
             for baffle in self._problem.baffles.by_name.values()
@@ -167,104 +266,94 @@ class Analyser:
         bands = {name: flat_band(table["frequency"], table[name]) for name in sensed}
         if settings.sources.is_mechanical:
             result.figures["flat_band"] = {name: band for name, band in bands.items() if band}
-
-    def _write_vibrations(
-        self, projection: Projection, model: ReducedModel, writer: FieldWriter
-    ) -> None:
-        for number, hertz in enumerate(self._settings.fields_at, start=1):
-            x = model.solve(np.array([2 * np.pi * hertz])).coefficients
-            now, later = map(self._dynamics.state, projection.expand(np.vstack([x.real, -x.imag])))
-            writer.vibration(number, now, later)
-
-    def _spans(self, modes: list[Spectrum]) -> list[tuple[float, float]]:
-        """The ranges in which the admittance is searched for resonances."""
-        asked = self._settings.frequencies
-        spans = [(asked.start, asked.stop)] if isinstance(asked, FrequencyRange) else []
-        is_tabled = self._is_admittance and self._is_bare
-        if modes and is_tabled and self._dynamics.has_losses and (span := coupled_span(*modes)):
-            spans = sorted([*spans, span])
-        if len(spans) == 2 and spans[1][0] <= spans[0][1]:
-            return [(spans[0][0], max(high for _, high in spans))]
-        return spans
-
-    def _admittance(self, model: ReducedModel, hertz: Floats) -> Complexes:
-        is_lossy = self._dynamics.has_losses or self._circuit.has_losses or model.media
-        return model.admittance(
-            np.asarray(hertz * (1 - 1j * _TRACE_OF_LOSS * (not is_lossy)), complex)
-        )
-
-    def _resonances(
-        self, result: Measurement, model: ReducedModel | None, modes: list[Spectrum]
-    ) -> list[Pair]:
-        """As a single source sees them."""
-        has_losses, spans = self._dynamics.has_losses or not self._is_bare, self._spans(modes)
-        if not self._is_admittance:
-            return []
-        pairs = pair_modes(modes[0], modes[1], 0, np.inf) if modes and not has_losses else []
-        for low, high in spans if model and model.size > 1 else ():
-            assert model is not None
-            if has_losses:
-                found, cut_off = pair_peaks(
-                    partial(self._admittance, model), model.spectra(), low, high, self._is_bare
-                )
-            else:
-                found = pair_modes(*model.spectra(), low, high)
-                cut_off = [each["resonance"] for each in found if each["antiresonance"] > high]
-                found = [each for each in found if each["antiresonance"] <= high]
-            pairs = [each for each in pairs if not low <= each["resonance"] <= high] + found
-            # Every range ends somewhere. That matters if it cuts off its strongest resonance.
-            strongest = max(
-                model.admittance(np.array([e["resonance"] for e in found] or [low])).real
-            )
-            result.warnings += [
-                f"small_signal: the resonance at {hertz:.6g} Hz is not tabled, since its "
-                f"antiresonance lies above {high:.6g} Hz. Raise frequencies.stop, or modes."
-                for hertz in cut_off
-                if not found
-                or (has_losses and model.admittance(np.array([hertz])).real > 3 * strongest)
+        if is_spanned and driven.has_losses:
+            marks = [each["frequency"] for each in peaks.values()]
+            marks += [
+                e[k] for e in result.figures["resonances"] for k in ("resonance", "antiresonance")
             ]
-        return with_main(sorted(pairs, key=lambda each: each["resonance"]))
+            spaced = np.geomspace if high > 30 * low else np.linspace
+            hertz = np.clip([*spaced(low, high, 100), *marks], low, high)
+            drawn = ["impedance"] * self._is_admittance + leading(peaks)
+            result.curve = smooth_curve(columns_at, self._dynamics.comm.bcast(hertz), drawn)
 
-    def _judge_response(
-        self, result: Measurement, projection: Projection, model: ReducedModel
-    ) -> None:
+    def _vibration(self, driven: Terminals, coefficients: Complexes) -> Vibration:
+        parts = driven.projection.expand(np.vstack([coefficients.real, -coefficients.imag]))
+        return Vibration.of(self._problem, *map(self._dynamics.state, parts))
+
+    def _operate(self, driven: Terminals, point: OperatingPoint, hertz: float) -> dict[str, Any]:
+        model = driven.model
+        response = model.solve(np.array([2 * np.pi * hertz]))
+        levels = model.levels(response)
+        scale = operating_point.scale_to(point, levels)
+        outputs = scale * (response.coefficients @ np.array(driven.projection.outputs))[0]
+        vibration = self._vibration(driven, scale * response.coefficients)
+        if self._writer:
+            self._writer.vibration("operating-point", vibration)
+        by_name = dict(zip(self._output_names(), outputs.tolist(), strict=True))
+        return {
+            "frequency": hertz,
+            **{name: x * scale ** (1 + (name == "power")) for name, x in levels.items()},
+            "drive_factor": scale,
+            "probes": operating_point.probe_amplitudes(self._probes, by_name),
+            **operating_point.field_figures(self._problem, vibration),
+        }
+
+    def _add_working(self, result: Measurement, driven: Terminals) -> None:
+        settings, figures = self._settings, result.figures
+        main: Pair = next((each for each in figures["resonances"] if each["main"]), {})
+        working = [main[each] if isinstance(each, str) else each for each in settings.working]
+        working = self._dynamics.comm.bcast(working)
+        if fields_at := working[: len(settings.fields_at)]:
+            figures["fields_at"] = fields_at
+        for number, hertz in enumerate(fields_at if self._writer else (), start=1):
+            assert self._writer is not None
+            x = driven.model.solve(np.array([2 * np.pi * hertz])).coefficients
+            self._writer.vibration(f"{number:03d}", self._vibration(driven, x))
+        if settings.operating_point:
+            figures["operating_point"] = self._operate(
+                driven, settings.operating_point, working[-1]
+            )
+
+    def _judge_response(self, result: Measurement, driven: Terminals) -> None:
         """At its highest frequency, and where a user looks first."""
-        asked = np.append(self._settings.hertz, self._settings.fields_at)
+        asked, pairs = self._settings.given, result.figures["resonances"]
+        pairs = sorted(pairs, key=lambda each: (not each["main"], -each["k_eff"]))[:2]
+        marked = [each["resonance"] * 1.001 for each in pairs]
+        asked = np.append(asked, marked[: self._settings.needs_resonance])
         if not len(asked):
             return
-        pairs = sorted(result.figures["resonances"], key=lambda each: -each["k_eff"])[:2]
-        peaks = [*result.figures.get("peaks", {}).values()][:1]
-        marked = [each["resonance"] * 1.001 for each in pairs] + [
-            each["frequency"] for each in peaks
-        ]
+        if not (self._is_admittance and self._is_bare):
+            marked += [each["frequency"] for each in result.figures.get("peaks", {}).values()][:1]
         inside = [each for each in marked if asked.min() < each < asked.max()]
+        projection = driven.projection
         for hertz in self._dynamics.comm.bcast(
             np.unique([*np.sort(asked)[-1 if len(asked) > 4 else 0 :], *inside])
         ):
-            x = model.solve(np.array([2 * np.pi * hertz])).coefficients
+            x = driven.model.solve(np.array([2 * np.pi * hertz])).coefficients
             parts = projection.expand(projection.parts(projection.elastic(x)))
             self._errors.add_response(
                 "admittance" if self._is_admittance else "response", hertz, parts
             )
 
-    def measure(self, writer: FieldWriter | None) -> Measurement:
-        result, settings, model = Measurement(self._static()), self._settings, None
+    def measure(self) -> Measurement:
+        result, settings = Measurement(self._static()), self._settings
         with self._errors.timed():
             self._errors.add_static(self._probes)
-        modes = self._add_modes(result, writer) if settings.modes else []
-        background = [np.linspace(*span, _BACKGROUND_POINTS) for span in self._spans(modes)]
-        if len(wanted := np.concatenate([settings.hertz, settings.fields_at, *background])):
-            media = media_of(self._problem, 2 * np.pi * wanted.max())
-            projection = Projection(self._dynamics, self._circuit, media, self._outputs)
-            model = reduce(projection, wanted)
-            if len(settings.hertz):
-                self._add_table(result, model, np.array(projection.outputs))
-            if writer:
-                self._write_vibrations(projection, model, writer)
-        if settings.fields_at:
-            result.figures["fields_at"] = settings.fields_at
-        result.figures["resonances"] = self._resonances(result, model, modes)
-        if model:
-            with self._errors.timed():
-                self._judge_response(result, projection, model)
+        modes = self._add_modes(result) if settings.modes else []
+        is_tabled = self._is_admittance and self._is_bare and self._dynamics.has_losses
+        span = coupled_span(*modes) if modes and (is_tabled or settings.needs_resonance) else None
+        self._mode_spans = [span] if span else []
+        spans = merged([*settings.spans, *self._mode_spans])
+        if not (spans or len(settings.given)):
+            result.figures["resonances"] = self._resonances(result, None, [], modes)
+            return result
+        projection, model, spans = self._reduce(spans)
+        driven = Terminals(projection, model)
+        seen = self._terminals(driven, spans)
+        result.figures["resonances"] = self._resonances(result, seen, spans, modes)
+        if len(settings.hertz):
+            self._add_table(result, driven, spans)
+        self._add_working(result, driven)
+        with self._errors.timed():
+            self._judge_response(result, driven)
         return result

@@ -21,7 +21,7 @@ from ferrofenics.analyses.driver.refining import Refined, refine
 from ferrofenics.analyses.results.fields import FieldGrid
 from ferrofenics.analyses.results.reactions import Reactions
 from ferrofenics.analyses.results.sampling import Origin, Snapshot
-from ferrofenics.analyses.results.vibrations import Vibrations
+from ferrofenics.analyses.results.vibrating.vibrations import Vibrations
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.base.arrays import Floats
 from ferrofenics.base.timing import Stopwatch
@@ -224,6 +224,7 @@ class Simulation:
             snapshot = self._snapshot()
             for name, probe in self._probes.items():
                 row |= {f"{name}.{column}": x for column, x in probe.measure(snapshot).items()}
+                row[f"{name}.u_{'xyz'[self.problem.part.dim - 1]}"] *= self.problem.layers
             moment, origin = self.moment, self.stepper.origin.primal
             return row | self._reactions.measure(moment.evaluation, moment.loads, origin)
 
@@ -280,7 +281,7 @@ class Simulation:
             dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
             writer = Vibrations(problem, self._grid, folder, end.step) if folder else None
             errors = SignalErrors(self.estimate, problem, dynamics, self.stopwatch)
-            return Analyser(problem, dynamics, self._probes, errors).measure(writer)
+            return Analyser(problem, dynamics, self._probes, errors, writer).measure()
 
     def small_signal(self) -> dict[str, Any]:
         """Measure what the case's `[small_signal]` asks for, about the current state.

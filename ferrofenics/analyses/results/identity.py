@@ -67,6 +67,7 @@ class StageLog:
     def through(self, count: int) -> dict[str, str]:
         for index, ramp in enumerate(self._ramps[self._hashed : count], start=self._hashed):
             targets = sorted((*key, _rounded(value)) for key, value in ramp.targets.items())
+            targets += [("hold", name, None) for name in sorted(ramp.held)]
             text = json.dumps(
                 [self._digests.get(ramp.stage), index, ramp.steps, targets, sorted(ramp.floating)]
             )

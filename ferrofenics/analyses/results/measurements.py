@@ -24,7 +24,8 @@ class Measurements:
                 (self.draft / kind).mkdir(parents=True)
 
     def write_by_stage(self, name: str, tables: dict[str, dict[str, Any]]) -> None:
-        if columns := list(next(iter(tables.values()))):
+        tables = {stage: table for stage, table in tables.items() if table}
+        if columns := list(next(iter(tables.values()), ())):
             stages = [stage for stage, table in tables.items() for _ in table[columns[0]]]
             joined = {c: np.concatenate([table[c] for table in tables.values()]) for c in columns}
             write_atomically(self.draft / f"{name}.csv", as_csv({"stage": stages} | joined))

@@ -53,7 +53,8 @@ class Reactions:
         for name, spring in problem.attachments.springs.items():
             spring.add_product(origin - at.state.primal, pulls := np.zeros_like(origin))
             forces[name] += self._resultant(pulls[cells])
-        newtons = total(problem.part.comm, [*forces.values()]) * problem.joules / problem.part.unit
+        unit = problem.joules / problem.part.unit / problem.layers
+        newtons = total(problem.part.comm, [*forces.values()]) * unit
         return {
             f"{name}.force_{axis}": value
             for name, force in zip(forces, padded(newtons, 3).tolist(), strict=True)

@@ -49,6 +49,8 @@ def describe_layout(problem: Problem) -> Layout:
     for kind, name in dict.fromkeys(key for ramp in case.ramps for key in ramp.targets):
         if kind not in ("voltage", "charge"):
             groups[f"{kind} on {name}"] = of_group(name, part.dim - (kind != "body_force"))
+    for name in dict.fromkeys(name for ramp in case.ramps for name in ramp.held):
+        groups[f"hold on {name}"] = of_group(name, part.dim - 1)
     for name, attachment in case.attachments.items():
         kinds = " and ".join(attachment.model_dump(exclude_none=True))
         groups[f"{kinds} on {name}"] = of_group(name, part.dim - 1)

@@ -1,5 +1,6 @@
 """What a designer reads off a response: its peaks, and a sensor's flat band."""
 
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -9,6 +10,8 @@ from ferrofenics.base.arrays import Floats
 type Columns = Mapping[str, Floats]
 
 _ZOOMS = 6
+# A curve gets points until it bends by less than this between them, in its logarithm.
+_SMOOTH, _MOST_POINTS = 0.03, 2000
 
 
 def highest(
@@ -41,3 +44,32 @@ def flat_band(hertz: Floats, values: Floats) -> dict[str, float] | None:
     if slopes[best := int(slopes.argmin())] > 0.2:
         return None
     return {"value": float(values[best]), "frequency": float(hertz[best])}
+
+
+def leading(peaks: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """The columns that are not far smaller than others of their kind, as round-off is."""
+    kinds = {name: re.sub(r".*\.(?!amplitude)|_[xyz]\b", "", name) for name in peaks}
+    rising = sorted(peaks, key=lambda name: peaks[name]["value"])
+    largest = {kinds[name]: peaks[name]["value"] for name in rising}
+    return [name for name, kind in kinds.items() if peaks[name]["value"] > 0.01 * largest[kind]]
+
+
+def smooth_curve(
+    columns_at: Callable[[Floats], Columns], hertz: Floats, names: list[str]
+) -> dict[str, Floats]:
+    """The columns at these frequencies, and at enough others to draw the named ones."""
+    table = dict(columns_at(np.unique(hertz)))
+    tops = {name: np.abs(table[name]).max() for name in names}
+    rough = np.arange(len(table["frequency"]) - 1)
+    while 0 < len(rough) <= _MOST_POINTS - len(table["frequency"]):
+        middles = columns_at((table["frequency"][rough] + table["frequency"][rough + 1]) / 2)
+        bends = np.zeros(len(rough))
+        for name, top in tops.items():
+            ends = table[name][rough], table[name][rough + 1]
+            low, high, middle = (np.log(np.abs(x) + 1e-5 * top) for x in (*ends, middles[name]))
+            # A steep stretch may bend both ways, which its middle does not show.
+            bends = np.max([bends, np.abs(middle - (low + high) / 2), np.abs(high - low) / 20], 0)
+        table = {name: np.insert(table[name], rough + 1, middles[name]) for name in table}
+        first_halves = (rough + np.arange(len(rough)))[bends > _SMOOTH]
+        rough = np.union1d(first_halves, first_halves + 1)
+    return table

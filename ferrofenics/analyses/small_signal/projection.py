@@ -5,7 +5,9 @@ rigid motions follow, if a load or a medium can stir them. A real basis keeps th
 and gives the charge with the square of the solution's error.
 """
 
+import copy
 from collections.abc import Callable, Mapping
+from typing import Self
 
 import numpy as np
 
@@ -66,6 +68,16 @@ class Projection:
     @property
     def size(self) -> int:
         return len(self._forces)
+
+    def branch(self, circuit: Circuit | None = None) -> Self:
+        """One that grows on its own from here. With a `circuit`, that alone drives it."""
+        other = copy.copy(self)
+        other._chunks, other.outputs = [*self._chunks], [*self.outputs]
+        other._projected = {**self._projected}
+        if circuit:
+            other._circuit, other._loads, other._forces = circuit, 0 * self._loads, 0 * self._forces
+            other.sources = [*self.dynamics.statics]
+        return other
 
     def model(self, centre: float) -> ReducedModel:
         matrices, dynamics = self._without_round_off(self._matrices.copy()), self.dynamics

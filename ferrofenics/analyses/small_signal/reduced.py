@@ -166,6 +166,23 @@ class ReducedModel:
             + self.circuit.taken(response.angular, response.voltages).sum(axis=1)
         )
 
+    def levels(self, response: Response) -> dict[str, float]:
+        """At one frequency: voltage and current of the largest source, and the power of all.
+
+        Without a source they are those of the first port.
+        """
+        levels = {"voltage": 0.0, "current": 0.0}
+        if self.circuit.nodes:
+            node = np.abs(self.circuit.given).argmax()
+            taken = self.circuit.admittances(response.angular) * (
+                response.voltages @ self.circuit.incidence.T
+            )
+            is_source = self.circuit.given.any() or self.circuit.is_bare
+            currents = response.currents if is_source else taken @ self.circuit.incidence
+            levels = {"voltage": abs(response.voltages[0, node]), "current": abs(currents[0, node])}
+        levels["power"] = self.admittance_of(response)[0].real / 2
+        return {name: float(value) for name, value in levels.items()}
+
     def admittance(self, hertz: Floats | Complexes) -> Complexes:
         return np.concatenate([*map(self.admittance_of, self.responses(2 * np.pi * hertz))])
 

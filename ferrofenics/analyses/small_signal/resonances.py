@@ -61,7 +61,7 @@ def pair_modes(short: Spectrum, opened: Spectrum, low: float, high: float) -> li
     return pairs
 
 
-def _peaks(values_at: Callable[[Floats], Floats], grid: Floats, values: Floats) -> list[Peak]:
+def peaks_of(values_at: Callable[[Floats], Floats], grid: Floats, values: Floats) -> list[Peak]:
     """Each local maximum of the grid, narrowed down between its neighbours."""
     rises = np.diff(values) > 0
     tops = 1 + np.flatnonzero(rises[:-1] & ~rises[1:])
@@ -111,8 +111,8 @@ def pair_peaks(
     """
     grid = fine_grid(np.concatenate([each.frequencies for each in spectra]), low, high)
     values = admittance(grid)
-    conductances = _peaks(lambda f: admittance(f).real, grid, values.real)
-    resistances = _peaks(lambda f: (1 / admittance(f)).real, grid, (1 / values).real)
+    conductances = peaks_of(lambda f: admittance(f).real, grid, values.real)
+    resistances = peaks_of(lambda f: (1 / admittance(f)).real, grid, (1 / values).real)
     # The ends stand for peaks outside the range, where the curve rises towards them.
     first, last = Peak(low, values[0].real), Peak(high, (1 / values[-1]).real)
     conductances += [first] * bool(values[0].real > values[1].real)
@@ -139,7 +139,11 @@ def pair_peaks(
     return sorted(pairs, key=lambda each: each["resonance"]), cut_off
 
 
-def with_main(pairs: list[Pair]) -> list[Pair]:
-    """Marks the best coupled one."""
-    main = max(pairs, key=lambda each: each["k_eff"], default=None)
+def with_main(pairs: list[Pair], named: float | None) -> list[Pair]:
+    """Marks the one nearest to the named frequency, or else the best coupled one."""
+
+    def merit(pair: Pair) -> float:
+        return -abs(np.log(pair["resonance"] / named)) if named else pair["k_eff"]
+
+    main = max(pairs, key=merit, default=None)
     return [each | {"main": each is main} for each in pairs]

@@ -63,14 +63,14 @@ def _krylov(projection: Projection) -> Iterator[Floats]:
             waiting.append(matrices.momenta(x))
 
 
-def reduce(projection: Projection, hertz: Floats) -> ReducedModel:
+def reduce(projection: Projection, hertz: Floats, largest: int = _LARGEST_MODEL) -> ReducedModel:
     """Each round ends with corrections at the worst frequencies, which measure the residual."""
     wanted, dynamics = _thinned(2 * np.pi * np.unique(hertz), _CONFIRMING), projection.dynamics
     angular, centre = _thinned(wanted, _WATCHED), float(np.median(wanted)) ** 2
     model, changes, previous = projection.model(centre), np.ones(len(angular)), np.inf
     tolerance = _TOLERANCE_AT_WORK if model.media or model.forces.any() else _TOLERANCE
     krylov = _krylov(projection)
-    while projection.size < _LARGEST_MODEL:
+    while projection.size < largest:
         earlier = model
         # Far from the answer whole modes are missing, and near it the effects of uneven loss.
         if changes.max() > 0.1 or not projection.is_complex:

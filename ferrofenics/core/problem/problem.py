@@ -21,6 +21,7 @@ from ferrofenics.core.problem.materials import CellMaterials
 from ferrofenics.core.problem.mechanics.forces import Forces
 from ferrofenics.core.problem.mechanics.mirrors import Mirrors
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
+from ferrofenics.core.problem.mechanics.stack import check_stack, stack_notes
 from ferrofenics.core.problem.mechanics.supports import Supports
 from ferrofenics.core.problem.order import choose_order
 from ferrofenics.core.problem.plausibility import distortion_warnings, field_warnings, size_warnings
@@ -60,11 +61,13 @@ class Problem:
             "supports", ".displacement", ".traction", ".pressure", "attachments"
         )
         _check_plane(case, part, faults)
+        check_stack(case, part.dim, faults)
         section = section_for(part.dim, case.model.plane)
         section.check_mesh(part)
         self.spaces = Spaces(part, order, section, scheme.exact_patches)
         # A unit of energy in the equations, for the whole real part. With 1 V, also a capacitance.
         self.joules = part.unit**section.measure_dim * case.model.multiple
+        self.layers = case.model.layers or 1
         self.materials = CellMaterials(part, section, case.materials, faults)
         distinct = list({id(ramp): ramp for ramp in ramps}.values())
 
@@ -80,7 +83,7 @@ class Problem:
         self.motions = RigidMotions(self.spaces)
         self.attachments = Attachments(self.motions, case, self.joules, faults)
         springs = self.attachments.allowed()
-        self.supports = Supports(self.motions, case.supports, distinct, springs, faults)
+        self.supports = Supports(self.motions, case, distinct, springs, faults)
         self.baffles = Baffles(self.spaces, case, self.attachments, self.supports, faults)
         self.shaking = Shaking(self.motions, case, self.attachments, self.supports, faults)
         self.forces = Forces(self.motions, distinct, faults)
@@ -91,7 +94,7 @@ class Problem:
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + part.warnings + size_warnings(part, self.materials)
-        self.notes = case.notes + part.notes + self.baffles.notes
+        self.notes = case.notes + part.notes + self.baffles.notes + stack_notes(case)
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings

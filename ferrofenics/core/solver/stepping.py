@@ -192,14 +192,15 @@ class Stepper:
         newton, solves = self.newton, self.operator.effort.solves
         task = Task(moment.evaluation, q_old, self._conditions.vector(loads))
         start = newton.respond_linearly(guess, task) if linear_start else guess
-        outcome = newton.solve(start, task)
-        if outcome.failure is not None and not self._problem.materials.is_linear:
-            self.effort.relaxations += 1
+        snaps, outcome = self._patches.relaxations, newton.solve(start, task)
+        needs_drag = outcome.failure is not None and not self._problem.materials.is_linear
+        if needs_drag:
             task = replace(task, first_residual=outcome.first_residual)
             outcome = relax_nearby(newton, outcome, task)
-            if outcome.failure is not None:
-                self._variables(guess.switching)[:] = q_old
-                outcome = relax(newton, newton.respond_linearly(guess, task), task)
+        if needs_drag and outcome.failure is not None:
+            self._variables(guess.switching)[:] = q_old
+            outcome = relax(newton, newton.respond_linearly(guess, task), task)
+        self.effort.relaxations += needs_drag or self._patches.relaxations > snaps
         self.effort.iterations += self.operator.effort.solves - solves
         if outcome.failure is None:
             at = outcome.evaluation

@@ -141,7 +141,7 @@ class Scaling:
         self._spaces, self.numbering = spaces, numbering
         shapes = 1.0 * ~held  # how far each unknown follows the one that it is tied to
         for plane in supports.planes:
-            shapes[:, spaces.mechanical][plane.dofs] = plane.shape[plane.dofs]
+            shapes[:, spaces.mechanical][plane.dofs] *= plane.shape[plane.dofs]
         diagonal = blocks.primal_diagonal * shapes**2
         assembled = numbering.assemble(diagonal[:, spaces.skeleton])
         diagonal[:, spaces.skeleton] = numbering.distribute(assembled)[0]

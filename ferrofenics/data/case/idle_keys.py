@@ -83,7 +83,7 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
         case.small_signal,
         case.stages or case.model.initial_charge != "compensated",
     )
-    if case.lines and signals and not (is_loaded or signals.fields_at or signals.modes):
+    if case.lines and signals and not (is_loaded or signals.working or signals.modes):
         warnings.append(NOTHING_FOR_LINES)
     if not case.stages and case.solver.model_fields_set:
         notes.append(

@@ -59,6 +59,7 @@ def _known_keys(place: KeyPath) -> list[str]:
         "poled": kinds.Poled,
         "<range>": small_signal.FrequencyRange,
         "<drive>": small_signal.Drive,
+        "operating_point": small_signal.OperatingPoint,
         "axes": crystal.Axes,
         "fluid": attachments.Fluid,
     }

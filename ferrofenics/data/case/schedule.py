@@ -40,10 +40,12 @@ class Ramp:
     targets: dict[tuple[str, str], Target]  # by kind of load and group, in SI
     floating: tuple[str, ...]
     ends_stage: bool
+    held: tuple[str, ...] = ()  # groups that stay where they are
 
     def groups(self, kind: str) -> list[str]:
         """Sorted, since each process orders a set of names in its own way."""
-        return sorted(group for load, group in self.targets if load == kind)
+        named = [group for load, group in self.targets if load == kind]
+        return sorted([*named, *self.held * (kind == "displacement")])
 
 
 def _require_few_steps(count: int, key: str) -> None:
@@ -101,13 +103,16 @@ def _series(value: Any, unit: str, table: _StageTable | None) -> Target | list[A
 
 
 def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, reading: Reading) -> list[Ramp]:
-    faults, series = Faults(), {}
+    faults, series, held = Faults(), {}, []
     try:
         table = _StageTable(stage, stage.table, reading) if stage.table else None
     except InputError as error:
         raise InputError(f"{key}.table: {error}") from error
     for kind, unit in SI_UNITS.items():
         for group, value in getattr(stage, kind).items():
+            if kind == "displacement" and value == "hold":
+                held.append(group)
+                continue
             try:
                 per_depth = "/m" if kind == "charge" and planar else ""
                 series[kind, group] = _series(value, unit + per_depth, table)
@@ -130,6 +135,7 @@ def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, reading: Readi
             targets={k: v[row] if isinstance(v, list) else v for k, v in series.items()},
             floating=tuple(stage.floating),
             ends_stage=row == rows - 1,
+            held=tuple(held),
         )
         for row in range(rows)
     ]

@@ -72,6 +72,7 @@ class ModelSection(Section):
     initial_charge: Literal["compensated", "uncompensated"] = "compensated"
     depth: Annotated[float, si("m"), within(1e-9, 1e3, "m")] | None = None
     copies: Annotated[Count, at_most(1_000_000)] = 1
+    layers: Annotated[Count, at_most(1_000_000)] | None = None
     mirrors: GroupNames | None = None
 
     @model_validator(mode="after")
@@ -83,7 +84,7 @@ class ModelSection(Section):
     @property
     def multiple(self) -> float:
         """What turns a sum over the mesh, in SI, into one over the real part."""
-        return self.copies * (self.depth or 1.0)
+        return self.copies * (self.layers or 1) * (self.depth or 1.0)
 
     @property
     def names_order(self) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ferrofenics.data.case.fields import TWO_OR_THREE, CasePath, Count, GroupNames, Section, si
 
@@ -34,6 +34,8 @@ def _value_kind(value: object) -> str:
 
 
 def _shape_kind(value: object) -> str:
+    if isinstance(value, str) and value.strip().lower() == "hold":
+        return "<hold>"
     return "<vector>" if isinstance(value, list | tuple) else "<scalar>"
 
 
@@ -55,12 +57,14 @@ if TYPE_CHECKING:
     type Pressure = Scalar
     type Traction = list[Scalar]
     type BodyForce = list[Scalar]
-    type Displacement = Scalar | list[Scalar]
+    type Displacement = Scalar | list[Scalar] | Literal["hold"]
 else:
     Voltage, Pressure = _scalar("V"), _scalar("Pa")
     Traction, BodyForce = _vector("Pa"), _vector("N/m^3")
     Displacement = Annotated[
-        Annotated[_scalar("m"), Tag("<scalar>")] | Annotated[_vector("m"), Tag("<vector>")],
+        Annotated[_scalar("m"), Tag("<scalar>")]
+        | Annotated[_vector("m"), Tag("<vector>")]
+        | Annotated[Literal["hold"], BeforeValidator(lambda _: "hold"), Tag("<hold>")],
         Discriminator(_shape_kind),
     ]
 

@@ -60,12 +60,21 @@ def unit_factor(unit: str, si_unit: str) -> float:
     return _COMMON.get(si_unit, {}).get(unit) or by_pint(unit, si_unit)
 
 
-def by_pint(unit: str, si_unit: str) -> float:
+def _spelled_for_pint(unit: str) -> str:
     text = _plain_signs(unit).replace("μ", "u").replace("^", "**").replace("%", "percent")
     text = re.sub("[·⋅]", "*", text).replace("‰", "permille")
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
     text = re.sub(r"\b([kM]?)[Rr]ayls?\b", r"(\1Pa*s/m)", text)
-    text = re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
+    return re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
+
+
+def si_factor(unit: str) -> float:
+    """The size in SI of a unit that a case has accepted, whatever it measures."""
+    return float(_registry().Quantity(1.0, _spelled_for_pint(unit)).to_base_units().magnitude)
+
+
+def by_pint(unit: str, si_unit: str) -> float:
+    text = _spelled_for_pint(unit)
     wanted = f"a unit like {si_unit}" if si_unit else "a pure number"
     unknown = ValueError(f'the unit "{unit}" is not known; it needs {wanted}')
     if len(text) > 60 or not _UNIT.fullmatch(text):

@@ -8,6 +8,7 @@ REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
 SMALL_SIGNAL_FILES = (
     "admittance.csv",
     "response.csv",
+    "curve.csv",
     "modes.csv",
     "modes/step-*",
     "vibrations/step-*",

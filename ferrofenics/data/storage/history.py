@@ -14,7 +14,7 @@ from ferrofenics.data.storage import RESULTS_VERSION
 from ferrofenics.errors import InputError
 
 FILE_NAME = "history.csv"
-SMALL_SIGNAL_TABLES = ("admittance", "response", "modes")
+SMALL_SIGNAL_TABLES = ("admittance", "response", "curve", "modes")
 _KINDS: dict[str, Any] = {"step": int, "iterations": int, "mode": int, "stage": str, "circuit": str}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -71,7 +71,7 @@ def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
 
 
 def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
-    """The columns of those of admittance.csv, response.csv and modes.csv that a run has."""
+    """The columns of those tables of small signals that a run has, by their names."""
     paths = {name: Path(folder, f"{name}.csv") for name in SMALL_SIGNAL_TABLES}
     return {name: read_columns(path) for name, path in paths.items() if path.exists()}
 
@@ -88,6 +88,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if newer:
         raise InputError(f"{folder} was written by a newer ferrofenics. Upgrade to read it.")
     return summary
+
+
+def main_resonance(figures: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Of one stage's small signals. Early formats mark none."""
+    return max(figures["resonances"], key=lambda e: (e.get("main"), e["k_eff"]), default=None)
 
 
 def per_depth(case: Mapping[str, Any]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ferrofenics.data.measured.loops import Loop
 from ferrofenics.errors import InputError
-from ferrofenics.tools.report.plotting import Axis, Curve, Panel
+from ferrofenics.tools.report.plotting import Axis, Curve, Panel, plain
 from ferrofenics.tools.report.run_data import RunData
 
 _STEP = Axis("step")
@@ -32,14 +32,19 @@ def _liveliest(runs: Sequence[RunData], prefix: str, components: Sequence[str]) 
     return max(components, key=lambda component: _range(runs, f"{prefix}_{component}"))
 
 
+def _driven(runs: Sequence[RunData]) -> str:
+    """The column of the voltage that changes most."""
+    voltages = (f"{name}.voltage" for name in _names(runs, "charge"))
+    return max(voltages, key=lambda each: _range(runs, each), default="")
+
+
 def _is_loaded(stages: list[dict]) -> bool:
     return any(any(s.get(k) for k in _MECHANICAL_LOADS) or _is_loaded(s["stages"]) for s in stages)
 
 
 def electrode_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
     charge = Axis("charge", "charge per depth" if runs[0].is_per_depth else "charge")
-    names = _names(runs, "charge")
-    driven = max((f"{name}.voltage" for name in names), key=lambda v: _range(runs, v), default="")
+    names, driven = _names(runs, "charge"), _driven(runs)
     for name in names:
         own, flowed = f"{name}.voltage", f"{name}.charge"
         panels = [Panel(name, _STEP, charge, _curves(runs, "step", flowed))]
@@ -86,14 +91,12 @@ def probe_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
         inside = [run for run in runs if f"{name}.E_x" in run.history]
         panels = list(_material_panels(inside, name)) if inside else []
         column = "u_" + _liveliest(runs, f"{name}.u", "xyz")
-        curves = _curves(runs, "step", f"{name}.{column}")
-        yield (
-            name,
-            [
-                *panels,
-                Panel(f"{name}: displacement", _STEP, Axis(symbol(column), "length"), curves),
-            ],
-        )
+        moved, axis = f"{name}.{column}", Axis(symbol(column), "length")
+        if _range(runs, driven := _driven(runs)):
+            voltage = Axis(plain(f"voltage on {driven.removesuffix('.voltage')}"), "voltage")
+            panels.append(Panel(f"{name}: stroke", voltage, axis, _curves(runs, driven, moved)))
+        by_step = Panel(f"{name}: displacement", _STEP, axis, _curves(runs, "step", moved))
+        yield name, [*panels, by_step]
 
 
 def effort_panels(runs: Sequence[RunData]) -> list[Panel]:

@@ -28,15 +28,17 @@ from ferrofenics.tools.report.fields.surfaces import (
     DISPLACEMENT,
     ERROR,
     FIELD,
+    NODES,
     POLARIZATION,
     STRESS,
     VON_MISES,
     View,
 )
 from ferrofenics.tools.report.plotting import figure_of
-from ferrofenics.tools.report.responses import response_figure, vibrations
+from ferrofenics.tools.report.responses import OPERATING_POINT, response_figure, vibrations
 from ferrofenics.tools.report.run_data import RunData, labels_of, open_runs
 from ferrofenics.tools.report.setup_picture import setup_figure
+from ferrofenics.tools.report.words.actuator import actuator_rows
 from ferrofenics.tools.report.words.answers import CORNER_NOTE, answer_rows, shown_stages
 from ferrofenics.tools.report.words.cycles import cycle_rows
 from ferrofenics.tools.report.words.errors import add_error_shares, error_note, error_rows
@@ -82,8 +84,8 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
     with document.column():
         if run.summary["status"] != "done":
             document.note(f"{run.label} is unfinished. {run.summary['message'] or ''}", "warning")
-        if cycle := cycle_rows(run):
-            document.table(cycle)
+        for table in filter(None, (actuator_rows(run), cycle_rows(run))):
+            document.table(table)
         document.table(rows := answer_rows(run, grids))
         if any("⚠" in cell for row in rows for cell in row):
             document.note(CORNER_NOTE)
@@ -111,6 +113,10 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
         modes += working
         shown = _shown_step(run, step)
         with document.column():
+            for title, grid in working if views.can_render() else ():
+                if title == OPERATING_POINT:
+                    camera, words = views.Camera(grid, run.dim), f"{title}, with the nodes in black"
+                    document.figure("nodes", camera.figure(grid, NODES, NODES.limits(grid), words))
             document.viewer(scene.content(1 if modes and not shown else list(grids).index(shown)))
 
 

@@ -19,6 +19,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "model": {"marker": None, "color": "black", "linewidth": 1},
     "before": {"marker": None, "linewidth": 1, "linestyle": "--"},
     "predicted": {"marker": None, "color": "black", "linewidth": 1, "linestyle": "--"},
+    "runs": {"marker": "o", "linestyle": "", "markersize": 4},
+    "best": {"marker": "*", "linestyle": "", "markersize": 13, "color": "C3"},
+    "line": {"marker": None},
     "resonance": {"marker": "^", "linestyle": "", "markersize": 6},
     "antiresonance": {"marker": "v", "linestyle": "", "markersize": 6, "fillstyle": "none"},
 }

@@ -3,16 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pyvista
 from matplotlib.figure import Figure
 
 from ferrofenics.tools.report.plotting import Axis, Curve, Panel, figure_of
 from ferrofenics.tools.report.run_data import RunData
-from ferrofenics.tools.report.spectra import measurements, rows_of
+from ferrofenics.tools.report.spectra import drawn_rows, measurements
 from ferrofenics.tools.report.units import shown
 from ferrofenics.tools.report.words.headlines import decibels, level_unit, signals
 
+OPERATING_POINT = "operating point"
 _MOST_CURVES = 8
 
 
@@ -29,15 +29,14 @@ def response_figure(runs: Sequence[RunData]) -> Figure | None:
     curves: dict[Axis, list[Curve]] = {}
     measured = [m for m in measurements(runs) if "peaks" in m[3] and "small_signal" in m[1].case]
     for label, run, stage, figures in measured:
-        rows = rows_of(run, "response", stage) or rows_of(run, "admittance", stage)
-        order = np.argsort(rows["frequency"])
+        rows = drawn_rows(run, "response", stage) or drawn_rows(run, "admittance", stage)
         for quantity, names in (
             signals(figures, run.case) | {"length": _moving(figures["peaks"])}
         ).items():
             for name in names[:_MOST_CURVES]:
                 owner = name.removesuffix(".amplitude").removesuffix(f".{quantity}")
                 values, is_per_depth = (
-                    rows[name][order],
+                    rows[name],
                     run.is_per_depth and quantity in ("charge", "power"),
                 )
                 words = {"length": "displacement"}.get(quantity, quantity)
@@ -49,7 +48,7 @@ def response_figure(runs: Sequence[RunData]) -> Figure | None:
                         decibels(values, reference),
                     )
                 legend = f"{label}: {owner}" if len(measured) > 1 else owner
-                curves.setdefault(axis, []).append(Curve(legend, rows["frequency"][order], values))
+                curves.setdefault(axis, []).append(Curve(legend, rows["frequency"], values))
     panels = [
         Panel(
             some[0].label if len(some) == 1 else "",
@@ -65,7 +64,12 @@ def response_figure(runs: Sequence[RunData]) -> Figure | None:
 def vibrations(run: RunData) -> Iterator[tuple[str, pyvista.UnstructuredGrid]]:
     """Title and grid, after the last measured stage."""
     for _, _, _, figures in list(measurements([run]))[-1:]:
-        for number, hertz in enumerate(figures.get("fields_at", ()), start=1):
-            path = run.folder / f"vibrations/step-{figures['step']:07d}-{number:03d}.pvtu"
-            if path.exists():
-                yield f"vibration at {shown('frequency', hertz)}", run.read_grid(path)
+        titles = {
+            f"{number:03d}": f"vibration at {shown('frequency', hertz)}"
+            for number, hertz in enumerate(figures.get("fields_at", ()), start=1)
+        }
+        if "operating_point" in figures:
+            titles = {"operating-point": OPERATING_POINT} | titles
+        for name, title in titles.items():
+            if (path := run.folder / f"vibrations/step-{figures['step']:07d}-{name}.pvtu").exists():
+                yield title, run.read_grid(path)

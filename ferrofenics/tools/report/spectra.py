@@ -10,9 +10,16 @@ from ferrofenics.data.measured.impedance import Sweep
 from ferrofenics.data.storage.history import read_small_signal
 from ferrofenics.tools.report.plotting import Axis, Curve, Panel, draw
 from ferrofenics.tools.report.run_data import RunData
-from ferrofenics.tools.report.units import shown
+from ferrofenics.tools.report.units import shown, with_depth
 
 _BEST_MODES = 3
+_DATA_SHEET = {
+    "min_impedance": ("least |Z|", "resistance"),
+    "quality_factor": ("Q", ""),
+    "motional_resistance": ("R", "resistance"),
+    "motional_inductance": ("L", "inductance"),
+    "motional_capacitance": ("C", "capacitance"),
+}
 
 
 def measurements(runs: Sequence[RunData]) -> Iterator[tuple[str, RunData, str, dict[str, Any]]]:
@@ -27,13 +34,20 @@ def rows_of(run: RunData, name: str, stage: str) -> dict[str, Any]:
     return {column: values[table["stage"] == stage] for column, values in table.items()}
 
 
+def drawn_rows(run: RunData, name: str, stage: str) -> dict[str, Any]:
+    """By rising frequency, and with those that were added to show the peaks."""
+    rows = rows_of(run, name, stage)
+    if rows and (added := rows_of(run, "curve", stage)):
+        rows = {column: np.append(values, added[column]) for column, values in rows.items()}
+    return {column: values[np.argsort(rows["frequency"])] for column, values in rows.items()}
+
+
 def impedance_figure(runs: Sequence[RunData], measured: dict[str, Sweep]) -> Figure | None:
     sizes, phases, marks = list[Curve](), list[Curve](), list[Curve]()
     for colour, (label, run, stage, figures) in enumerate(measurements(runs)):
-        if not (rows := rows_of(run, "admittance", stage)):
+        if not (rows := drawn_rows(run, "admittance", stage)):
             continue
-        order = np.argsort(rows["frequency"])
-        hertz, impedance, phase = (rows[key][order] for key in ("frequency", "impedance", "phase"))
+        hertz, impedance, phase = (rows[key] for key in ("frequency", "impedance", "phase"))
         sizes.append(Curve(label, hertz, impedance, colour=colour))
         phases.append(Curve("", hertz, np.degrees(phase), colour=colour))
         for kind in ("resonance", "antiresonance"):
@@ -63,16 +77,22 @@ def impedance_figure(runs: Sequence[RunData], measured: dict[str, Sweep]) -> Fig
 
 
 def resonance_rows(runs: Sequence[RunData]) -> list[list[str]]:
+    found = [(m[0], m[1], each) for m in measurements(runs) for each in m[3]["resonances"]]
+    sheet = {k: v for k, v in _DATA_SHEET.items() if any(k in each for *_, each in found)}
     rows = [
         [
             label,
             *(shown("frequency", each[k]) for k in ("resonance", "antiresonance")),
             f"{each['k_eff']:.3f}" + " (main)" * each.get("main", False),
+            *(
+                shown(with_depth(quantity, run.is_per_depth), each[key]) if key in each else ""
+                for key, (_, quantity) in sheet.items()
+            ),
         ]
-        for label, _, _, figures in measurements(runs)
-        for each in figures["resonances"]
+        for label, run, each in found
     ]
-    return [["after", "resonance", "antiresonance", "k_eff"], *rows] if rows else []
+    header = ["after", "resonance", "antiresonance", "k_eff", *(t for t, _ in sheet.values())]
+    return [header, *rows] if rows else []
 
 
 def best_modes(run: RunData) -> Iterator[tuple[str, Any]]:

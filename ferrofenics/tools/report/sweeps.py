@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ferrofenics.data.case.units import same_unit
 from ferrofenics.tools.report.plotting import Axis, Curve, Panel, draw, plain, png_of
+from ferrofenics.tools.report.units import with_depth
 
 # By the end of a column's name, in the order of the panels.
 _QUANTITIES = {
@@ -19,6 +20,8 @@ _QUANTITIES = {
     "peak_u_[xyz]": "length",
     "resonance": "frequency",
     "k_eff": "",
+    "min_impedance": "resistance",
+    "quality_factor": "",
     "free_capacitance": "capacitance",
     "u_[xyz]": "length",
     "abs_P": "flux",
@@ -27,11 +30,23 @@ _QUANTITIES = {
     "per_volt_[xyz]": "length",
     "voltage": "voltage",
     "principal_stress": "stress",
+    "current": "current",
+    "power": "power",
+    "force_[xyz]": "force",
 }
 _MOST_PANELS = 9
 
 
-def _shown_columns(rows: list[dict[str, Any]], keys: list[str]) -> dict[str, str]:
+def quantity_of(column: str, is_per_depth: bool) -> str:
+    """Empty where it is drawn in SI."""
+    if column.startswith("operating_point.max_stress."):
+        return "stress"
+    end = column.rpartition(".")[2]
+    quantities = (each for pattern, each in _QUANTITIES.items() if re.fullmatch(pattern, end))
+    return with_depth(next(quantities, ""), is_per_depth)
+
+
+def _shown_columns(rows: list[dict[str, Any]], keys: list[str]) -> list[str]:
     """Of each vector its largest component, and of the rest what is not always zero."""
     largest: dict[tuple[str, str], tuple[float, str]] = {}
     names = dict.fromkeys(name for row in rows for name in row if name not in keys)
@@ -40,7 +55,7 @@ def _shown_columns(rows: list[dict[str, Any]], keys: list[str]) -> dict[str, str
             owner, _, end = name.rpartition(".")
             if re.fullmatch(pattern, end) and (size := max(abs(row.get(name, 0)) for row in rows)):
                 largest[owner, pattern] = max(largest.get((owner, pattern), (0, "")), (size, name))
-    return {name: _QUANTITIES[pattern] for (_, pattern), (_, name) in largest.items()}
+    return [name for _, name in largest.values()]
 
 
 def best_of(rows: list[dict[str, Any]], keys: list[str], name: str) -> str:
@@ -58,12 +73,12 @@ def sweep_picture(rows: list[dict[str, Any]], keys: list[str], is_per_depth: boo
     for index in np.argsort(numbers, kind="stable"):
         label = ", ".join(f"{key.rpartition('.')[2]} = {rows[index][key]}" for key in others)
         series.setdefault(label, []).append(index)
-    columns = list(_shown_columns(rows, keys).items())[:_MOST_PANELS] or [("dissipation", "")]
+    columns = _shown_columns(rows, keys)[:_MOST_PANELS] or ["dissipation"]
     width = min(len(columns), 3)
     height = -(-len(columns) // width)
     figure = Figure(figsize=(4.2 * width, 3.1 * height), dpi=110, layout="constrained")
-    for place, (name, quantity) in enumerate(columns, start=1):
-        quantity += " per depth" * (is_per_depth and quantity in ("charge", "capacitance", "power"))
+    for place, name in enumerate(columns, start=1):
+        quantity = quantity_of(name, is_per_depth)
         curves = [
             Curve(
                 label, np.array(numbers)[some], np.array([rows[i].get(name, np.nan) for i in some])

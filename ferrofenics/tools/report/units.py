@@ -3,6 +3,14 @@
 # The units that each quantity may be shown in, from the smallest up, with their size in SI.
 _UNITS = {
     "voltage": {"µV": 1e-6, "mV": 1e-3, "V": 1.0, "kV": 1e3},
+    "current": {"nA": 1e-9, "µA": 1e-6, "mA": 1e-3, "A": 1.0},
+    "current per depth": {"nA/mm": 1e-6, "µA/mm": 1e-3, "mA/mm": 1.0},
+    "resistance": {"mΩ": 1e-3, "Ω": 1.0, "kΩ": 1e3, "MΩ": 1e6},
+    "resistance per depth": {"Ω·mm": 1e-3, "kΩ·mm": 1.0, "MΩ·mm": 1e3},
+    "inductance": {"nH": 1e-9, "µH": 1e-6, "mH": 1e-3, "H": 1.0},
+    "inductance per depth": {"µH·mm": 1e-9, "mH·mm": 1e-6, "H·mm": 1e-3},
+    "stiffness": {"N/m": 1.0, "N/mm": 1e3, "N/µm": 1e6},
+    "stiffness per depth": {"N/m/mm": 1e3, "N/mm/mm": 1e6, "N/µm/mm": 1e9},
     "charge": {"fC": 1e-15, "pC": 1e-12, "nC": 1e-9, "µC": 1e-6, "mC": 1e-3},
     "charge per depth": {"fC/mm": 1e-12, "pC/mm": 1e-9, "nC/mm": 1e-6, "µC/mm": 1e-3},
     "field": {"V/m": 1.0, "V/mm": 1e3, "kV/mm": 1e6},
@@ -35,12 +43,19 @@ def engineering_unit(quantity: str, largest: float) -> tuple[str, float]:
     return fitting[-1] if fitting else units[0 if largest else -1]
 
 
-def shown(quantity: str, value: float, scale: float = 0.0) -> str:
+def with_depth(quantity: str, is_per_depth: bool) -> str:
+    """The quantity as a plane model without a depth has it."""
+    return (
+        f"{quantity} per depth" if is_per_depth and f"{quantity} per depth" in _UNITS else quantity
+    )
+
+
+def shown(quantity: str, value: float, scale: float = 0.0, digits: int = 3) -> str:
     """With three or four digits, in the unit that suits `scale` or else the value."""
     unit, size = engineering_unit(quantity, scale or abs(value))
-    digits = 4 if quantity in ("frequency", "charge", "capacitance") else 3
+    digits = 4 if quantity in ("frequency", "charge", "capacitance") else digits
     number = 0 if abs(value) < 1e-6 * scale else float(f"{value / size:.{digits}g}")
-    return f"{number:g} {unit}"
+    return f"{number:g} {unit}".strip()
 
 
 def percent(error: float) -> str:

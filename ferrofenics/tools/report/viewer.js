@@ -191,7 +191,7 @@ class Viewer {
     bar.style.background = `linear-gradient(to right, ${stops})`;
     low.textContent = Number(field.low.toPrecision(3));
     high.textContent = `${Number(field.high.toPrecision(3))} ${field.unit}`;
-    remark.textContent = `displacement × ${state.factor}` + (this.scene.dim === 3 ? "; drag to turn" : "");
+    remark.textContent = `displacement × ${state.factor}${this.scene.stretched}` + (this.scene.dim === 3 ? "; drag to turn" : "");
   }
 }
 

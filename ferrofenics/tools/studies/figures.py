@@ -1,18 +1,48 @@
-"""A run's small-signal figures as columns, like those of its history."""
+"""A run's figures as the columns of a study, and which of those a case can have."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
+
+from ferrofenics.analyses.results.columns import component_names
+from ferrofenics.data.case.schema import Case
+from ferrofenics.data.storage.history import main_resonance
+
+# With their SI units.
+OF_RESONANCE = {
+    "resonance": "Hz",
+    "antiresonance": "Hz",
+    "k_eff": "",
+    "min_impedance": "ohm",
+    "motional_resistance": "ohm",
+    "quality_factor": "",
+    "motional_inductance": "H",
+    "motional_capacitance": "F",
+}
+_OF_POINT = {"frequency": "Hz", "voltage": "V", "current": "A", "power": "W"}
+_OF_PROBE = {"u": "m", "potential": "V", "E": "V/m", "strain": "", "ferroelastic_strain": ""}
+_OF_PROBE |= dict.fromkeys(("D", "P", "abs_P", "min_abs_P", "max_abs_P"), "C/m^2")
+_OF_PROBE |= dict.fromkeys(("stress", "principal_stress", "max_principal_stress"), "Pa")
+
+
+def _of_operating_point(point: dict[str, Any]) -> Iterator[tuple[str, float]]:
+    yield from ((key, point[key]) for key in _OF_POINT)
+    for probe, amplitudes in point["probes"].items():
+        yield from ((f"probes.{probe}.{key}", x) for key, x in amplitudes.items())
+    yield from ((f"max_stress.{name}", x) for name, x in point["max_stress"].items())
+    yield from ((f"nodes.{index}", x) for index, x in enumerate(point["nodes"]))
 
 
 def small_signal_columns(figures: dict[str, Any]) -> dict[str, float]:
-    """The resonance is the best coupled one."""
     columns = {"free_capacitance": figures["free_capacitance"]}
     for probe, components in figures["displacement_per_volt"].items():
         columns |= {
             f"{probe}.per_volt_{axis}": x for axis, x in zip("xyz", components, strict=True)
         }
-    if figures["resonances"]:
-        best = max(figures["resonances"], key=lambda each: each["k_eff"])
-        columns |= {key: best[key] for key in ("resonance", "antiresonance", "k_eff")}
+    if main := main_resonance(figures):
+        columns |= {key: main[key] for key in OF_RESONANCE if key in main}
+    if point := figures.get("operating_point"):
+        columns |= {f"operating_point.{key}": x for key, x in _of_operating_point(point)}
     for kind, word in (("peaks", "peak"), ("flat_band", "flat")):
         for name, each in figures.get(kind, {}).items():
             owner, _, quantity = name.removesuffix(".amplitude").rpartition(".")
@@ -20,3 +50,52 @@ def small_signal_columns(figures: dict[str, Any]) -> dict[str, float]:
             if kind == "peaks" and quantity in ("power", "pressure"):
                 columns[f"{owner}.peak_frequency"] = each["frequency"]
     return columns
+
+
+def _of_small_signals(case: Case) -> Iterator[tuple[str, str]]:
+    if (settings := case.small_signal) is None:
+        return
+    moves = [f"{probe}.{{}}_{axis}" for probe in case.probes for axis in "xyz"]
+    yield "free_capacitance", "F"
+    yield from ((each.format("per_volt"), "m/V") for each in moves)
+    yield from OF_RESONANCE.items() if settings.spans or settings.modes else ()
+    if settings.operating_point:
+        point = _OF_POINT | {f"probes.{each.format('u')}": "m" for each in moves}
+        point |= {f"max_stress.{name}": "Pa" for name in case.materials}
+        point |= {f"nodes.{index}": "m" for index in range(10)}
+        yield from ((f"operating_point.{key}", unit) for key, unit in point.items())
+    if not len(settings.hertz):
+        return
+    yield from ((each.format("peak_u"), "m") for each in moves)
+    nodes = [*case.electrodes, *(n for each in settings.circuit.values() for n in each.between)]
+    for word in ("peak", "flat"):
+        yield from ((f"{name}.{word}_voltage", "V") for name in nodes)
+        yield from ((f"{name}.{word}_charge", "C") for name in case.electrodes)
+    for name in (*settings.circuit, *case.attachments, *settings.listeners):
+        level = ("pressure", "Pa") if name in settings.listeners else ("power", "W")
+        yield from ((f"{name}.peak_{level[0]}", level[1]), (f"{name}.peak_frequency", "Hz"))
+
+
+def possible_columns(case: Case) -> dict[str, str]:
+    """With their SI units. A run may lack some, such as a resonance that it does not find."""
+    columns = {"dissipation": "J", "estimated_error": "", "iterations": ""}
+    for name in case.electrodes:
+        columns |= {f"{name}.voltage": "V", f"{name}.charge": "C"}
+    for quantity, unit in _OF_PROBE.items():
+        columns |= {f"{n}.{c}": unit for n in case.probes for c in component_names(quantity)}
+    moved = (name for ramp in case.ramps for name in ramp.groups("displacement"))
+    for name in (*case.supports, *case.attachments, *moved):
+        columns |= {f"{name}.force_{axis}": "N" for axis in "xyz"}
+    columns |= dict(_of_small_signals(case))
+    if case.model.is_per_depth:
+        per_depth = {"J": "J/m", "C": "C/m", "N": "N/m", "F": "F/m", "W": "W/m", "A": "A/m"}
+        per_depth |= {"ohm": "ohm*m", "H": "H*m"}
+        columns = {name: per_depth.get(unit, unit) for name, unit in columns.items()}
+    return columns
+
+
+def depends_on_resonance(column: str, case: dict[str, Any]) -> bool:
+    """`case` is that of a summary."""
+    point = case["small_signal"].get("operating_point", {})
+    is_resonant = isinstance(point.get("frequency"), str)
+    return column in OF_RESONANCE or (is_resonant and bool(re.match(r"operating_point\.", column)))

@@ -72,6 +72,8 @@ def what_changed(summary: dict[str, Any], case: Case) -> str:
         new["model"]["order"] = old["model"]["order"]
     for key in _INCIDENTAL:
         old[key] = new[key]
+    if "resonance" in old.get("small_signal", {}) and "resonance" in new.get("small_signal", {}):
+        old["small_signal"]["resonance"] = new["small_signal"]["resonance"]  # which is followed
     old = {key: value for key, value in old.items() if value}  # later releases add empty sections
     old["model"] = {"copies": 1} | old["model"]
     if change := _first_change(old, {key: value for key, value in new.items() if value}, ""):

@@ -1,10 +1,8 @@
 """One run for each combination of some keys' values."""
 
-import hashlib
 import itertools
-import re
+import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,24 +14,16 @@ import numpy as np
 from ferrofenics.base.inputs import Inputs
 from ferrofenics.base.limits import MAX_RUNS
 from ferrofenics.base.parallel import held_on_root, on_root
-from ferrofenics.data.case.load import CaseSource, CaseText, inspect_case, read_case
-from ferrofenics.data.storage.history import as_csv, per_depth, read_history, read_summary
+from ferrofenics.data.case.load import CaseSource, CaseText, inspect_case, read_case, value_at
+from ferrofenics.data.case.units import same_unit
+from ferrofenics.data.storage.history import as_csv, per_depth, read_summary
 from ferrofenics.data.storage.output import Output, require_one_of
 from ferrofenics.errors import InputError
-from ferrofenics.tools.studies.batch import Job, Outcome, run_all, warn_in_python
-from ferrofenics.tools.studies.figures import small_signal_columns
-from ferrofenics.tools.studies.sweep_record import Runs, earlier_runs, record_runs, what_changed
+from ferrofenics.tools.studies.batch import Job, Outcome, warn_in_python
+from ferrofenics.tools.studies.members import OTHER_CASE, Members, as_columns, folder_name
+from ferrofenics.tools.studies.sweep_record import Runs, earlier_runs, record_runs
 
-_OTHER_CASE = "other case"
 _FILES = ("sweep.csv", "sweep.png", "run_*")
-
-
-def _folder_name(values: Mapping[str, Any]) -> str:
-    """It depends on the values alone, so that a resumed sweep may have more of them."""
-    words = "_".join(re.sub(r"[^\w.+-]+", "", str(value))[-20:] for value in values.values())
-    return (
-        f"run_{words[:80]}_{hashlib.sha256(repr(sorted(values.items())).encode()).hexdigest()[:6]}"
-    )
 
 
 def _named_files(case: CaseText, settings: list[dict[str, Any]]) -> Inputs:
@@ -49,34 +39,20 @@ def _named_files(case: CaseText, settings: list[dict[str, Any]]) -> Inputs:
     return {}
 
 
-def _kept_outcome(folder: Path, case: CaseText, overrides: Mapping[str, Any]) -> Outcome:
-    """Of a run that an earlier start made, and that this one does not continue."""
-    try:
-        summary = read_summary(folder)
-    except InputError as error:
-        return Outcome("failed", str(error))
-    now, faults = inspect_case(case, overrides)
-    if change := what_changed(summary, now) if now and not faults else "its varied keys":
-        return Outcome(_OTHER_CASE, f"the case has changed since this run, first in {change}")
-    return Outcome(summary["status"], summary["message"] or "")
-
-
-def _row(folder: Path, outcome: Outcome) -> dict[str, Any]:
-    row: dict[str, Any] = {"status": outcome.status}
-    summary: dict[str, Any] = {"warnings": []}
-    with suppress(InputError):  # a run may have failed before it wrote anything
-        if outcome.status != "refused":
-            row |= {name: values[-1].item() for name, values in read_history(folder).items()}
-            summary = read_summary(folder)
-    row |= {key: summary[key] for key in ("estimated_error",) if key in summary}
-    # A resumed run keeps the figures of its earlier starts.
-    if outcome.status in ("done", _OTHER_CASE) and "small_signal" in summary.get("case", {}):
-        for figures in [*summary["small_signal"].values()][-1:]:
-            row |= small_signal_columns(figures)
-    return row | {
-        "folder": folder.name,
-        "message": outcome.message or " ".join(summary["warnings"]),
-    }
+def _follow(members: Members, keys: list[str]) -> None:
+    """From the run nearest to the case's own values, or else the first, to its neighbours."""
+    names = [name for name, values in members.values.items() if values.keys() == {*keys}]
+    places, own = np.zeros((len(names), len(keys))), np.full(len(keys), np.nan)
+    for column, key in enumerate(keys):
+        texts = [str(members.values[name][key]) for name in names]
+        stated = str(members.overrides.get(key, value_at(members.case.data, key)))
+        numbers = (same_unit(texts) or ([texts.index(each) for each in texts], ""))[0]
+        levels, places[:, column] = np.unique(numbers, return_inverse=True)
+        if with_own := same_unit([*texts, stated]):
+            own[column] = np.abs(levels - with_own[0][-1]).argmin()
+    first = int(np.nansum(np.abs(places - own), axis=1).argmin())
+    at = dict(zip(names, places.tolist(), strict=True))
+    members.follow([names.pop(first), *names], lambda a, b: math.dist(at[a], at[b]))
 
 
 def _picture(folder: Path, rows: list[dict[str, Any]], keys: list[str]) -> dict[str, bytes]:
@@ -89,18 +65,16 @@ def _picture(folder: Path, rows: list[dict[str, Any]], keys: list[str]) -> dict[
 
 
 def _write(
-    output: Output, runs: Runs, outcomes: dict[str, Outcome], keys: list[str], is_refused: bool
+    output: Output, members: Members, runs: Runs, keys: list[str], is_refused: bool
 ) -> dict[str, Any]:
     """`runs` includes those of earlier starts. A start that `is_refused` leaves their table."""
-    folder = output.folder
-    rows = [values | _row(folder / name, outcomes[name]) for name, values in runs.items()]
-    names = dict.fromkeys(key for each in (*runs.values(), *rows) for key in each)
-    order = sorted(names, key=lambda name: name in ("folder", "message"))
-    columns: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in order}
-    if not (is_refused and (folder / "sweep.csv").exists()):
+    rows = [*map(members.row, runs)]
+    columns = as_columns(rows, [key for values in runs.values() for key in values])
+    if not (is_refused and (output.folder / "sweep.csv").exists()):
         output.write({"sweep.csv": as_csv(columns)})
         alike = [row for row in rows if runs[row["folder"]].keys() == {*keys}]
-        output.write(_picture(folder, [row for row in alike if row["status"] == "done"], keys))
+        drawn = [row for row in alike if row["status"] == "done"]
+        output.write(_picture(output.folder, drawn, keys))
     return columns
 
 
@@ -119,19 +93,11 @@ def _open(output: Output, varied: Runs, resume: bool, overwrite: bool, inputs: I
     return runs
 
 
-def _warnings(outcomes: dict[str, Outcome]) -> list[str]:
-    """Each once. Those that differ only in their figures are one, since the table has all."""
-    alike: dict[str, list[tuple[str, str]]] = {}
-    for name, outcome in outcomes.items():
-        for warning in outcome.warnings:
-            alike.setdefault(re.sub(r"[-+]?\d[\d.,e+-]*", "", warning), []).append((name, warning))
-    found = [
-        f"{name}{f' and {len(more)} more' * bool(more)}: {warning}"
-        for (name, warning), *more in alike.values()
-    ]
-    if others := [each for each in outcomes.values() if each.status == _OTHER_CASE]:
+def _warnings(members: Members) -> list[str]:
+    found, outcomes = members.warnings(), members.outcomes
+    if others := [each for each in outcomes.values() if each.status == OTHER_CASE]:
         found.append(
-            f'{len(others)} earlier rows have the status "{_OTHER_CASE}" and are not drawn: '
+            f'{len(others)} earlier rows have the status "{OTHER_CASE}" and are not drawn: '
             f"{others[0].message}. To run them anew, list all values and give --overwrite."
         )
     return found
@@ -165,31 +131,21 @@ def sweep(
         dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())
     )
     varied, folder = (
-        {_folder_name(each): each for each in combinations},
+        {folder_name(each): each for each in combinations},
         Output(Path(output), _FILES),
     )
     text, given = on_root(comm, lambda: read_case(case)), dict(overrides or {})
     inputs = on_root(comm, lambda: _named_files(text, [given | each for each in varied.values()]))
-    runs = [
-        Job(text, given | v, folder.folder / name, resume, inputs) for name, v in varied.items()
-    ]
+    members = Members(text, given, folder.folder, inputs, jobs, comm, _on_end)
     with held_on_root(comm, folder.locked()) as doubts:
         all_runs = on_root(comm, lambda: _open(folder, varied, resume, overwrite, inputs))
-
-        def kept() -> dict[str, Outcome]:
-            return {
-                name: _kept_outcome(folder.folder / name, text, given | values)
-                for name, values in all_runs.items()
-                if name not in varied
-            }
-
-        earlier = on_root(comm, kept)
-        outcomes = dict(zip(varied, run_all(runs, jobs, comm, _on_end), strict=True))
-        is_refused = all(each.status == "refused" for each in outcomes.values())
-        columns = on_root(
-            comm, lambda: _write(folder, all_runs, earlier | outcomes, list(lists), is_refused)
-        )
-    for warning in (doubts + _warnings(earlier | outcomes)) * (comm.rank == 0):
+        members.keep({name: values for name, values in all_runs.items() if name not in varied})
+        members.run(varied, resume)
+        outcomes = {name: members.outcomes[name] for name in varied}
+        if not (is_refused := all(each.status == "refused" for each in outcomes.values())):
+            _follow(members, list(lists))
+        columns = on_root(comm, lambda: _write(folder, members, all_runs, list(lists), is_refused))
+    for warning in (doubts + _warnings(members)) * (comm.rank == 0):
         _warn(warning)
     if _must_finish_one and all(each.status != "done" for each in outcomes.values()):
         name, first = next(iter(outcomes.items()))

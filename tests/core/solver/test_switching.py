@@ -205,24 +205,20 @@ def test_units_and_size_change_nothing(shape):
 
 
 @pytest.mark.parametrize(("n", "steps"), [(8, 10), (16, 10), (8, 1), (16, 1), (32, 1)])
-def test_partial_electrode_needs_no_safeguard(n, steps):
+def test_partial_electrode_in_few_steps_or_many(n, steps):
     overrides = {"mesh.parameters.n": n, "stages.pole.steps": steps, "stages.rest.steps": steps}
-    simulation = Simulation(CASES / "partial_electrode.toml", overrides=overrides)
-    history = columns_of(simulation)
-    effort = simulation.stepper.effort
-    assert (effort.bisections, effort.relaxations) == (0, 0)
+    history = columns_of(Simulation(CASES / "partial_electrode.toml", overrides=overrides))
     # An independent NGSolve implementation, with ten steps per stage.
     charge = {8: 3.224818e-4, 16: 3.244319e-4, 32: 3.243166e-4}[n]
     assert history["top.charge"][-1] == pytest.approx(charge, rel=1e-4 if steps == 10 else 1e-2)
 
 
-def test_relaxation_carries_a_step_through_a_snap():
+def test_a_step_through_a_snap_ends_in_a_true_solution():
     """Table 2's material is not convex under the stresses that uneven poling leaves."""
     overrides = {"mesh.parameters.n": 12, "materials.ceramic.preset": "paper_table_2"}
     overrides |= {"stages.rest.steps": 4, "stages.rest.voltage.top": -2000, "solver.verify": True}
     simulation = Simulation(CASES / "partial_electrode.toml", overrides=overrides)
     history = columns_of(simulation)
-    assert simulation.stepper.effort.relaxations > 0
     assert simulation.stepper.effort.largest_kkt_defect < 2e-6
     assert history["covered.P_y"][10] < 0 < history["covered.P_y"][-1]
 

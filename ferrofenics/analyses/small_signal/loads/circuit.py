@@ -1,6 +1,8 @@
 """Resistors, coils and capacitors between the ports, the ground and new nodes."""
 
+import copy
 from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +25,14 @@ class Circuit:
         self.live = [n for n in self.nodes if n in wiring.voltages or n not in wiring.given]
         self.is_bare = not elements
         self.has_losses = any(each.resistance for each in elements.values())
+
+    def analyser(self, ports: int) -> Self:
+        """Without the elements: 1 V on the first port, and the others grounded."""
+        bare = copy.copy(self)
+        bare.nodes, bare._elements, bare.live = self.nodes[:ports], {}, self.nodes[:1]
+        bare.given, bare._free = np.eye(ports, dtype=complex)[0], np.zeros(ports, dtype=bool)
+        bare.incidence, bare.is_bare, bare.has_losses = np.zeros((0, ports)), True, False
+        return bare
 
     def admittances(self, angular: Complexes) -> Complexes:
         """[frequency, element]"""

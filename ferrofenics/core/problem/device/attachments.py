@@ -9,6 +9,7 @@ from ferrofenics.core.fem.terms.spring import SPRING
 from ferrofenics.core.fem.terms.term import Applied
 from ferrofenics.core.problem.mechanics.restraints import named_sides
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
+from ferrofenics.core.problem.mechanics.stack import layers_behind
 from ferrofenics.core.problem.mechanics.supports import Supports
 from ferrofenics.data.case.device.attachments import Attachment
 from ferrofenics.data.case.schema import Case
@@ -46,7 +47,8 @@ class Attachments:
                 spaces, Applied(MASS, sides, attachment.mass * spread)
             )
         if attachment.stiffness:
-            self.terms.append(Applied(SPRING, sides, attachment.stiffness * spread))
+            gearing = layers_behind(spaces, sides, self._case.model.layers or 1, key)
+            self.terms.append(Applied(SPRING, sides, attachment.stiffness * gearing**2 * spread))
             self.springs[name] = FaceMatrix.of(spaces, self.terms[-1])
         if attachment.impedance:
             damper = Applied(SPRING, sides, attachment.impedance * part.unit)

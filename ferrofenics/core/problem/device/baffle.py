@@ -174,7 +174,7 @@ class Baffles:
         diameter = float(np.ptp(np.outer(turns, whole).real, axis=1).max())
         if settings := self._case.small_signal:
             limit = _MOST_WAVELENGTHS[part.dim] * fluid.sound_speed / (diameter * part.unit)
-            if max([0, *settings.hertz, *settings.fields_at]) > limit:
+            if max([0, *settings.given, *(high for _, high in settings.spans)]) > limit:
                 raise InputError(
                     f"{key}: above {limit:.3g} Hz the face is over the limit of "
                     f"{_MOST_WAVELENGTHS[part.dim]} wavelengths wide. Stay below that, or give it "

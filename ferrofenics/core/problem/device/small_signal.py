@@ -38,9 +38,10 @@ def measured_ends(case: Case) -> list[StageEnd]:
 
 
 def _check_use(case: Case, settings: SmallSignal, faults: Faults) -> None:
+    is_driven = settings.working or settings.resonance
     needing = {
-        "drive": not isinstance(settings.drive, str) and not settings.fields_at,
-        "circuit": settings.circuit and not settings.fields_at,
+        "drive": not isinstance(settings.drive, str) and not is_driven,
+        "circuit": settings.circuit and not is_driven,
         "listeners": settings.listeners,
     }
     if not len(settings.hertz) and (key := next((k for k, v in needing.items() if v), None)):
@@ -54,6 +55,36 @@ def _check_use(case: Case, settings: SmallSignal, faults: Faults) -> None:
         )
     for name in sorted(settings.circuit.keys() & case.attachments.keys()):
         faults.add(f"{_KEY}.circuit.{name}: an attachment has this name, too. Rename the element.")
+
+
+def _has_losses(case: Case, settings: SmallSignal) -> bool:
+    return (
+        any(m.quality_factor or m.loss_tangent or m.losses for m in case.materials.values())
+        or any(each.impedance or each.fluid for each in case.attachments.values())
+        or any(each.resistance for each in settings.circuit.values())
+    )
+
+
+def _check_working(case: Case, settings: SmallSignal, faults: Faults) -> None:
+    point, key = settings.operating_point, f"{_KEY}.operating_point"
+    levels = point.levels if point else {}
+    is_resonant = any(isinstance(each, str) for each in settings.working)
+    if is_resonant and not (settings.spans or settings.modes):
+        faults.add(
+            f"{_KEY}.resonance: is missing, and there are no frequencies or modes among which to "
+            'seek one. Add it roughly, such as resonance = "28 kHz".'
+        )
+    if (is_resonant or "power" in levels) and not _has_losses(case, settings):
+        faults.add(
+            f"{key if point else f'{_KEY}.fields_at'}: without any loss, a resonance is infinite "
+            "and no power is taken. Give a material its quality_factor."
+        )
+    if levels.keys() & {"current", "power"} and case.model.is_per_depth:
+        faults.add(f'{key}: needs the real part\'s size. Add model.depth, such as "10 mm".')
+    if levels.keys() & {"voltage", "current"} and not any(
+        each.amplitude for each in settings.sources.voltage.values()
+    ):
+        faults.add(f"{key}: the drive has no voltage. Give a power, or no level at all.")
 
 
 def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, faults: Faults) -> None:
@@ -75,6 +106,8 @@ def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, fault
         if len(faults) == before:
             wiring.check_returns(electrodes.joined, faults)
     _check_use(case, settings, faults)
+    if not faults.mention("materials", "attachments"):
+        _check_working(case, settings, faults)
     for name in settings.after:
         if name not in stages and not faults.mention("stages"):
             faults.add(

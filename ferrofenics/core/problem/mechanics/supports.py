@@ -1,7 +1,7 @@
 """Supports and prescribed displacements."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,9 @@ from ferrofenics.base.parallel import anywhere
 from ferrofenics.core.fem.basis import sides_of
 from ferrofenics.core.problem.mechanics.restraints import PlaneFace, Restraint, named_sides
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
+from ferrofenics.core.problem.mechanics.stack import layers_behind
 from ferrofenics.data.case.schedule import Ramp, Target
-from ferrofenics.data.case.schema import Support
+from ferrofenics.data.case.schema import Case, Support
 from ferrofenics.errors import Faults, InputError
 
 
@@ -30,17 +31,19 @@ class Supports:
     def __init__(
         self,
         motions: RigidMotions,
-        supports: Mapping[str, Support],
+        case: Case,
         ramps: Sequence[Ramp],
         springs: Sequence[dict[int, Floats]],
         faults: Faults,
     ) -> None:
         """`springs` has the motions that each of them allows."""
         self._motions, self._part, self._springs = motions, motions.part, springs
+        supports, self._layers = case.supports, case.model.layers or 1
         self._kinds = {f"supports.{name}": kind for name, kind in supports.items()}
         self.fixed: dict[str, Restraint] = {}
         self.planes: list[PlaneFace] = []
         self.moved: dict[str, Restraint] = {}  # held from the first stage that names them
+        self._stacked: dict[str, Floats] = {}  # by moved group: how many layers share its way
         self.constraints: list[MeanConstraint] = []
         # The same by sides, `RigidMotions.linear_fields` and multipliers.
         self.mean_motions: list[tuple[Mask, Floats, slice]] = []
@@ -54,6 +57,10 @@ class Supports:
                 if load == "displacement":
                     with faults.collect():
                         self._add_moved(name, target, f"{ramp.key}.displacement.{name}")
+        for ramp in ramps:
+            for name in (each for each in ramp.held if each not in self.moved):
+                with faults.collect():
+                    self._add_moved(name, 0.0, f"{ramp.key}.displacement.{name}")
 
         if self.constrains_free_motions:
             self._constrain_free_motions(ramps)
@@ -120,6 +127,11 @@ class Supports:
         sideways = whole and spaces.section.vector(part, target, key)[0]
         if name not in self.moved:
             sides = named_sides(spaces, name, key, outer=not whole)
+            self._stacked[name] = (
+                np.append(np.ones(part.dim - 1), self._layers)
+                if whole
+                else np.full(1, layers_behind(spaces, sides, self._layers, key))
+            )
             self.moved[name] = Restraint(self._motions, sides, whole, key)
         elif self.moved[name].whole != whole:
             raise InputError(
@@ -131,6 +143,12 @@ class Supports:
                 f"{key}: moves the axis sideways, which breaks the axisymmetric model. "
                 "Make its x component 0."
             )
+
+    def moved_by(self, name: str, target: Target) -> Floats:
+        """The unknowns [cell, dof] that give a group this displacement in SI."""
+        restraint = self.moved[name]
+        own = np.atleast_1d(target)[: self._part.dim] / self._stacked[name] / self._part.unit
+        return restraint.values(tuple(own) if restraint.whole else own[0])
 
     def active(self, moved: Iterable[str]) -> list[Restraint]:
         return [*self.fixed.values(), *(self.moved[name] for name in sorted(moved))]
@@ -185,6 +203,9 @@ class Supports:
 
     def _check_plane(self, plane: PlaneFace, faults: Faults) -> None:
         for other in [*self.active(self.moved), *self.planes]:
+            is_moved = other in self.moved.values() and not other.whole
+            if is_moved and not anywhere(self._part.comm, other.sides != plane.sides):
+                continue  # the plane face itself
             touching = other.sides_touching(plane)
             holds = other.whole | (np.abs(other.normals[touching] @ plane.normal) > 0.99)
             if other is not plane and anywhere(self._part.comm, holds):

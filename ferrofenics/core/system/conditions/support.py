@@ -23,6 +23,6 @@ class Support(Condition):
         for (kind, name), target in move.targets.items():
             if kind == "displacement":
                 restraint = self.problem.supports.moved[name]
-                goal = origin + restraint.values(target) / self.problem.part.unit
+                goal = origin + self.problem.supports.moved_by(name, target)
                 values = start + move.fraction * (goal - start)
                 primal[:, mechanical][restraint.dofs] = values[restraint.dofs]

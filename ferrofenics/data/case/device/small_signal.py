@@ -28,6 +28,7 @@ from ferrofenics.data.case.fields import (
 from ferrofenics.data.case.units import to_acceleration, to_radians
 
 Frequency = Annotated[float, si("Hz"), within(1e-6, 1e12, "Hz")]
+_REACH = 1.5
 
 
 class FrequencyRange(Section):
@@ -110,6 +111,38 @@ class Element(Section):
         return self
 
 
+def _is_word(value: object) -> str:
+    is_word = isinstance(value, str) and value.strip()[:1].isalpha()
+    return "<word>" if is_word else "<frequency>"
+
+
+type Landmark = Literal["resonance", "antiresonance"]
+WorkingFrequency = Annotated[
+    Annotated[Frequency, Tag("<frequency>")] | Annotated[Landmark, Tag("<word>")],
+    Discriminator(_is_word),
+]
+LEVELS = ("voltage", "current", "power")
+
+
+class OperatingPoint(Section):
+    """Without a level, the drive is as the case gives it."""
+
+    frequency: WorkingFrequency = "resonance"
+    voltage: Annotated[float, si("V"), within(1e-12, 1e6, "V")] | None = None
+    current: Annotated[float, si("A"), within(1e-18, 1e6, "A")] | None = None
+    power: Annotated[float, si("W"), within(1e-24, 1e9, "W")] | None = None
+
+    @property
+    def levels(self) -> dict[str, float]:
+        return {name: value for name in LEVELS if (value := getattr(self, name))}
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        if len(self.levels) > 1:
+            raise ValueError(f"{' and '.join(self.levels)} follow from each other. Keep one.")
+        return self
+
+
 class SmallSignal(Section):
     drive: Annotated[
         Annotated[GroupName, Tag("<name>")] | Annotated[Drive, Tag("<drive>")],
@@ -121,9 +154,11 @@ class SmallSignal(Section):
     after: GroupNames = Field(default=[])
     circuit: Annotated[dict[str, Element], at_most(MAX_CIRCUIT_ELEMENTS)] = Field(default={})
     listeners: Annotated[dict[str, Vector], at_most(MAX_LISTENERS)] = Field(default={})
-    fields_at: Annotated[list[Frequency], BeforeValidator(_listed), at_most(MAX_VIBRATIONS)] = (
-        Field(default=[])
-    )
+    fields_at: Annotated[
+        list[WorkingFrequency], BeforeValidator(_listed), at_most(MAX_VIBRATIONS)
+    ] = Field(default=[])
+    resonance: Frequency | None = None
+    operating_point: OperatingPoint | None = None
 
     @property
     def sources(self) -> Drive:
@@ -134,7 +169,30 @@ class SmallSignal(Section):
 
     @property
     def is_dynamic(self) -> bool:
-        return bool(self.modes or len(self.hertz) or self.fields_at)
+        return bool(self.modes or len(self.hertz) or self.working or self.resonance)
+
+    @property
+    def working(self) -> list[float | Landmark]:
+        """The frequencies at which the fields are wanted."""
+        return [*self.fields_at, *(each.frequency for each in [self.operating_point] if each)]
+
+    @property
+    def needs_resonance(self) -> bool:
+        return bool(self.resonance) or any(isinstance(each, str) for each in self.working)
+
+    @property
+    def given(self) -> Floats:
+        """All frequencies that are given by number."""
+        return np.append(self.hertz, [each for each in self.working if not isinstance(each, str)])
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """Where resonances are sought: among the frequencies, and about a named one."""
+        hertz = self.hertz
+        spans = [(float(hertz.min()), float(hertz.max()))] if len(set(hertz)) > 1 else []
+        if (named := self.resonance) and not any(low < named < high for low, high in spans):
+            spans.append((named / _REACH, named * _REACH))
+        return spans
 
     @property
     def hertz(self) -> Floats:

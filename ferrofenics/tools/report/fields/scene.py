@@ -17,6 +17,8 @@ from ferrofenics.tools.report.fields.surfaces import (
     mean_over_copies,
     outer_faces,
     shared_nodes,
+    stretch_of,
+    stretch_words,
 )
 from ferrofenics.tools.report.units import engineering_unit
 
@@ -34,6 +36,8 @@ class Scene:
         self._nodes, self._dim = shared_nodes(grid), dim
         self._carrier = at_unit_size(grid).copy()
         self._carrier.clear_data()
+        self._stretch = stretch_of(grid, dim)
+        self._carrier.points *= self._stretch
         self._states: list[dict[str, Any]] = []
 
     def add(self, name: str, grid: pyvista.UnstructuredGrid, views: list[View]) -> None:
@@ -85,6 +89,7 @@ class Scene:
         return {
             "dim": self._dim,
             "first": first,
+            "stretched": stretch_words(self._stretch),
             "states": self._states,
             "surfaces": [*map(self._surface, surfaces)],
         }

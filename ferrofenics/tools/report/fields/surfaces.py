@@ -41,6 +41,11 @@ def _von_mises(grid: pyvista.DataSet) -> Floats:
     return np.sqrt(1.5 * (normal**2).sum(axis=1) + 3 * (stress[:, 3:] ** 2).sum(axis=1))
 
 
+def _main_motion(grid: pyvista.DataSet) -> Floats:
+    u = mean_over_copies(np.array(grid["u"]), shared_nodes(grid))
+    return u[:, (u**2).sum(axis=0).argmax()]
+
+
 @dataclass(frozen=True)
 class View:
     name: str
@@ -58,7 +63,7 @@ class View:
         if self.quantity == "stress":
             high = max(high, 1e6 * np.abs(grid["strain"]).max(), 1e-3)
         high = max(high, 1.0 if self.quantity == "field" else 1e-15)
-        return (-high if self is STRESS else 0.0), high
+        return (-high if self in (STRESS, NODES) else 0.0), high
 
 
 POLARIZATION = View(
@@ -84,6 +89,22 @@ VON_MISES = View("von Mises", "von Mises stress", "stress", "plasma", _von_mises
 DISPLACEMENT = View(
     "displacement", "|u|", "length", "magma", lambda g: length(np.array(g["u"])), 100
 )
+NODES = View(
+    "node", "displacement along its main direction", "length", "coolwarm", _main_motion, 100
+)
+
+
+def stretch_of(grid: pyvista.DataSet, dim: int) -> Floats:
+    """Round factors for x, y and z that make a thin part at least a tenth as thick as long."""
+    extent = np.diff(np.reshape(grid.bounds, (3, 2))).ravel()
+    needed = extent.max() / 10 / extent[:dim]
+    return np.array([*(_round(2 * each) if each > 2 else 1.0 for each in needed), 1.0][:3])
+
+
+def _round(factor: float) -> float:
+    """The largest of 1, 2, 5, 10, 20 ... below it."""
+    decade = 10 ** np.floor(np.log10(factor))
+    return float(decade * max(each for each in (1, 2, 5) if each <= factor / decade))
 
 
 def magnification(grid: pyvista.DataSet) -> float:
@@ -91,9 +112,13 @@ def magnification(grid: pyvista.DataSet) -> float:
     largest = length(grid["u"]).max()
     if largest < 1e-15 * grid.length:
         return 1.0
-    factor = 0.04 * grid.length / largest
-    decade = 10 ** np.floor(np.log10(factor))
-    return max(1.0, float(decade * max(each for each in (1, 2, 5) if each <= factor / decade)))
+    return max(1.0, _round(0.04 * grid.length / largest))
+
+
+def stretch_words(stretch: Floats) -> str:
+    return "".join(
+        f", {axis} stretched × {n:g}" for axis, n in zip("xyz", stretch, strict=True) if n > 1
+    )
 
 
 def outer_faces(grid: pyvista.UnstructuredGrid, nodes: Ints) -> pyvista.PolyData:

@@ -16,6 +16,7 @@ from ferrofenics.base.arrays import Floats, length
 from ferrofenics.data.storage.stored_run import at_unit_size
 from ferrofenics.tools.report.fields.surfaces import (
     CUT_AT,
+    NODES,
     POLARIZATION,
     View,
     magnification,
@@ -23,6 +24,8 @@ from ferrofenics.tools.report.fields.surfaces import (
     outer_faces,
     parted,
     shared_nodes,
+    stretch_of,
+    stretch_words,
 )
 from ferrofenics.tools.report.plotting import plain
 from ferrofenics.tools.report.units import engineering_unit
@@ -46,10 +49,13 @@ def can_render() -> bool:
     return trial.returncode == 0
 
 
-def _deformed(grid: pyvista.UnstructuredGrid, factor: float) -> pyvista.UnstructuredGrid:
+def _deformed(
+    grid: pyvista.UnstructuredGrid, factor: float, stretch: Floats
+) -> pyvista.UnstructuredGrid:
     """Scaled to unit size. Copies of a node move together, so that no gaps open between cells."""
     deformed = at_unit_size(grid).copy()
     deformed.point_data["y"] = np.array(deformed.points[:, 1])
+    deformed.points *= stretch
     deformed.points += (
         factor * mean_over_copies(np.array(grid["u"]), shared_nodes(grid)) / grid.length
     )
@@ -93,7 +99,10 @@ class Camera:
 
     def __init__(self, grid: pyvista.UnstructuredGrid, dim: int) -> None:
         self._planar, self.factor = dim == 2, magnification(grid)
-        self._bounds = np.array(_deformed(grid, self.factor).bounds) + np.tile([-0.02, 0.02], 3)
+        self._stretch = stretch_of(grid, dim)
+        self._bounds = np.array(_deformed(grid, self.factor, self._stretch).bounds) + np.tile(
+            [-0.02, 0.02], 3
+        )
         extent = np.diff(np.reshape(grid.bounds, (3, 2))).ravel()[:dim]
         unit, size = engineering_unit("length", extent.max())
         self._extent = " × ".join(f"{each / size:.3g}" for each in extent) + f" {unit}"
@@ -106,7 +115,7 @@ class Camera:
         self._aspect = float(np.clip(self._size[1] / self._size[0], 0.2, 1.0))
 
     def _faces(self, grid: pyvista.UnstructuredGrid, view: View, cut: bool) -> pyvista.PolyData:
-        deformed = _deformed(grid, self.factor)
+        deformed = _deformed(grid, self.factor, self._stretch)
         deformed.point_data["shown"] = view.values(grid)
         deformed = parted(deformed) if cut else deformed
         faces = outer_faces(deformed, shared_nodes(grid))
@@ -133,6 +142,9 @@ class Camera:
             )
             if view is POLARIZATION and (arrows := _arrows(faces, limits[1], self._screen)):
                 plotter.add_mesh(arrows, color="crimson", lighting=False)
+            if view is NODES and (lines := faces.contour([0.0], scalars="shown")).n_points:
+                lines.points += 0.01 * self._direction  # in front of the faces
+                plotter.add_mesh(lines, color="black", line_width=3, lighting=False)
             centre = self._bounds.reshape(3, 2).mean(axis=1)
             plotter.camera_position = [centre + 3 * self._direction, centre, self._up]
             plotter.camera.enable_parallel_projection()
@@ -165,7 +177,9 @@ class Camera:
         axes = figure.add_subplot()
         axes.imshow(self._render(self._faces(grid, view, cut), view, limits))
         axes.set(title=plain(title), xticks=[], yticks=[], frame_on=False)
-        axes.set_xlabel(f"\n{self._extent}, displacement × {self.factor:g}")
+        axes.set_xlabel(
+            f"\n{self._extent}{stretch_words(self._stretch)}, displacement × {self.factor:g}"
+        )
         unit, size = engineering_unit(view.quantity, limits[1])
         clipped = view is not POLARIZATION and view.values(grid).max() > 1.01 * limits[1]
         figure.colorbar(

@@ -8,15 +8,17 @@ from ferrofenics.analyses.results.principal import largest_principal
 from ferrofenics.base.arrays import Floats, Mask, length
 from ferrofenics.data.storage.history import force_floor
 from ferrofenics.data.storage.stored_run import by_cell
-from ferrofenics.tools.report.responses import vibrations
+from ferrofenics.tools.report.responses import OPERATING_POINT, vibrations
 from ferrofenics.tools.report.run_data import RunData
 from ferrofenics.tools.report.units import shown
 from ferrofenics.tools.report.words.headlines import headlines
+from ferrofenics.tools.report.words.operating_point import resonance_answers
 
 CORNER_NOTE = (
     "⚠ This value depends on the mesh. At a sharp corner it is infinite in theory, and grows as "
     "the mesh is refined. Places are in the mesh's unit."
 )
+_BULK = 0.95
 _DISAGREEMENT = 0.15
 _POLED = 0.9  # of the remanent polarization
 _FIELD_CORNERS = 0b0011
@@ -39,6 +41,16 @@ def _doubt(grid: pyvista.DataSet, values: Floats, cell: np.intp, node: np.intp) 
     is_there = np.abs(points - points[cell, node]).max(axis=2) < 1e-9 * grid.length
     spread = np.ptp(values[is_there & (material == material[cell])[:, None]]) / values[cell, node]
     return f"\n⚠ the cells there differ by {spread:.0%}" * bool(spread > _DISAGREEMENT)
+
+
+def _bulk(grid: pyvista.DataSet, quantity: str, values: Floats, among: Mask, corners: Mask) -> str:
+    """What most of the volume stays below. Unlike any largest value near a corner, it converges."""
+    volumes = np.array(grid["volume"]) * among
+    if volumes[corners].sum() > 2 * (1 - _BULK) * volumes.sum():
+        return ""
+    weights = np.repeat(volumes[among], values.shape[1])
+    level = np.quantile(values[among].ravel(), _BULK, weights=weights, method="inverted_cdf")
+    return f"\n{_BULK:.0%} of the volume is below {shown(quantity, max(level, 0), digits=2)}"
 
 
 def _maximum(
@@ -69,8 +81,7 @@ def _maximum(
     elsewhere = values[singular == 0].max(initial=-np.inf)
     if elsewhere > 0.98 * largest:
         return text
-    rest = f"\nelsewhere {shown(quantity, max(elsewhere, 0))}" if np.isfinite(elsewhere) else ""
-    return f"{text}\n⚠ at {corner}{rest}"
+    return f"{text}\n⚠ at {corner}{_bulk(grid, quantity, values, among, singular > 0)}"
 
 
 def _from_fields(
@@ -153,13 +164,8 @@ def _from_small_signal(run: RunData, figures: dict) -> dict[str, str]:
         answers["free capacitance"] = shown(capacitance, figures["free_capacitance"])
     moves = {name: np.array(each) for name, each in figures["displacement_per_volt"].items()}
     for name, scale in _scales(moves).items():
-        answers[f"{name} per volt"] = _vector(moves[name], run.dim, scale)
-    if figures["resonances"]:
-        best = max(figures["resonances"], key=lambda each: each["k_eff"])
-        answers["best coupled resonance"] = (
-            f"{shown('frequency', best['resonance'])}, k_eff {best['k_eff']:.3f}"
-        )
-    return answers
+        answers[f"{name} per volt, static"] = _vector(moves[name], run.dim, scale)
+    return answers | resonance_answers(figures, run.case)
 
 
 def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> list[list[str]]:
@@ -176,7 +182,8 @@ def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> lis
             answers | (_from_small_signal(run, measured[step]) if step in measured else {})
         )
     for title, grid in vibrations(run):
-        columns[steps.index(max(measured))] |= vibration_answers(run, title, grid)
+        if title != OPERATING_POINT:
+            columns[steps.index(max(measured))] |= vibration_answers(run, title, grid)
     leading = [question for each in measured.values() for question in headlines(each, run.case)]
     questions = dict.fromkeys(leading + [question for column in columns for question in column])
     rows = [[question, *(column.get(question, "") for column in columns)] for question in questions]

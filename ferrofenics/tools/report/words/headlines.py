@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.data.storage.history import per_depth
-from ferrofenics.tools.report.units import shown
+from ferrofenics.tools.report.units import shown, with_depth
+from ferrofenics.tools.report.words.operating_point import operating_answers
 
 type Entries = Mapping[str, Any]
 
@@ -28,7 +29,14 @@ def whose_figures(case: Entries) -> str:
     else:
         size = f"for a depth of {shown('length', model['depth'])}" if "depth" in model else ""
     if (copies := model.get("copies", 1)) > 1:
-        size = ", and ".join(filter(None, [size, f"for {copies} copies of the mesh together"]))
+        size = ", and ".join(filter(None, [size, f"for {copies} copies of the mesh side by side"]))
+    if (layers := model.get("layers", 1)) > 1:
+        return (
+            f"Charges, energies and the probes' displacements along the axis are those of all "
+            f"{layers} layers. Forces are those through one, and the pictures show one."
+            + f" All is {size}."
+            * bool(size)
+        )
     return f"Charges, forces, energies and admittances are {size or 'those of the meshed body'}."
 
 
@@ -62,6 +70,10 @@ def signals(figures: Entries, case: Entries) -> dict[str, list[str]]:
 
 
 def headlines(figures: Entries, case: Entries) -> dict[str, str]:
+    return operating_answers(figures, case) | _of_response(figures, case)
+
+
+def _of_response(figures: Entries, case: Entries) -> dict[str, str]:
     if "peaks" not in figures or "small_signal" not in case:
         return {}
     peaks, columns, answers = figures["peaks"], signals(figures, case), {}
@@ -69,15 +81,13 @@ def headlines(figures: Entries, case: Entries) -> dict[str, str]:
 
     def at(entry: Entries, text: str) -> str:
         asked = case["small_signal"]["frequencies"]
+        span = [asked["start"], asked["stop"]] if isinstance(asked, dict) else sorted(asked)
         is_end = (
-            isinstance(asked, dict)
+            span[0] < span[-1]
             and entry in peaks.values()
-            and entry["frequency"] in (asked["start"], asked["stop"])
+            and entry["frequency"] in (span[0], span[-1])
         )
         return f"{text} at {shown('frequency', entry['frequency'])}" + ", the range's end" * is_end
-
-    def with_depth(quantity: str) -> str:
-        return quantity + " per depth" * (per_depth(case) and quantity != "voltage")
 
     for name, reference in figures["reference_pressures"].items():
         peak = peaks[f"{name}.pressure.amplitude"]
@@ -86,15 +96,15 @@ def headlines(figures: Entries, case: Entries) -> dict[str, str]:
     sensed = [(q, name) for q in ("voltage", "charge") for name in columns[q]]
     for quantity, name in sensed:
         if band := figures.get("flat_band", {}).get(name):
-            text = shown(with_depth(quantity), band["value"] / size) + per
+            text = shown(with_depth(quantity, per_depth(case)), band["value"] / size) + per
             answers[f"sensitivity of {name.rsplit('.', 2)[0]}"] = at(band, text)
     for name in columns["power"]:
         owner = name.removesuffix(".power")
         words = "radiated by" if owner in case["attachments"] else "in"
         answers[f"peak power {words} {owner}"] = at(
-            peaks[name], shown(with_depth("power"), peaks[name]["value"])
+            peaks[name], shown(with_depth("power", per_depth(case)), peaks[name]["value"])
         )
     for quantity, name in sensed:
-        text = shown(with_depth(quantity), peaks[name]["value"])
+        text = shown(with_depth(quantity, per_depth(case)), peaks[name]["value"])
         answers[f"peak {quantity} on {name.rsplit('.', 2)[0]}"] = at(peaks[name], text)
     return answers

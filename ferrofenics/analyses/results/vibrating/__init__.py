@@ -1,0 +1,1 @@
+"""What a vibration shows: its fields, its nodes, its shape and its operating point."""
