@@ -40,7 +40,6 @@ _OFF: dict[str, tuple[str, object]] = {
     "stiffening": ("damping._MOST_STIFFENING", 0.0),
     "caution": ("convergence._SETBACK", 1.0),
     "shortening": ("newton._SHORTENINGS", (1.0,)),
-    "drag from nearby": ("relaxation._CLOSE", 0.0),
     "patches": ("patches._SLOW", float("inf")),
 }
 

@@ -123,6 +123,7 @@ def test_stack_actuator():
     assert moved[-1] == pytest.approx(moved[-21], rel=0.01, abs=0)
 
 
+@pytest.mark.slow
 def test_interdigitated():
     """Between the fingers the sheet saturates along x, and all their charge passes there."""
     history = run("interdigitated", size=0.04)
@@ -150,6 +151,7 @@ def test_buzzer():
 
 
 @pytest.mark.parametrize("cells", range(4))
+@pytest.mark.slow
 def test_buzzer_3d(cells):
     history = run("buzzer_3d", cells=cells, size=1.5)
     assert 4 * history["top.charge"][-1] == pytest.approx(BUZZER_CHARGE, rel=0.01)
@@ -202,6 +204,7 @@ def test_buzzer_in_air():
     assert result["ear.pressure.amplitude"][0] == pytest.approx(pressure, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_diaphragm():
     """Against conforming elements of order 4 in NGSolve."""
     simulation = Simulation(CASES / "diaphragm.toml")

@@ -45,6 +45,7 @@ def follow(page, folder):
     return printed
 
 
+@pytest.mark.slow
 def test_readme(tmp_path):
     (tmp_path / "geo").symlink_to(ROOT / "geo")
     follow(ROOT / "README.md", tmp_path)
@@ -53,6 +54,7 @@ def test_readme(tmp_path):
     assert (tmp_path / "results/square/report.html").exists()
 
 
+@pytest.mark.slow
 def test_tutorial(tmp_path):
     shutil.copy(ROOT / "geo/washer.step", tmp_path)
     follow(ROOT / "docs/tutorial.md", tmp_path)
@@ -66,6 +68,7 @@ def test_tutorial(tmp_path):
     assert (tmp_path / "results/washer/report/impedance.png").exists()
 
 
+@pytest.mark.slow
 def test_python_page(tmp_path):
     for name in ("geo", "cases"):
         (tmp_path / name).symlink_to(ROOT / name)
@@ -74,6 +77,7 @@ def test_python_page(tmp_path):
     assert float(rest[-1]) == pytest.approx(0.3, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_starter_is_valid_and_never_overwrites(tmp_path):
     cli("new", "my part", cwd=tmp_path)
     listing = cli("check", tmp_path / "my part/case.toml").stdout

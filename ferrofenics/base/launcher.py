@@ -4,6 +4,7 @@ import importlib
 import os
 import shutil
 import sys
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,10 @@ from ferrofenics.errors import InputError
 # mpiexec does inside srun, come first.
 _VARIABLES = {
     "Open MPI's mpirun": ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    "a launcher that speaks PMI": ("PMI_SIZE", "PMI_RANK"),
+    "MPICH's mpiexec or srun --mpi=pmi2": ("PMI_SIZE", "PMI_RANK"),
     "srun": ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 }
-_PREFIXES = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_STEP_")
+_PREFIXES = ("PMI_", "PMIX_", "PRTE_LAUNCHED", "OMPI_COMM_", "SLURM_STEP_")
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,13 @@ def _mismatch(launched: Launch, library: str) -> InputError:
     )
 
 
-def _would_abort(mpi: Any) -> bool:
-    """MPICH follows a launcher's offer of PMIx, even if it was built without."""
-    is_offered = "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
-    is_mpich = mpi.get_vendor()[0] == "MPICH"
-    return is_offered and is_mpich and "pmix" not in mpi.Get_library_version().lower()
+def _cannot_join(mpi: Any) -> bool:
+    """MPICH follows an offer of PMIx even if it was built without, and Open MPI 5 has only that."""
+    library, version = mpi.get_vendor()
+    has_pmix, has_pmi = "PMIX_RANK" in os.environ, "PMI_RANK" in os.environ
+    if library == "MPICH":
+        return has_pmix and not has_pmi and "pmix" not in mpi.Get_library_version().lower()
+    return library == "Open MPI" and version[0] >= 5 and not has_pmix
 
 
 def _forget_launcher() -> None:
@@ -75,10 +78,12 @@ def heed_wish_to_be_alone() -> None:
 def start_mpi() -> Any:
     """Returns mpi4py's module. The library is loaded first, to see whether it may be started."""
     importlib.import_module("mpi4py").rc(initialize=False, finalize=True)
-    mpi, launched = importlib.import_module("mpi4py.MPI"), launch()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+        mpi, launched = importlib.import_module("mpi4py.MPI"), launch()
     library = mpi.get_vendor()[0]
     if not mpi.Is_initialized():
-        if launched and _would_abort(mpi):
+        if launched and _cannot_join(mpi):
             if launched.size > 1:
                 raise _mismatch(launched, library)
             _forget_launcher()

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ferrofenics.base import environment, launcher
 from ferrofenics.cli import serial
 from ferrofenics.cli.arguments import parse
-from ferrofenics.cli.failure import report_failure
+from ferrofenics.cli.failure import announce_termination, report_failure
 from ferrofenics.cli.progress import signs_of_life, warn
 
 
@@ -35,6 +35,8 @@ def main(words: Sequence[str] | None = None) -> int:
         importlib.import_module(
             "ferrofenics.analyses.driver.interruption"
         ).take_signals_from_petsc()
+        if mpi.COMM_WORLD.rank == 0:
+            announce_termination()
         gc.freeze()
         gc.enable()
         with signs_of_life(shown=mpi.COMM_WORLD.rank == 0):

@@ -3,8 +3,11 @@
 import os
 import signal
 import sys
+import threading
 import time
 import traceback
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ferrofenics.base.launcher import launched_rank
@@ -65,3 +68,23 @@ def report_failure(error: BaseException, comm: Any | None) -> int:
         time.sleep(2 * _PATIENCE)
     sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(status)
     return status
+
+
+def announce_termination() -> None:
+    """After SIGTERM or Ctrl-C, Open MPI drops the ranks' output and kills them within a second.
+
+    So a thread writes to the launcher's own stream at once. Call this in the main thread.
+    """
+    if "PRTE_LAUNCHED" not in os.environ:
+        return
+    received, wakeup = os.pipe()
+    os.set_blocking(wakeup, False)
+    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+
+    def watch() -> None:
+        while os.read(received, 1) != bytes([signal.SIGTERM]):
+            pass
+        with suppress(OSError), Path(f"/proc/{os.getppid()}/fd/2").open("a") as stream:
+            stream.write("stopping on SIGTERM. Finished steps are kept; continue with --resume.\n")
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -33,6 +33,7 @@ def test_an_old_petsc_is_refused(monkeypatch):
         environment.require_dolfinx()
 
 
+@pytest.mark.slow
 def test_nothing_is_compiled_after_the_compile_command(tmp_path):
     """Whatever the order in which a run needs its laws."""
     cli("compile")

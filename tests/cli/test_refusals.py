@@ -25,12 +25,14 @@ def test_the_case_that_the_refusals_spoil_is_sound(tmp_path):
     assert sound.attempt(tmp_path) == (0, "")
 
 
+@pytest.mark.mpi
 def test_all_refusals_on_two_ranks(tmp_path):
     result = python(refusals.__file__, tmp_path, ranks=2)
     assert result.returncode == 0, result.stderr
     assert result.stderr == ""
 
 
+@pytest.mark.mpi
 def test_exit_status_under_the_launcher(tmp_path):
     result = cli(
         "run", CASES / "hysteresis.toml", "--set", "probes.p=[9,9]", ranks=3, status=2, cwd=tmp_path

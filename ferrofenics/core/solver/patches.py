@@ -15,13 +15,14 @@ from ferrofenics.base.parallel import total
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.solver.newton import Newton, Task
-from ferrofenics.core.solver.relaxation import NEARBY_VISCOSITY, relax
+from ferrofenics.core.solver.relaxation import relax
 from ferrofenics.core.system.equations import Evaluation
 
 _SLOW = 0.8  # a step that leaves more of the residual has met such cells
 _WORST = (0.01, 0.03, 0.1, 0.3)  # of the largest defect; the first whose patches are few enough
 # Shares of the part for new patches and for all of a step, and of a patch for those inside it.
 _NEW, _ALL, _NESTED = 0.08, 0.14, 0.25
+_VISCOSITY = 0.02
 _ENOUGH = 0.01  # of the whole residual
 
 
@@ -79,7 +80,7 @@ class Patches:
         if needs_drag := outcome.failure is not None:
             start = outcome.evaluation.state if outcome.share_left < 1 else guess
             own = replace(own, first_residual=outcome.first_residual)
-            outcome = relax(patch, start, own, NEARBY_VISCOSITY)
+            outcome = relax(patch, start, own, _VISCOSITY)
         self.iterations += patch.operator.effort.solves + nested.iterations
         patch.destroy()
         if outcome.failure is not None:

@@ -11,17 +11,8 @@ from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.solver.newton import Newton, Outcome, Task
 
 _FIRST_VISCOSITY = 0.1
-NEARBY_VISCOSITY = 0.02
-_CLOSE = 1e-2  # of the first residual
 _NEGLIGIBLE_VISCOSITY = 1e-3
 _BUDGET = 10  # times the iteration limit of one solve
-
-
-def relax_nearby(newton: Newton, stalled: Outcome, task: Task) -> Outcome:
-    """Go on from a solve that came close, as it does when only a few cells snap."""
-    if not stalled.share_left < _CLOSE:
-        return stalled
-    return relax(newton, stalled.evaluation.state, task, NEARBY_VISCOSITY)
 
 
 def relax(newton: Newton, guess: State, task: Task, viscosity: float = _FIRST_VISCOSITY) -> Outcome:

@@ -17,7 +17,7 @@ from ferrofenics.core.problem.loads import Key, Loads
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.solver.newton import Newton, Outcome, Task
 from ferrofenics.core.solver.patches import Patches
-from ferrofenics.core.solver.relaxation import relax, relax_nearby
+from ferrofenics.core.solver.relaxation import relax
 from ferrofenics.core.system.conditions.condition import Move
 from ferrofenics.core.system.equations import Evaluation
 from ferrofenics.core.system.operator import Operator
@@ -196,8 +196,6 @@ class Stepper:
         needs_drag = outcome.failure is not None and not self._problem.materials.is_linear
         if needs_drag:
             task = replace(task, first_residual=outcome.first_residual)
-            outcome = relax_nearby(newton, outcome, task)
-        if needs_drag and outcome.failure is not None:
             self._variables(guess.switching)[:] = q_old
             outcome = relax(newton, newton.respond_linearly(guess, task), task)
         self.effort.relaxations += needs_drag or self._patches.relaxations > snaps

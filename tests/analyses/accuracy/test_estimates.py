@@ -53,6 +53,7 @@ def about_the_mesh(warnings):
         "partial electrode, 2 x 2",
     ],
 )
+@pytest.mark.slow
 def test_the_estimate_is_within_a_factor_of_three(name):
     true, estimated, simulation = errors_of(PARTS[name])
     assert true / 3 < estimated < 3 * true
@@ -68,6 +69,7 @@ def test_the_estimate_is_within_a_factor_of_three(name):
         "partial electrode, 8 x 8",
     ],
 )
+@pytest.mark.slow
 def test_a_good_mesh_gets_no_warning(name):
     true, _, simulation = errors_of(PARTS[name])
     assert true < 0.01
@@ -94,6 +96,7 @@ def test_the_jump_at_an_inner_electrode_is_no_error(shape):
         "cube, 2 tetrahedra across",
     ],
 )
+@pytest.mark.slow
 def test_the_tolerance_that_a_warning_advises_is_met(name):
     fewer = {"small_signal.modes": 9, "model": {}} if "cube" in name else {}
     true, _, simulation = errors_of(PARTS[name], **{"mesh.tolerance": "1 %"} | fewer)
@@ -101,6 +104,7 @@ def test_the_tolerance_that_a_warning_advises_is_met(name):
     assert not about_the_mesh(simulation.error_warnings())
 
 
+@pytest.mark.slow
 def test_a_wide_plate_is_cut_mostly_across_its_thickness():
     part = PARTS["plate's overtone, 3 layers"]
     *_, simulation = errors_of(part, **{"mesh.tolerance": 0.002, "model.order": 1})
@@ -134,6 +138,7 @@ def test_cut_cells_stay_joined_and_keep_their_groups(shape, curved):
         assert measures(part) == pytest.approx(before, rel=1e-5)
 
 
+@pytest.mark.mpi
 def test_a_refined_run_resumes_on_its_mesh_which_serves_other_cases(tmp_path):
     said = cli("run", DIAPHRAGM, "--output", tmp_path / "run", ranks=2).stdout
     assert "mesh 2:" in said
@@ -158,6 +163,7 @@ def test_a_refined_run_resumes_on_its_mesh_which_serves_other_cases(tmp_path):
     assert "mesh error" in page
 
 
+@pytest.mark.slow
 def test_a_tolerance_out_of_reach_ends_with_the_best_mesh(tmp_path):
     limited = ("--set", "mesh.max_unknowns=3500")
     said = cli("run", DIAPHRAGM, "--output", tmp_path, *limited).stderr
@@ -171,6 +177,7 @@ def test_a_tolerance_out_of_reach_ends_with_the_best_mesh(tmp_path):
     assert first_mode(tmp_path) == pytest.approx(TRUE_MODE, rel=0.01)
 
 
+@pytest.mark.slow
 def test_converge_sees_facets(tmp_path):
     part = PARTS["disc of 10 sides"]
     table = ferrofenics.converge(part.case, tmp_path, overrides=part.overrides)
@@ -179,6 +186,7 @@ def test_converge_sees_facets(tmp_path):
     assert table["refined"][row] == pytest.approx(part.results[0][1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_converge_refines_a_converted_mesh_and_covers_modes_and_impedance(tmp_path):
     cli("convert", CASES.parent / "geo/diaphragm.geo", tmp_path / "part.xdmf")
     overrides = {
@@ -191,6 +199,7 @@ def test_converge_refines_a_converted_mesh_and_covers_modes_and_impedance(tmp_pa
     assert verdicts["short mode 1"] == verdicts["impedance at 3500 Hz after on"] == "do not trust"
 
 
+@pytest.mark.slow
 def test_converge_starts_from_the_mesh_of_a_tolerance(tmp_path):
     table = ferrofenics.converge(DIAPHRAGM, tmp_path)
     assert table["verdict"][table["quantity"].index("short mode 1")] == "trust"
@@ -198,6 +207,7 @@ def test_converge_starts_from_the_mesh_of_a_tolerance(tmp_path):
     assert cells[1] == 4 * cells[0]
 
 
+@pytest.mark.mpi
 def test_all_of_this_holds_on_two_ranks():
     pytest_under_mpi(
         __file__,

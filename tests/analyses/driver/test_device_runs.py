@@ -114,6 +114,7 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("name", REFUSALS)
+@pytest.mark.slow
 def test_a_fault_is_named_and_its_cure_works(name):
     case, fault, words, cure = REFUSALS[name]
     with pytest.raises(InputError, match=words):
@@ -122,6 +123,7 @@ def test_a_fault_is_named_and_its_cure_works(name):
         Simulation(case, overrides=fault | cure)
 
 
+@pytest.mark.mpi
 def test_a_finished_run_takes_another_load_but_no_other_spring(tmp_path):
     driven = {"small_signal.drive": "bottom", "small_signal.floating": ["shim"]}
     ferrofenics.run(HARVESTER, tmp_path, overrides=driven)
@@ -149,6 +151,7 @@ def test_a_finished_run_takes_another_load_but_no_other_spring(tmp_path):
             ferrofenics.run(HARVESTER, tmp_path, overrides=change, resume=True)
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_the_load_that_matches_the_capacitance(tmp_path):
     """Far below the resonance, the best resistance is 1 / (w C)."""
     values = "10 kohm,100 kohm,350 kohm,1 Mohm,10 Mohm"

@@ -4,6 +4,8 @@ import sys
 
 from mpi4py import MPI
 
+import pytest
+
 import ferrofenics
 
 from helpers import GEO, pytest_under_mpi
@@ -49,5 +51,6 @@ def test_a_busy_case_stays_in_step(tmp_path):
     assert calls == comm.bcast(calls)
 
 
+@pytest.mark.mpi
 def test_on_three_ranks():
     pytest_under_mpi(__file__, "-k", "busy", ranks=3)

@@ -79,6 +79,7 @@ def test_converge_keeps_a_run_that_it_finds(case, tmp_path):
 
 
 @pytest.mark.parametrize("released", [False, True])
+@pytest.mark.slow
 def test_a_resumed_sweep_keeps_its_rows_and_gives_no_stale_figures(case, tmp_path, released):
     key, folder = "materials.pzt.d33", tmp_path / "sweep"
     first = ferrofenics.sweep(case, {key: [3e-10]}, folder, overrides=MEASURE)
@@ -95,11 +96,13 @@ def test_a_resumed_sweep_keeps_its_rows_and_gives_no_stale_figures(case, tmp_pat
     assert (third["stage"], "free_capacitance" in third) == (["on", "off"], False)
 
 
+@pytest.mark.slow
 def test_a_sweep_without_a_finished_run_fails(case, tmp_path):
     words = ("sweep", case, "--output", tmp_path / "sweep", "--vary", "probes.p=[7,7],[8,8]")
     assert "no run of the sweep is done" in cli(*words, status=2).stderr
 
 
+@pytest.mark.mpi
 def test_a_sweep_on_two_ranks_keeps_no_communicators(case, tmp_path):
     script = f"""
 import ferrofenics
@@ -141,6 +144,7 @@ sys.exit(main())
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.mpi
 def test_sigterm_while_modes_are_sought(case, tmp_path, ranks):
     script = SIGNALLING.format(
         module="ferrofenics.analyses.small_signal.modes", name="mode_shape", at=5
@@ -158,6 +162,7 @@ def test_sigterm_while_modes_are_sought(case, tmp_path, ranks):
     assert summary_of(tmp_path / "run")["status"] == "stopped"
 
 
+@pytest.mark.mpi
 def test_sigterm_at_the_end_of_a_run_ends_the_sweep(case, tmp_path):
     script = SIGNALLING.format(module="ferrofenics.data.storage.checkpoint", name="save", at=2)
     words = ("sweep", case, "--output", tmp_path / "sweep", "--vary", "stages.on.voltage.top=1,2")
@@ -167,6 +172,7 @@ def test_sigterm_at_the_end_of_a_run_ends_the_sweep(case, tmp_path):
 
 
 @pytest.mark.parametrize(("command", "ranks"), [("run", 2), ("sweep", 1)])
+@pytest.mark.mpi
 def test_gmsh_ends_with_the_program(case, tmp_path, command, ranks):
     beats = tmp_path / "beats"
     script = written(
@@ -204,6 +210,7 @@ def test_a_workbook_with_a_stale_size(case, tmp_path):
     assert [ramp.targets["voltage", "top"] for ramp in ramps] == [10, 20, 30]
 
 
+@pytest.mark.slow
 def test_each_measured_file_and_each_flag_counts(case, tmp_path):
     words = ("run", case, "--set", 'small_signal={drive="top",frequencies=[1e3,2e3]}', "title=a")
     result = cli(*words, "--output", "x", "--output", "run", "--set", "title=b", cwd=tmp_path)
@@ -260,6 +267,7 @@ def test_poling_carries_over_whole_beside_an_interface(tmp_path):
 
 
 @pytest.mark.parametrize("sizes", [(0.6, 3), (3, 0.8)])
+@pytest.mark.slow
 def test_poling_carries_over_to_another_size_of_cell(tmp_path, sizes):
     text = OCC + "Cylinder(1) = {0,0,0, 0,0,1, 8}; Cylinder(2) = {0,0,0, 0,0,1, 3};"
     text += "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;} Mesh.MeshSizeMin = 0;"
@@ -279,6 +287,7 @@ def test_poling_carries_over_to_another_size_of_cell(tmp_path, sizes):
     np.testing.assert_allclose(problem.materials.initial_p[:, 2], 1)
 
 
+@pytest.mark.slow
 def test_check_counts_the_memory_of_small_signals(case):
     def gibibytes(*settings):
         printed = cli("check", case, "--set", "mesh.parameters={nx=150,ny=150}", *settings).stdout

@@ -75,6 +75,7 @@ def final_fields(folder):
 
 
 @pytest.mark.parametrize("name", STRIPS)
+@pytest.mark.mpi
 def test_one_two_and_three_ranks_agree(tmp_path, name):
     (tmp_path / "case.toml").write_text(STRIP.format(**STRIPS[name]))
     for ranks in (1, 2, 3):
@@ -89,6 +90,7 @@ def test_one_two_and_three_ranks_agree(tmp_path, name):
     assert read_history(folder)["dissipation"][-1] > 0
 
 
+@pytest.mark.mpi
 def test_xdmf_read_in_parallel_gives_the_results_of_the_geo(tmp_path):
     case = CASES / "radial_tube.toml"
     cli("convert", GEO / "ring.geo", tmp_path / "ring.xdmf", "--set", "around=16", ranks=2)
@@ -104,6 +106,7 @@ def test_xdmf_read_in_parallel_gives_the_results_of_the_geo(tmp_path):
     assert_same_history(read_history(tmp_path / "xdmf"), read_history(tmp_path / "geo"))
 
 
+@pytest.mark.mpi
 def test_other_petsc_solvers_give_the_same_results(tmp_path):
     run = ("run", CASES / "partial_electrode.toml", "--set", "mesh.parameters.n=3", "--output")
     cli(*run, tmp_path / "default")

@@ -73,6 +73,7 @@ def content_of(path):
 @pytest.mark.filterwarnings("ignore:the mesh is too coarse", "ignore:mesh.tolerance")
 @pytest.mark.parametrize("refines", [False, True])
 @pytest.mark.parametrize("last_step", [2, 4, 5, 6])
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one_in_every_file(
     tmp_path, monkeypatch, last_step, refines
 ):
@@ -132,6 +133,7 @@ def reusing(case, run):
     return case | {"materials": {"pzt": material}, "stages": [REST]}
 
 
+@pytest.mark.slow
 def test_the_same_mesh_gets_the_checks_of_another(tmp_path):
     halves = {"west": {"x": [0, 2]}, "east": {"x": [2, 4]}}
     materials = {

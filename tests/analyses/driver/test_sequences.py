@@ -48,6 +48,7 @@ UNCOMPENSATED = {"charge": "uncompensated", "plane": "stress", "cut": 1}
 @example(stages=["charge", "pause"], materials=("unpoled", "unpoled"), **UNCOMPENSATED)
 @example(stages=["voltage", "floating"], materials=("poled", "piezoelectric"), **UNCOMPENSATED)
 @example(stages=["short traction", "long traction"], materials=("poled", "poled"), **UNCOMPENSATED)
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(stages, materials, charge, plane, cut):
     part = block("quadrilateral", 2)
     regions = zip(("lower", "upper"), materials, strict=True)

@@ -13,6 +13,7 @@ from helpers import ROOT, TABLE_1, assert_same_history, summary_of
 STORED = ROOT / "tests" / "stored"
 
 
+@pytest.mark.slow
 def test_a_refined_run_stored_in_format_3_continues_on_its_mesh(tmp_path):
     folder = shutil.copytree(STORED / "format-3/ring", tmp_path / "stored")
     stored, cells = read_history(folder), summary_of(folder)["sizes"]["cells"]
@@ -42,6 +43,7 @@ def test_a_stored_calibration_gives_its_material():
     assert material.d31 == pytest.approx(-180e-12, rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_keeps_its_rows(tmp_path):
     folder, key = shutil.copytree(STORED / "sweep-1", tmp_path / "stored"), "materials.pzt.density"
     table = ferrofenics.sweep(folder / "case.toml", {key: [9000]}, folder, resume=True)

@@ -93,6 +93,7 @@ def start(case, folder, step, ranks=1, *flags):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_kill_at_a_random_moment(case, unbroken, tmp_path, seed):
     chance = random.Random(seed)
     with start(case, tmp_path, chance.randrange(-1, STEPS - 2)) as process:
@@ -102,6 +103,7 @@ def test_kill_at_a_random_moment(case, unbroken, tmp_path, seed):
     assert_whole(tmp_path, unbroken)
 
 
+@pytest.mark.slow
 def test_a_full_disk_at_every_write_of_a_step(case, unbroken, tmp_path, monkeypatch):
     """Also the places where a kill can strike: each write is in turn the first that is missing."""
     for failing in [*range(1, 8), *range(44, 51)]:
@@ -152,6 +154,7 @@ sys.exit(main())
         ("os.fsync", "OSError(errno.ENOSPC, 'No space left on device')", 4, "No space left"),
     ],
 )
+@pytest.mark.mpi
 def test_a_failure_on_one_rank_ends_all(case, unbroken, tmp_path, target, error, status, words):
     script = SABOTAGE.format(target=target, error=error)
     result = python("-c", script, "run", case, "--output", tmp_path, ranks=2)
@@ -165,6 +168,7 @@ def test_a_failure_on_one_rank_ends_all(case, unbroken, tmp_path, target, error,
 @pytest.mark.parametrize(
     ("number", "first", "second"), [(signal.SIGTERM, 2, 3), (signal.SIGINT, 1, 2)]
 )
+@pytest.mark.mpi
 def test_a_signal_stops_cleanly_and_other_ranks_resume(
     case, unbroken, tmp_path, number, first, second
 ):
@@ -190,6 +194,7 @@ def test_sigterm_before_the_first_step(case, tmp_path):
     assert (result.returncode, result.stderr) == (143, "error: stopped by SIGTERM.\n")
 
 
+@pytest.mark.mpi
 def test_no_convergence_keeps_the_finished_steps(case, unbroken, tmp_path):
     stubborn = (
         "solver.max_iterations=1",
@@ -207,6 +212,7 @@ def test_no_convergence_keeps_the_finished_steps(case, unbroken, tmp_path):
     assert list(history["step"]) == list(range(STEPS + 1))
 
 
+@pytest.mark.slow
 def test_appended_stages_continue_a_finished_run(case, unbroken, tmp_path):
     ferrofenics.run(case, tmp_path, overrides={"stages": tomllib.loads(CASE)["stages"][:1]})
     ferrofenics.run(case, tmp_path, resume=True)
@@ -226,6 +232,7 @@ def test_appended_stages_continue_a_finished_run(case, unbroken, tmp_path):
         ("probes.more", [1, 1], "the probes changed"),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_case_is_not_resumed(case, finished, key, value, words):
     before = contents(finished)
     with pytest.raises(InputError, match=words):
@@ -241,6 +248,7 @@ def flip_a_byte(path):
 
 @pytest.mark.parametrize("name", ["rank-0.npy", "manifest.json"])
 @pytest.mark.parametrize("damage", [flip_a_byte, lambda path: path.write_bytes(b"")])
+@pytest.mark.slow
 def test_a_damaged_checkpoint(case, unbroken, finished, name, damage):
     damage(max(finished.glob(f"checkpoint/*/{name}")))
     with pytest.warns(UserWarning, match=f"damaged.*resuming from step {STEPS - 1}"):
@@ -261,6 +269,7 @@ def test_a_history_that_a_spreadsheet_rewrote_is_restored(case, unbroken, finish
     assert_whole(finished, unbroken)
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_on_request(case, unbroken, finished):
     (finished / "notes.txt").write_text("mine")
     before = contents(finished)
@@ -272,6 +281,7 @@ def test_results_are_replaced_only_on_request(case, unbroken, finished):
     assert (finished / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_two_runs_cannot_share_a_folder(case, unbroken, tmp_path):
     with start(case, tmp_path, 0) as process:
         process.send_signal(signal.SIGSTOP)
@@ -284,6 +294,7 @@ def test_two_runs_cannot_share_a_folder(case, unbroken, tmp_path):
     assert_whole(tmp_path, unbroken)
 
 
+@pytest.mark.mpi
 def test_cold_cache_after_a_kill_and_with_a_crowd(case, unbroken, tmp_path, monkeypatch):
     cache = tmp_path / "cache"
     monkeypatch.setenv("FERROFENICS_CACHE", str(cache))
@@ -309,6 +320,7 @@ def test_cold_cache_after_a_kill_and_with_a_crowd(case, unbroken, tmp_path, monk
 
 
 @pytest.mark.parametrize("name", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])
+@pytest.mark.slow
 def test_runs_stored_in_format_1_still_continue(tmp_path, name):
     """The stored runs stop after the first stage. Never regenerate them."""
     folder = shutil.copytree(STORED / name, tmp_path / "stored")
@@ -323,6 +335,7 @@ def test_runs_stored_in_format_1_still_continue(tmp_path, name):
     assert_same_history(resumed, {name: fresh[name] for name in stored})
 
 
+@pytest.mark.slow
 def test_a_released_run_keeps_its_bad_cells_and_its_elements(tmp_path):
     """unbroken.csv is the whole run, as that release made it."""
     folder = shutil.copytree(STORED / "disc", tmp_path / "stored")
@@ -343,6 +356,7 @@ def test_a_mesh_converted_in_format_1_still_opens(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["ring", "prisms"])
+@pytest.mark.slow
 def test_runs_stored_in_format_2_still_continue(tmp_path, name):
     """They stop after the first stage, and the prisms' mesh is converted. Never regenerate them."""
     folder = shutil.copytree(STORED.with_name("format-2") / name, tmp_path / "stored")

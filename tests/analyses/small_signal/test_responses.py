@@ -50,6 +50,7 @@ def busy(shape="hexahedron", **sections):
 
 
 @pytest.mark.parametrize("shape", ["hexahedron", "tetrahedron", "prism"])
+@pytest.mark.slow
 def test_the_power_put_in_is_lost_radiated_or_taken_by_the_circuit(shape):
     rows = busy(shape, model={"copies": 3}).small_signal()["response"]
     sinks = [rows[f"{name}.power"] for name in ("coil", "second", "top", "bottom")]
@@ -58,6 +59,7 @@ def test_the_power_put_in_is_lost_radiated_or_taken_by_the_circuit(shape):
     np.testing.assert_allclose(sinks[0], 300 / 2 * rows["source.current.amplitude"] ** 2, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_reduced_response_is_the_direct_complex_solve(monkeypatch):
     # As on a large part, where few vectors are worked on together.
     monkeypatch.setattr("ferrofenics.analyses.small_signal.projection._BYTES_TOGETHER", 0)
@@ -107,6 +109,7 @@ def test_sending_and_receiving_are_reciprocal():
     np.testing.assert_allclose(phasor(received, "patch.charge"), volume, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_mirrored_quarter_with_copies_is_the_whole():
     def response(counts, size, corner, **sections):
         settings = {
@@ -128,6 +131,7 @@ def test_a_mirrored_quarter_with_copies_is_the_whole():
 
 
 @pytest.mark.parametrize("is_revolved", [True, False])
+@pytest.mark.slow
 def test_a_piston_has_the_impedance_and_the_sound_of_rayleigh(is_revolved):
     hertz, radius, heights = np.array([3e3, 4e4, 1.3e5]), 10e-3, np.array([0, 0.2, 5, 500])
     settings = {"drive": {"pressure": {"top": 1}}, "frequencies": list(hertz)}
@@ -228,5 +232,6 @@ def test_a_mass_on_a_spring_has_its_mode_and_follows_a_shaken_base():
     np.testing.assert_allclose(phasor(result["response"], "face.u_y"), exact, rtol=1e-3)
 
 
+@pytest.mark.mpi
 def test_all_of_this_holds_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "power_put_in or reciprocal or mirrored or rayleigh or spring")

@@ -49,6 +49,7 @@ def assert_same(found, expected):
                 )
 
 
+@pytest.mark.mpi
 def test_a_finished_run_is_measured_on_other_ranks_without_poling_again(case, tmp_path):
     ferrofenics.run(case, tmp_path / "whole", overrides=MEASURE)
     ferrofenics.run(case, tmp_path / "later")

@@ -76,6 +76,7 @@ def test_thickness_modes_of_a_wide_plate(lossy):
 @pytest.mark.parametrize(
     "supports", [{}, {"left": "soft_clamp"}, {"left": "roller", "right": "plane"}]
 )
+@pytest.mark.slow
 def test_the_reduced_sweep_is_the_direct_complex_solve(supports):
     """Uneven poling, a floating electrode, and losses that differ by material."""
     materials = {

@@ -117,6 +117,7 @@ def test_the_orientations_of_prisms_are_coded_as_dolfinx_codes_others(shape):
     assert (orientations(shape, numbers.reshape(part.cell_count, -1)) == part.orientations).all()
 
 
+@pytest.mark.mpi
 def test_elements_on_two_ranks():
     pytest_under_mpi(f"{__file__}::test_patch")
 
@@ -190,6 +191,7 @@ def manufactured_errors(shape, order, cells):
 
 
 @every_element
+@pytest.mark.slow
 def test_manufactured_coupled_solution_converges(shape, order):
     """Theory gives k + 1 for displacement and potential, and at least k for stress."""
     sizes = (8, 16) if dimension(shape) == 2 else (6, 8) if order == 1 else (3, 4)
@@ -221,6 +223,7 @@ def test_one_layer_of_cells_does_not_lock(shape, aspect):
 
 @pytest.mark.parametrize("aspect", [1, 10, 100])
 @pytest.mark.parametrize(("shape", "order"), [("prism", None), ("prism", 2), ("tetrahedron", None)])
+@pytest.mark.slow
 def test_a_plate_of_one_layer_bends_as_a_beam(shape, order, aspect):
     part = block(shape, [10, 4, 1], [10 * aspect, 4 * aspect, 1], distort=0.2, extruded=True)
     simulation = simulate(

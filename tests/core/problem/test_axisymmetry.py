@@ -74,6 +74,7 @@ def test_loads_on_a_rod(shape, support):
     np.testing.assert_allclose(history["end.u_y"][1:], [-2e-13, 1e-6, 3e-6], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_radially_poled_tube_has_the_hoop_strain_of_d31(tmp_path):
     part = block("quadrilateral", 2, [0.02, 1], warp=lambda x: x + np.array([4, 0]))
     poling = {"poling_direction": {"radial_axis": [0, 1, 0]}}

@@ -247,6 +247,7 @@ def test_polarization_from_an_earlier_run(tmp_path, kind):
 
 
 @pytest.mark.parametrize(("quads", "order"), [(1, 1), (0, 2), (1, 2)])
+@pytest.mark.slow
 def test_pressurised_ring_on_curved_cells(quads, order):
     def errors(around, geometry_order):
         parameters = {

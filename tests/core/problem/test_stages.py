@@ -13,6 +13,7 @@ def force(history, name):
 
 @pytest.mark.parametrize("linear", ["direct", "iterative"])
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_an_actuator_works_against_its_spring(shape, linear):
     dim = dimension(shape)
     history = solve(
@@ -81,5 +82,6 @@ def test_depth_and_copies_scale_charge_and_dissipation():
         np.testing.assert_allclose(real[name], factor * plain[name], rtol=1e-6)
 
 
+@pytest.mark.mpi
 def test_all_of_this_holds_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "not ranks and not tetra and not prism")

@@ -109,6 +109,7 @@ def test_the_data_sheet_holds_at_remanence_and_from_a_run(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_random_paths_balance_their_energy_and_stay_in_the_ball(seed):
     random = np.random.default_rng(seed)
     loads = random.uniform(-1, 1, (5, 3)) * [2500, 2.5e7, 2.5e7]
@@ -167,12 +168,14 @@ def test_mixed_laws_with_both_solvers(shape):
     assert_same_history(iterative, direct, 1e-5)
 
 
+@pytest.mark.slow
 def test_mixed_laws_are_those_of_the_ufl_form():
     simulation = mixed("quadrilateral", plane="axisymmetric", solver={"verify": True})
     assert columns_of(simulation)["dissipation"][-1] > 0
     assert 0 < simulation.form_mismatch < 1e-9
 
 
+@pytest.mark.mpi
 def test_mixed_laws_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "both_solvers and quadrilateral")
 
@@ -187,6 +190,7 @@ def test_a_region_does_not_feel_the_populations_of_another():
     np.testing.assert_allclose(history["a.P_y"][[2, 4]], [0, 0.15], atol=1e-7)
 
 
+@pytest.mark.mpi
 def test_resuming_on_two_ranks_and_refusing_another_law(tmp_path):
     case = CASES / "stack_actuator.toml"
     whole = ferrofenics.run(case, tmp_path / "whole")
@@ -212,6 +216,7 @@ def test_resuming_on_two_ranks_and_refusing_another_law(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_poling_alone_is_no_cycle(tmp_path):
     part = block("quadrilateral", 1)
     ferrofenics.run(case_for(part, REAL, volts(3e3, 0), **PLATES), tmp_path, part=part)

@@ -24,6 +24,7 @@ def stiff_block(size, **solver):
     return [*simulation.steps()][-1], simulation.spent()
 
 
+@pytest.mark.slow
 def test_patches_spare_solves_of_the_whole_part_and_keep_its_result(monkeypatch):
     row, spent = stiff_block(0.26, verify=True)
     monkeypatch.setattr(patches, "_SLOW", float("inf"))
@@ -40,6 +41,7 @@ def test_patches_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "patches_spare")
 
 
+@pytest.mark.slow
 def test_a_step_that_reaches_its_limit_of_iterations_still_ends_right():
     whole, _ = stiff_block(0.4)
     row, spent = stiff_block(0.4, max_iterations=whole["iterations"] - 2)
@@ -47,6 +49,7 @@ def test_a_step_that_reaches_its_limit_of_iterations_still_ends_right():
     assert row["top.charge"] == pytest.approx(whole["top.charge"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_petsc_shows_the_solvers_and_the_iterations_that_there_are(tmp_path):
     settings = ("mesh.parameters.size=0.45", 'stages=[{steps=1,voltage={top="3 kV"}}]')
     options = ("--set", *settings, "--petsc", "-snes_view -snes_monitor -ksp_converged_reason")

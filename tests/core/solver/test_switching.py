@@ -62,6 +62,7 @@ def test_compression_depolarizes_as_the_scalar_law_says(shape, plane):
     assert history["bulk.P_y"][-1] < 0.2
 
 
+@pytest.mark.slow
 def test_loop_area_tends_to_the_dissipation():
     gaps = []
     for steps in (6, 24, 96):
@@ -92,6 +93,7 @@ def between(low, high):
         st.tuples(between(-3, 3), between(-2e7, 4e7), st.integers(1, 3)), min_size=2, max_size=4
     ),
 )
+@pytest.mark.slow
 def test_inequalities_hold_on_random_paths(shape, coercive, saturation, hardening, strain, path):
     material = CERAMIC | {
         "coercive_field": coercive,
@@ -175,6 +177,7 @@ def turned(history, turn):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_rotating_the_problem_changes_nothing(shape):
     planar = shape in SHAPES[:2]
     turn = Rotation.from_rotvec([0, 0, 0.7] if planar else [0.4, -0.9, 0.7]).as_matrix()
@@ -205,6 +208,7 @@ def test_units_and_size_change_nothing(shape):
 
 
 @pytest.mark.parametrize(("n", "steps"), [(8, 10), (16, 10), (8, 1), (16, 1), (32, 1)])
+@pytest.mark.slow
 def test_partial_electrode_in_few_steps_or_many(n, steps):
     overrides = {"mesh.parameters.n": n, "stages.pole.steps": steps, "stages.rest.steps": steps}
     history = columns_of(Simulation(CASES / "partial_electrode.toml", overrides=overrides))
@@ -242,7 +246,7 @@ def test_bisection_gives_one_row_and_the_result_of_the_halves(monkeypatch):
 
     def failing_once(guess, task):
         outcome = solve_once(guess, task)
-        failed.append(replace(outcome, failure=next(failures, None), share_left=1.0))
+        failed.append(replace(outcome, failure=next(failures, None)))
         return failed[-1]
 
     monkeypatch.setattr(simulation.stepper.newton, "solve", failing_once)

@@ -52,6 +52,7 @@ def plain_snes(form, held):
     return snes
 
 
+@pytest.mark.slow
 def test_a_plain_snes_gets_the_poling_of_the_fast_path():
     forces = {"pressure": {"right": 5e6}, "traction": {"top": [1e6, 0]}}
     stage = {"steps": 20, "voltage": {"patch": 2000}, "body_force": {"upper": [0, -2e9]}, **forces}
@@ -88,6 +89,7 @@ def test_a_plain_snes_gets_the_poling_of_the_fast_path():
 
 
 @pytest.mark.parametrize(("shape", "plane"), [("quadrilateral", "strain"), ("tetrahedron", None)])
+@pytest.mark.slow
 def test_the_form_has_every_load_and_constraint(shape, plane):
     dim = dimension(shape)
     stage = {
@@ -135,6 +137,7 @@ def test_a_new_load_is_one_term(monkeypatch):
     assert columns_of(simulation)["left.force_x"][-1] == pytest.approx(-4e9 * 1e-6 / 2)
 
 
+@pytest.mark.slow
 def test_a_law_is_handed_the_steps_time_and_temperature(monkeypatch):
     """An eigenstrain of both, in a step that is bisected."""
 

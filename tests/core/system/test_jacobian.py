@@ -93,6 +93,7 @@ def relative_distance(found, expected):
 @pytest.mark.parametrize(
     ("shape", "order", "plane", "law"), [*((*each, {}) for each in SETTINGS), (*SETTINGS[2], REAL)]
 )
+@pytest.mark.slow
 def test_residual_and_jacobian_are_those_of_the_ufl_form(shape, order, plane, law):
     point = Point(shape, order, plane, {"left": "roller"}, law)
     check = point.simulation.form_check
@@ -127,6 +128,7 @@ def test_taylor_remainder_is_quadratic(shape, order, plane, law):
     ("shape", "order", "plane", "law"),
     [(*each, {}) for each in SETTINGS + PRISMS] + [(*each, REAL) for each in SETTINGS[1:3]],
 )
+@pytest.mark.slow
 def test_condensed_step_is_the_uncondensed_one(shape, order, plane, law):
     point = Point(shape, order, plane, {"left": "soft_clamp"}, law)
     jacobian = np.column_stack(

@@ -82,6 +82,7 @@ def test_meshes_that_dolfinx_makes(kind):
     assert history["top.charge"][-1] == pytest.approx(-0.33 * area, rel=1e-5, abs=0)
 
 
+@pytest.mark.mpi
 def test_meshes_that_dolfinx_makes_on_two_ranks():
     test = f"{__file__}::test_meshes_that_dolfinx_makes"
     result = python("-m", "pytest", "-q", "-p", "no:cacheprovider", test, ranks=2)
@@ -118,6 +119,7 @@ def test_a_singular_matrix_does_not_spoil_later_factorisations():
     np.testing.assert_allclose(results[1], 0.5)
 
 
+@pytest.mark.slow
 def test_factors_on_disk_need_a_folder_and_monitors_print(tmp_path):
     def run(folder, status):
         options = f"-mat_mumps_icntl_22 1 -mat_mumps_ooc_tmpdir {folder} -ksp_monitor -ksp_view"

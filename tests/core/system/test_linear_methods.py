@@ -54,6 +54,7 @@ def assert_all_methods_agree(monkeypatch, *case, **sections):
 @pytest.mark.parametrize(
     ("shape", "held"), list(zip([*SHAPES, "tetrahedron"], [*HELD, *HELD], strict=True))
 )
+@pytest.mark.slow
 def test_uneven_poling_with_a_floating_electrode(monkeypatch, shape, held):
     part = block(
         shape,
@@ -86,6 +87,7 @@ def test_a_part_without_a_field_and_a_face_that_is_moved_later(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*lock")
 @pytest.mark.parametrize("cells", [[1, 1, 1], [6, 4, 4]], ids=["few", "many"])
+@pytest.mark.slow
 def test_multigrid_spares_the_factors_of_the_potential(monkeypatch, cells):
     stages = [{"steps": 2, "voltage": {"top": 2200}}, {"steps": 1, "charge": {"top": 0}}]
     case = (block("tetrahedron", cells), CERAMIC, stages)
@@ -115,6 +117,7 @@ def test_the_smoother_converges_however_strongly_ranks_are_coupled():
 @pytest.mark.parametrize(
     ("name", "ranks"), [("spares_the", 2), ("however_strongly", 3)], ids=["multigrid", "smoother"]
 )
+@pytest.mark.mpi
 def test_multigrid_and_smoother_in_parallel(name, ranks):
     pytest_under_mpi(__file__, "-k", name, ranks=ranks)
 
@@ -180,6 +183,7 @@ def test_auto_iterates_if_the_factors_do_not_fit(monkeypatch):
 
 
 @pytest.mark.parametrize("ranks", [3])
+@pytest.mark.mpi
 def test_iterating_on_several_ranks(tmp_path, ranks):
     for method, count in (("direct", 1), ("iterative", ranks)):
         sets = ("--set", f"solver.linear={method}", "mesh.parameters.n=4")

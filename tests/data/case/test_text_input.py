@@ -120,6 +120,7 @@ VALUES = st.recursive(
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(key=st.sampled_from(KEYS.split()), value=VALUES)
+@pytest.mark.slow
 def test_any_value_is_accepted_or_refused_in_words(key, value):
     try:
         case = load_case(tomllib.loads(CASE), {key: value})

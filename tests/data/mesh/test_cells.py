@@ -41,6 +41,7 @@ MIXED = {
 
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("name", MIXED)
+@pytest.mark.slow
 def test_mixed_cells_are_split_and_hold_a_constant_stress(tmp_path, name, degree):
     text, shape = MIXED[name]
     dim = 2 if shape == "quadrilateral" else 3
@@ -59,6 +60,7 @@ def test_mixed_cells_are_split_and_hold_a_constant_stress(tmp_path, name, degree
 
 @pytest.mark.parametrize("options", ["2; Mesh.SecondOrderIncomplete = 1", "3"])
 @pytest.mark.parametrize("cells", ["", "Recombine Surface{1};"])
+@pytest.mark.slow
 def test_other_node_sets_keep_a_round_shape(tmp_path, options, cells):
     text = OCC + f"Disk(1) = {{0, 0, 0, 1}}; Mesh.MeshSizeMin = 0; Mesh.MeshSizeMax = 0.4; {cells}"
     text += f"{LAYERS} Mesh.ElementOrder = {options};{BOX_GROUPS}"
@@ -74,6 +76,7 @@ def test_eight_node_quadrilaterals(tmp_path):
 
 
 @pytest.mark.parametrize("curved", [0, 1])
+@pytest.mark.mpi
 def test_prisms_are_converted_and_read_in_parallel(tmp_path, curved):
     sets = ["--set", "size=4", "cells=2", f"curved={curved}"]
     assert "split" in cli("convert", GEO / "buzzer.geo", tmp_path / "p.xdmf", *sets, ranks=2).stdout
@@ -95,6 +98,7 @@ BENT = {
 }
 
 
+@pytest.mark.slow
 def test_a_sliver_is_mended_or_named_with_a_cure_that_works(tmp_path):
     def slivers(simulation):
         return [each for each in simulation.warnings if "sliver" in each]
@@ -111,6 +115,7 @@ def test_a_sliver_is_mended_or_named_with_a_cure_that_works(tmp_path):
 
 
 @pytest.mark.parametrize("cure", ["", "Recombine Surface{1};", "Mesh.HighOrderOptimize = 1;"])
+@pytest.mark.slow
 def test_a_degenerate_corner_is_named_with_cures_that_work(tmp_path, cure):
     disc = (GEO.parent / "tests/stored/format-1/disc/part.geo").read_text()
     warnings = capacitor(

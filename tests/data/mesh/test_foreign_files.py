@@ -70,6 +70,7 @@ def med_cells(file):
 
 
 @pytest.mark.parametrize("kept", [0, 3])
+@pytest.mark.slow
 def test_seven_node_triangles_in_a_file_of_a_newer_salome(tmp_path, kept):
     """So many stay triangles of six nodes. The seventh node is not looked at."""
     text = "quads = 0; Mesh.ElementOrder = 2;\n" + (GEO / "rectangle.geo").read_text()
@@ -162,6 +163,7 @@ def test_solids_that_touch_are_refused_before_they_are_meshed(tmp_path, assembly
         capacitor(path, 3, mesh={"file": path, "size": 1e-3})
 
 
+@pytest.mark.slow
 def test_a_step_file_with_two_units_names_both(tmp_path, assembly):
     millimetre = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) )"
     before, _, after = assembly.rpartition(millimetre)
@@ -170,6 +172,7 @@ def test_a_step_file_with_two_units_names_both(tmp_path, assembly):
     assert "several units, mm and cm" in said
 
 
+@pytest.mark.slow
 def test_a_long_wait_says_what_is_being_done(tmp_path):
     script = written(tmp_path, BOX + BOX_GROUPS + "Mesh.MeshSizeMax = 0.03;\n")
     impatient = (

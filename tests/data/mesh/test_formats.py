@@ -30,6 +30,7 @@ def mesh(path, **keys):
 
 
 @pytest.mark.parametrize("suffix", ["step", "stp", "brep", "med", "inp", "unv", "bdf", "nas"])
+@pytest.mark.slow
 def test_each_format_with_groups_by_position(tmp_path, suffix):
     assert_unit_capacitor(saved_by_gmsh(tmp_path, BOX, f"part.{suffix}"), 3, groups=BY_PLACE)
 
@@ -42,6 +43,7 @@ def test_each_format_with_groups_by_position(tmp_path, suffix):
     ],
 )
 @pytest.mark.parametrize("suffix", ["med", "inp", "unv"])
+@pytest.mark.slow
 def test_groups_and_curved_cells_of_other_formats(tmp_path, suffix, cells):
     options = (
         "Mesh.ElementOrder = 2; Mesh.SecondOrderIncomplete = 1; Mesh.SaveGroupsOfElements = 1;"
@@ -103,6 +105,7 @@ def test_an_abaqus_assembly(tmp_path):
 
 
 @pytest.mark.parametrize(("stated", "side"), [("M", 1e-3), ("INCH", 1 / 25.4), ("MM", 1)])
+@pytest.mark.slow
 def test_a_step_file_has_the_unit_that_it_states(tmp_path, stated, side):
     path = saved_by_gmsh(
         tmp_path,
@@ -157,6 +160,7 @@ def test_ranges_narrow_cells_and_facets(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["part.geo", "part.step", "part.msh", "layers.geo"])
+@pytest.mark.slow
 def test_joining_keeps_the_groups(tmp_path, name):
     text = STACKED + (GRID if name in ("part.msh", "layers.geo") else "") + STACKED_GROUPS
     path = (
@@ -210,6 +214,7 @@ def test_a_parameter_from_an_included_file(tmp_path, include):
     assert assert_unit_capacitor(path, parameters={"m": 3}).problem.part.total_cells == 18
 
 
+@pytest.mark.slow
 def test_padded_names_and_points_survive_conversion(tmp_path):
     text = SQUARE + GROUPS.replace('"top"', '"top   "') + 'Physical Point("corner") = {3};'
     cli("convert", written(tmp_path, text), tmp_path / "part.xdmf")

@@ -46,6 +46,7 @@ def collapsed(bricks, quadratic):
         ["12445555", "23447777", "25667777", "45778888", "24557777"],  # tetrahedra
     ],
 )
+@pytest.mark.slow
 def test_collapsed_bricks(tmp_path, bricks, quadratic):
     part = read(tmp_path, collapsed(bricks, quadratic), "a.inp", groups=BY_PLACE).part
     assert part.geometry.is_affine.all()
@@ -66,6 +67,7 @@ def test_collapsed_bricks(tmp_path, bricks, quadratic):
         + "*Surface, name=top, combine=DIFFERENCE\nall, others\n",
     ],
 )
+@pytest.mark.slow
 def test_ways_to_write_a_deck(tmp_path, text):
     assert not read(tmp_path, text, "a.inp").warnings
 
@@ -142,6 +144,7 @@ def test_unv_groups_of_cells_faces_and_nodes(tmp_path, dataset):
 
 @pytest.mark.parametrize("suffix", ["unv", "bdf"])
 @pytest.mark.parametrize("cells", ["", "Recombine Surface{1};", "Mesh.SubdivisionAlgorithm = 2;"])
+@pytest.mark.slow
 def test_the_middle_nodes_of_each_shape(tmp_path, suffix, cells):
     layers = "" if "Subdiv" in cells else "Layers{1}; Recombine;"
     text = (
@@ -177,6 +180,7 @@ def test_med_groups_of_nodes_and_a_case_that_has_its_own(tmp_path):
     assert_unit_capacitor(path, 3, groups={"top": {"z": "max"}})
 
 
+@pytest.mark.slow
 def test_a_step_solid_has_its_name(tmp_path):
     path = saved_by_gmsh(tmp_path, BOX, "a.step")
     lines = path.read_text().replace(",\n", ",").split("\n")
@@ -202,6 +206,7 @@ def test_second_order_cells_behind_first_order_ones_stay_curved(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["inp", "unv", "bdf", "med", "step", "msh"])
+@pytest.mark.slow
 def test_a_truncated_file_is_named_as_one(tmp_path, suffix):
     whole = saved_by_gmsh(tmp_path, BOX + BOX_GROUPS, f"whole.{suffix}").read_bytes()
     whole = b"BEGIN BULK\n" * (suffix == "bdf") + whole

@@ -25,6 +25,7 @@ def test_msh_formats_with_overlapping_groups(tmp_path, version, binary):
 
 @pytest.mark.parametrize("binary", [0, 1])
 @pytest.mark.parametrize("fraction", [0.1, 0.5, 0.9, 0.999])
+@pytest.mark.slow
 def test_truncated_files_are_refused(tmp_path, binary, fraction):
     path = saved_by_gmsh(tmp_path, BOX + BOX_GROUPS + f"Mesh.Binary = {binary};", "part.msh")
     path.write_bytes(path.read_bytes()[: int(fraction * path.stat().st_size)])
@@ -105,6 +106,7 @@ def test_second_order_solids(tmp_path, hexes):
     assert np.abs(volumes).sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_supports_on_a_faceted_cylinder(tmp_path):
     rod = """SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 0, 0, 1, 1};
     Mesh.MeshSizeMax = 0.45;
@@ -120,6 +122,7 @@ def test_supports_on_a_faceted_cylinder(tmp_path):
     assert not capacitor(path, 3, supports={"rim": "roller", "bottom": "clamp"}).warnings
 
 
+@pytest.mark.slow
 def test_conversion_to_xdmf(tmp_path):
     source = written(tmp_path, SQUARE + GROUPS + "Physical Curve(\"<all> & 'more'\") = {1:4};")
     target = tmp_path / "part.xdmf"

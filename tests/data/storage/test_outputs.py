@@ -74,6 +74,7 @@ OWN_INPUTS = {
 
 
 @pytest.mark.parametrize("command", OWN_INPUTS)
+@pytest.mark.slow
 def test_no_command_replaces_what_it_reads(folder, command):
     before = contents(folder)
     with pytest.raises(InputError, match="is read by this command"):

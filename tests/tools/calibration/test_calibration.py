@@ -48,6 +48,7 @@ def thin_disc(path, hertz, noise=0.003, radius=10e-3):
     return path
 
 
+@pytest.mark.slow
 def test_constants_come_back_from_peaks_that_do_not_overlap(tmp_path):
     files = [
         thin_disc(tmp_path / f"{n}.csv", np.linspace(*span, 150))
@@ -83,6 +84,7 @@ def test_constants_come_back_from_peaks_that_do_not_overlap(tmp_path):
             ferrofenics.calibrate(DISC, files[0], KEYS, tmp_path / "out", **options)
 
 
+@pytest.mark.mpi
 def test_a_size_is_found_on_two_ranks(tmp_path):
     case = tmp_path / "case.toml"
     case.write_text('electrodes = ["top", "bottom"]\n')
@@ -117,6 +119,7 @@ def test_a_size_is_found_on_two_ranks(tmp_path):
 
 
 @pytest.mark.parametrize(("key", "is_repoled"), [("density", False), ("youngs_modulus", True)])
+@pytest.mark.slow
 def test_it_poles_once_unless_a_key_changes_the_poling(tmp_path, key, is_repoled):
     case = DISC | {
         "stages": [{"steps": 2, "voltage": {"top": 200}}, {"steps": 1, "voltage": {"top": 0}}]

@@ -54,6 +54,7 @@ quit
     return -np.loadtxt(library.parent / "out.txt")[:, 1:] @ [1, 1j]
 
 
+@pytest.mark.slow
 def test_ngspice_gives_the_admittance_of_the_run(swept, tmp_path):
     folder, _, expected = swept
     said = cli("export", folder, tmp_path / "1buzzer.cir").stdout
@@ -63,6 +64,7 @@ def test_ngspice_gives_the_admittance_of_the_run(swept, tmp_path):
     assert f"at most {errors.max():.2%}" in said
 
 
+@pytest.mark.slow
 def test_modes_alone_give_a_circuit_too(swept, tmp_path):
     admittance(tmp_path / "run", modes=14)
     ferrofenics.export(tmp_path / "run", tmp_path / "part.cir")

@@ -45,6 +45,7 @@ def assert_found(result, material, tolerance, keys=FITTED):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_constants_come_back_from_a_spoilt_loop(tmp_path, seed):
     """Noise is 0.5% of the largest value. It limits the permittivity, as its uncertainty says."""
     random = np.random.default_rng(seed)
@@ -109,6 +110,7 @@ def aixacct(path, loops):
     return path
 
 
+@pytest.mark.mpi
 def test_the_written_material_runs_as_the_fit_drew_it(tmp_path):
     path = aixacct(tmp_path / "a.dat", [(1.3e6, 0), (2.5e6, 0), (3e6, 1)])
     assert "block 2" in cli("fit", path, "--output", tmp_path / "fit", ranks=2).stdout
@@ -125,6 +127,7 @@ def test_the_written_material_runs_as_the_fit_drew_it(tmp_path):
     assert "--overwrite" in cli("fit", path, "--output", tmp_path / "fit", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_loop_that_does_not_saturate_is_helped_by_one_that_does(tmp_path):
     path = aixacct(tmp_path / "a.dat", [(1.3e6, 0), (2.5e6, 0)])
     minor = ferrofenics.fit(path, output=tmp_path / "minor", block=1)
@@ -166,6 +169,7 @@ def test_a_radiant_export_and_a_workbook(tmp_path):
         assert "d33" in result["assumed"]
 
 
+@pytest.mark.slow
 def test_a_pinched_loop_is_not_passed_off_as_described(tmp_path):
     halves = [
         loop_of(TABLE_1 | {"coercive_field": 4e5, "hardening": 5e5}, 3e6, bias)
@@ -185,6 +189,7 @@ def test_a_pinched_loop_is_not_passed_off_as_described(tmp_path):
         ("E (V/m),P (C/m^2)", "linear", "no switching"),
     ],
 )
+@pytest.mark.slow
 def test_what_cannot_be_fitted_is_refused(tmp_path, header, change, words):
     field, flux, _ = loop_of(TABLE_1, 0.5e6 if change == "linear" else 2.5e6)
     path = table(tmp_path / "a.csv", header, abs(field) if change == "unipolar" else field, flux)
@@ -215,6 +220,7 @@ def test_steep_leakage_and_unequal_wings_do_not_bend_the_constants(tmp_path):
         ("Thickness: 2 mm\nE (V/m),D (C/m2),strain (%)", (0.5, 1, 100), {"thickness": "1 mm"}),
     ],
 )
+@pytest.mark.slow
 def test_units_in_names_and_a_flag_that_corrects_the_header(tmp_path, header, factors, flags):
     columns = np.array(loop_of(TABLE_1, 2.5e6)) * np.array(factors)[:, None]
     np.savetxt(tmp_path / "a.csv", columns.T, delimiter=",", header=header, encoding="utf-8")
@@ -235,6 +241,7 @@ def test_a_sawyer_tower_voltage_gets_a_cure_that_works(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_strain_across_the_field_gets_a_cure_that_works(tmp_path):
     field, flux, strain = loop_of(TABLE_1 | {"d33": -2 * TABLE_1["d31"]}, 2.5e6)
     path = table(tmp_path / "a.csv", "E (V/m),D (C/m^2),strain", field, flux, -strain / 2)

@@ -51,6 +51,7 @@ def error(found, expected):
     return np.sqrt(np.mean((found - expected) ** 2, axis=-1)) / (np.ptp(expected, axis=-1) / 2)
 
 
+@pytest.mark.slow
 def test_a_fitted_material_predicts_another_preload_in_the_solver(tmp_path):
     text = 'base = "paper_table_1"\n'
     for preload in (0, 12, 18, 25):
@@ -73,6 +74,7 @@ def test_a_fitted_material_predicts_another_preload_in_the_solver(tmp_path):
     assert error(curves, found[1:]).max() < 1e-4
 
 
+@pytest.mark.slow
 def test_the_count_of_populations_comes_from_the_loop(tmp_path):
     loop = solved(CERAMIC | {"populations": [POPULATION]}, 0)
     path = save(tmp_path / "a.csv", "E (V/m),D (C/m^2)", loop[:2])
@@ -87,6 +89,7 @@ def test_the_count_of_populations_comes_from_the_loop(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_poled_stack_from_its_displacement_alone(tmp_path):
     field, _, strain, _ = solved(
         CERAMIC | {"populations": [POPULATION], "polarization": [0, 1]}, 0, 1.5e6, 0

@@ -95,6 +95,7 @@ DISC = {
 }
 
 
+@pytest.mark.slow
 def test_the_thickness_of_a_disc_for_a_resonance_and_its_resumption(tmp_path):
     def search(**options):
         vary, target = {"mesh.parameters.h": (0.6, 1.9)}, {"resonance": "1.7 MHz"}

@@ -125,6 +125,7 @@ def test_a_released_run_shows_the_mean_field_too():
     assert np.average(grid["mean_E"][:, 1], weights=grid["volume"]) == pytest.approx(1.4e6)
 
 
+@pytest.mark.mpi
 def test_the_set_up_is_drawn_before_any_solve(tmp_path, solid):
     cli("check", CASES / "buzzer.toml", "--picture", tmp_path / "a.png", ranks=2, cwd=tmp_path)
     pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB"), dtype=int)
@@ -193,6 +194,7 @@ document.body.textContent = JSON.stringify(result);
 </script>"""
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(tmp_path, solid):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if not browser and not os.environ.get("CI"):

@@ -45,6 +45,7 @@ def colour_share(picture, colour):
     return (np.abs(pixels - colour).max(axis=2) < 12).mean()
 
 
+@pytest.mark.mpi
 def test_report_is_self_contained_and_shows_the_poled_part(loop, tmp_path):
     cli("report", loop, "--output", tmp_path, "--animate", "--line", "-1,0.3", "1,0.3", ranks=2)
     sources = [
@@ -75,6 +76,7 @@ def test_axes_carry_engineering_units(loop):
     np.testing.assert_allclose(axes.lines[0].get_xydata()[-1], [2, 32.576], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_several_runs_overlay_and_one_may_be_unfinished(loop, tmp_path):
     cut = shutil.copytree(loop, tmp_path / "cut")
     (cut / "history.csv").write_bytes((cut / "history.csv").read_bytes()[:-200])
@@ -131,6 +133,7 @@ def test_without_opengl_the_curves_are_still_drawn(loop, tmp_path, monkeypatch):
     assert (tmp_path / "report/probe-bulk.png").exists()
 
 
+@pytest.mark.slow
 def test_without_dolfinx_reports_work_and_runs_say_how_to_get_it(loop, tmp_path):
     hidden = "import sys; sys.modules.update(dolfinx=None, mpi4py=None, petsc4py=None)\n"
     script = hidden + "from ferrofenics.cli import main; sys.exit(main())"
@@ -141,6 +144,7 @@ def test_without_dolfinx_reports_work_and_runs_say_how_to_get_it(loop, tmp_path)
     assert "conda" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
     words = ["run", str(CASES / "depolarization.toml"), "--overwrite", "--output", str(tmp_path)]
     assert "step 50/50  release" in cli(*words).stdout

@@ -31,6 +31,7 @@ def case_in(folder, **settings):
     }
 
 
+@pytest.mark.slow
 def test_through_a_crossing_on_changing_meshes(tmp_path):
     case = case_in(tmp_path, resonance="0.8 MHz", operating_point={"voltage": 1})
     ferrofenics.sweep(case, {KEY: WIDTHS[:2]}, tmp_path / "out", jobs=2)
@@ -43,6 +44,7 @@ def test_through_a_crossing_on_changing_meshes(tmp_path):
     assert ["crossed" in each for each in table["message"]] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_a_lost_resonance_is_left_out_until_the_frequencies_reach_it(tmp_path):
     case, vary = case_in(tmp_path, resonance="0.8 MHz"), {KEY: [1.8, 0.6]}
     with pytest.warns(UserWarning, match="is lost"):
@@ -54,6 +56,7 @@ def test_a_lost_resonance_is_left_out_until_the_frequencies_reach_it(tmp_path):
     assert table["resonance"][1] == pytest.approx(3 * EXPECTED[0], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_an_unnamed_resonance_that_jumps_is_told_of(tmp_path):
     vary = {"materials.pzt.d33": [3e-10, 5e-11]}
     with pytest.warns(UserWarning, match="another mode .* name its frequency"):

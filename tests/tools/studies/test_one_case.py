@@ -35,6 +35,7 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_the_case_that_it_began_with(case, tmp_path):
     table = ferrofenics.sweep(
         case, {KEY: [1, 2]}, tmp_path / "out", _on_end=lambda *_: edit(case, "1e-9", "5e-9")
@@ -42,6 +43,7 @@ def test_a_sweep_keeps_the_case_that_it_began_with(case, tmp_path):
     assert table["top.charge"] == pytest.approx([1e-9, 2e-9])
 
 
+@pytest.mark.slow
 def test_a_file_that_changes_during_a_sweep_is_refused_until_it_is_restored(case, tmp_path):
     shape, folder = tmp_path / "shape.geo", tmp_path / "out"
     table = ferrofenics.sweep(
@@ -58,6 +60,7 @@ def test_a_file_that_changes_during_a_sweep_is_refused_until_it_is_restored(case
     ("file", "old", "new", "named"),
     [("case.toml", "1e-9", "5e-9", "permittivity"), ("shape.geo", "h = 1", "h = 2", "shape.geo")],
 )
+@pytest.mark.slow
 def test_a_resumed_sweep_marks_the_rows_of_another_case(case, tmp_path, file, old, new, named):
     ferrofenics.sweep(case, {KEY: [1]}, tmp_path / "out")
     edit(tmp_path / file, old, new)
@@ -66,6 +69,7 @@ def test_a_resumed_sweep_marks_the_rows_of_another_case(case, tmp_path, file, ol
     assert table["status"] == ["other case", "done"]
 
 
+@pytest.mark.slow
 def test_converge_shows_the_warnings_of_its_case(case, tmp_path):
     result = cli("converge", case, "--set", "mesh.unit=km", "--output", tmp_path / "out")
     assert "mesh.unit" in result.stderr

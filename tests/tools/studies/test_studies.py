@@ -18,6 +18,7 @@ def rows_of(path):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.mpi
 def test_a_sweep_goes_on_past_a_failure_and_resumes(tmp_path, ranks):
     stages = "stages=[{steps=1,voltage={top=0}}]"
     words = ("sweep", CASES / "hysteresis.toml", "--output", tmp_path, "--jobs", 2, "--set", stages)
@@ -37,6 +38,7 @@ def test_a_sweep_goes_on_past_a_failure_and_resumes(tmp_path, ranks):
     assert (tmp_path / "sweep.png").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_from_python_over_two_keys(tmp_path):
     case, overrides = CASES / "buzzer.toml", {"stages": [], "small_signal.drive": "top"}
     vary = {
@@ -57,6 +59,7 @@ def test_a_sweep_from_python_over_two_keys(tmp_path):
     assert not (tmp_path / "typo").exists()
 
 
+@pytest.mark.slow
 def test_converge_exposes_first_order_tetrahedra(tmp_path):
     sets = ("mesh.parameters={cells=3,size=3}", "model.order=1")
     printed = cli("converge", CASES / "buzzer_3d.toml", "--output", tmp_path, "--set", *sets).stdout
@@ -69,6 +72,7 @@ def test_converge_exposes_first_order_tetrahedra(tmp_path):
     assert float(row["relative_change"]) > 0.3
 
 
+@pytest.mark.slow
 def test_converge_trusts_a_uniform_loop(tmp_path):
     overrides = {
         "stages": [{"repeat": 2, "stages": [{"name": "a", "steps": 1, "voltage": {"top": 2e3}}]}]

@@ -71,6 +71,7 @@ def test_each_class_has_its_point_group_and_equals_its_general_form(symmetry):
 
 
 @pytest.mark.parametrize("shape", SHAPES[2:])
+@pytest.mark.slow
 def test_a_free_block_strains_as_the_turned_tensor_says(shape):
     turn = Rotation.from_rotvec([0.3, -0.8, 0.5]).as_matrix()
     keys = crystal("3m", axes=axes_of(turn))
@@ -115,6 +116,7 @@ def test_left_quartz_is_the_mirror_image_of_right_quartz():
     np.testing.assert_allclose(left.matrix, turned(right.matrix, MIRRORS[0]), atol=1e-25)
 
 
+@pytest.mark.slow
 def test_the_thickness_shear_of_an_at_cut_plate():
     """Its published stiffness and coupling give 1660 Hz m. The plate is so long along X, the
     direction of its motion, that its ends hardly count.
