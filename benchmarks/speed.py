@@ -17,6 +17,7 @@ from measure import ROOT, Measurement, ferrofenics, print_table, run_case
 _CASES = ROOT / "benchmarks" / "cases"
 _PARTS = {
     "dot_disc": ("dot_disc", []),
+    "drilled_plate": ("drilled_plate", []),
     "holed_block": ("holed_block", ["mesh.parameters.size=0.27"]),
     "holed_block, order 2": ("holed_block", ["mesh.parameters.size=0.5", "model.order=2"]),
 }
@@ -33,7 +34,11 @@ def _run(name: str, *settings: str, ranks: int = 1) -> Measurement:
 
 
 def _difference(first: Measurement, second: Measurement) -> float:
-    return max(abs(first.history[key][-1] / second.history[key][-1] - 1) for key in _RESULTS)
+    return max(
+        abs(first.history[key][-1] / second.history[key][-1] - 1)
+        for key in _RESULTS
+        if second.history.get(key, [0])[-1]
+    )
 
 
 def _iterations_per_solve(run: Measurement) -> float:
@@ -98,18 +103,6 @@ def two_ranks() -> None:
     )
 
 
-def many_ranks() -> None:
-    os.environ["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # ranks that share a core must not spin
-    settings = ("mesh.parameters.size=0.25", *_FEW_STEPS, "materials.ceramic.preset=paper_table_1")
-    direct, rows = _run("holed_block", *settings, "solver.linear=direct"), []
-    for ranks in (1, 2, 4, 8):
-        run = _run("holed_block", *settings, "solver.linear=iterative", ranks=ranks)
-        counts = (run.summary[key] for key in ("solves", "potential_factorisations"))
-        rows.append((ranks, *counts, _iterations_per_solve(run), _difference(run, direct)))
-    header = ("Newton iterations", "factorisations of the potential", "Krylov iterations each")
-    print_table(("ranks", *header, "from direct"), rows)
-
-
 def growth(sizes: list[float], method: str) -> None:
     for size in sizes:
         run = _run(
@@ -164,7 +157,6 @@ def main() -> None:
         "against": lambda: against(arguments.commit),
         "real-law": real_law,
         "two-ranks": two_ranks,
-        "many-ranks": many_ranks,
         "growth": lambda: growth(arguments.sizes, arguments.linear),
         "tolerance": tolerance,
         "cold-start": cold_start,

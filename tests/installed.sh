@@ -1,13 +1,25 @@
 #!/bin/sh
 # Installs the package outside the checkout, from a wheel and from a git URL, and runs the main job.
+#
+#   sh tests/installed.sh PYTHON
+#
+# A conda environment lends its packages to the new one. Otherwise the binary extra brings them.
 set -eu
-python=$(cd "$(dirname "$1")" && pwd)/$(basename "$1")
+bin=$(cd "$(dirname "$1")" && pwd)
 project=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-"$python" -m venv venv
-PATH=$scratch/venv/bin:$PATH
+if [ -d "$bin/../conda-meta" ]; then
+    "$bin/python" -m venv --system-site-packages venv
+    PATH=$scratch/venv/bin:$bin:$PATH
+    extra=
+else
+    "$bin/python" -m venv venv
+    PATH=$scratch/venv/bin:$PATH
+    extra='[binary]'
+    export PIP_CONSTRAINT="$project/requirements.lock"
+fi
 
 main_job() {
     ferrofenics new "$1"
@@ -22,10 +34,15 @@ assert abs(remanent + 0.39) < 0.01, remanent"
 }
 
 pip wheel --quiet --no-deps --wheel-dir dist "$project"
-pip install --quiet --constraint "$project/requirements.lock" "$(echo dist/*.whl)[binary]"
+pip install --quiet --no-deps --ignore-installed dist/*.whl
+pip install --quiet --no-compile "$(echo dist/*.whl)$extra"
+if [ -z "$extra" ] && pip list --local | tail -n +3 | grep -v '^\(ferrofenics\|pip\) '; then
+    echo "pip has added these to conda's packages" >&2
+    exit 1
+fi
 main_job from-wheel
 pip uninstall --quiet --yes ferrofenics
 # Older pip rejects a file URL that names no host.
-pip install --quiet "ferrofenics[binary] @ git+file://localhost$project"
+pip install --quiet "ferrofenics$extra @ git+file://localhost$project"
 main_job from-git
 echo "the wheel and the git URL both run the main job"

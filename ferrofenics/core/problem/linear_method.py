@@ -19,14 +19,16 @@ _SMALL = 6000
 _BYTES, _FACTORISING, _SPLIT_SOLVE, _ITERATIVE_SOLVE = 6900, 16.0, 2.0, 10.0
 _SOLVES_PER_STEP = 5
 _USABLE_MEMORY = 0.8
-# Of the memory of the whole factorisation.
-_FACTOR_SHARES = {"direct": 1.0, "split": 0.7, "iterative": 0.4}
+# Fitted to the peaks of the holed block: a share of MUMPS's own figure for the whole
+# factorisation, and bytes for each shared unknown.
+_MEMORY = {"direct": (0.82, 0), "split": (0.5, 0), "iterative": (0.09, 1700)}
 
 
 def memory_estimate(problem: Problem, method: Method) -> float:
     """Bytes on all ranks together."""
-    factors = sizes(problem)["shared_unknowns"] * factor_bytes_per_unknown(problem)
-    return bytes_besides_factors(problem) + _FACTOR_SHARES[method] * factors
+    share, more = _MEMORY[method]
+    each = share * factor_bytes_per_unknown(problem) + more
+    return bytes_besides_factors(problem) + sizes(problem)["shared_unknowns"] * each
 
 
 def _iterating_pays(problem: Problem, factorised: Method) -> bool:

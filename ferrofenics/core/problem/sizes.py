@@ -5,7 +5,7 @@ import numpy as np
 from ferrofenics.base.parallel import total
 from ferrofenics.core.problem.problem import Problem
 
-_USUAL_BASIS = 130  # vectors, with those that a round of the reduction works on
+_USUAL_BASIS = 85  # vectors, with those that a round of the reduction works on
 _PROCESS_BYTES = 170 * 2**20
 
 

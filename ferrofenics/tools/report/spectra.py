@@ -39,7 +39,8 @@ def drawn_rows(run: RunData, name: str, stage: str) -> dict[str, Any]:
     rows = rows_of(run, name, stage)
     if rows and (added := rows_of(run, "curve", stage)):
         rows = {column: np.append(values, added[column]) for column, values in rows.items()}
-    return {column: values[np.argsort(rows["frequency"])] for column, values in rows.items()}
+    order = np.unique(rows.get("frequency", []), return_index=True)[1]
+    return {column: values[order] for column, values in rows.items()}
 
 
 def impedance_figure(runs: Sequence[RunData], measured: dict[str, Sweep]) -> Figure | None:

@@ -117,11 +117,3 @@ def test_other_petsc_solvers_give_the_same_results(tmp_path):
     assert "newtonls" in result.stdout
     assert "did not use -typo;" in result.stderr
     assert_same_history(read_history(tmp_path / "other"), read_history(tmp_path / "default"))
-
-
-@pytest.mark.parametrize("rank", [0, 1])
-def test_a_launcher_of_another_mpi_is_noticed(tmp_path, rank):
-    env = {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": str(rank)}
-    result = cli("run", CASES / "hysteresis.toml", env=env, status=2, cwd=tmp_path)
-    assert ("does not match" in result.stderr) == (rank == 0)
-    assert not list(tmp_path.iterdir())

@@ -10,6 +10,8 @@ import sys
 import time
 import tomllib
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 import pyvista
@@ -166,7 +168,8 @@ def test_a_failure_on_one_rank_ends_all(case, unbroken, tmp_path, target, error,
 
 
 @pytest.mark.parametrize(
-    ("number", "first", "second"), [(signal.SIGTERM, 2, 3), (signal.SIGINT, 1, 2)]
+    ("number", "first", "second"),
+    [(signal.SIGTERM, 2, 3), (signal.SIGINT, 1, 2), (signal.SIGUSR1, 2, 1)],
 )
 @pytest.mark.mpi
 def test_a_signal_stops_cleanly_and_other_ranks_resume(
@@ -175,7 +178,9 @@ def test_a_signal_stops_cleanly_and_other_ranks_resume(
     with start(case, tmp_path, 2, first) as process:
         process.send_signal(number)
         _, errors = process.communicate(timeout=100)
-    assert process.returncode == 128 + number, errors
+    # Open MPI's launcher has a status of its own after SIGTERM.
+    is_overruled = number == signal.SIGTERM and MPI.get_vendor()[0] == "Open MPI"
+    assert process.returncode == (1 if is_overruled else 128 + number), errors
     assert errors.count("--resume") == 1
     summary = summary_of(tmp_path)
     assert summary["status"] == "stopped"

@@ -142,7 +142,7 @@ def test_the_best_resistor_of_a_harvester_on_two_ranks(tmp_path):
     result = json.loads((tmp_path / "out/optimum.json").read_text())
     capacitance = 1700 * 8.854e-12 * 1e-3
     assert result["parameters"][key] == pytest.approx(1 / (2e3 * np.pi * capacitance), rel=0.03)
-    assert shown.count("\nrun ") + 1 == result["runs"] <= 15
+    assert f"\n{shown}".count("\nrun ") == result["runs"] <= 15
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,9 @@ def test_measured_files_lie_over_the_run(tmp_path, solid):
     runs = [RunData(solid, "run")]
     sweep, _ = _read_measured([solid / "admittance.csv"], {}, [])
     simulated, measured, *_ = spectra.impedance_figure(runs, sweep).axes[0].lines
-    np.testing.assert_allclose(measured.get_xydata(), simulated.get_xydata())
+    np.testing.assert_allclose(
+        measured.get_ydata(), np.interp(measured.get_xdata(), *simulated.get_data())
+    )
     own = ferrofenics.read_small_signal(solid)["admittance"]
     np.testing.assert_allclose(
         1 / ferrofenics.read_impedance(solid / "admittance.csv")["impedance"],
