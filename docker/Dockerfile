@@ -5,7 +5,7 @@ USER root
 ENV PATH=/opt/ferrofenics/bin:$PATH \
     FERROFENICS_CACHE=/opt/ferrofenics/forms \
     MPLCONFIGDIR=/tmp/matplotlib \
-    MESA_SHADER_CACHE_DISABLE=true \
+    XDG_CACHE_HOME=/tmp \
     PYTHONNOUSERSITE=1 \
     LANG=C.UTF-8
 

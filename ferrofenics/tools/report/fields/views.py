@@ -1,8 +1,10 @@
 """Views of the fields on the deformed part. PyVista renders them, and Matplotlib labels them."""
 
+import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pyvista
@@ -43,6 +45,8 @@ def can_render() -> bool:
     """VTK crashes the process if it finds no OpenGL at all, so another process tries first."""
     # VTK warns that there is no display before it goes on without one.
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
+    if (drivers := Path(sys.prefix, "share/glvnd/egl_vendor.d")).is_dir():  # conda's own Mesa
+        os.environ.setdefault("__EGL_VENDOR_LIBRARY_DIRS", str(drivers))
     trial = subprocess.run(
         [sys.executable, "-P", "-c", _RENDER_TEST], capture_output=True, check=False
     )
