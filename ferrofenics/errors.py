@@ -32,6 +32,10 @@ class ConvergenceError(FerrofenicsError):
     exit_status = 3
 
 
+class Unstable(ConvergenceError):
+    """The part buckles."""
+
+
 class OutputError(FerrofenicsError):
     """Results could not be written."""
 

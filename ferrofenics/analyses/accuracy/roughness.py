@@ -92,6 +92,7 @@ class Smoother:
         self._edges = np.array(
             [[*ends, *dofs] for ends, dofs in zip(edges, space.element.entity_dofs[1], strict=True)]
         )
+        self._zones, zones = problem.prestress.zones(problem.materials.index)
         self._find_open_sides(space)
         self._warping = None
         if part.cell_type.family != "simplex":
@@ -99,8 +100,8 @@ class Smoother:
         # By volume, so that a large cell does not take the stress of a thin one that meets it.
         sides = self._sides_of_inner_electrodes(space)
         self._weights = [
-            side * ((problem.materials.index == index) * geometry.volumes)[:, None]
-            for index in range(len(problem.case.materials))
+            side * ((self._zones == index) * geometry.volumes)[:, None]
+            for index in range(zones)
             for side in sides
         ]
         self._sharing = [self._nodes.sum_over_cells(each)[each > 0] for each in self._weights]
@@ -114,7 +115,7 @@ class Smoother:
     def _find_open_sides(self, space: Space) -> None:
         """The outer facets and those between materials, but for those with reactions or loads."""
         problem, part = self._problem, self._problem.part
-        index = problem.materials.index[:, None]
+        index = self._zones[:, None]
         is_open = part.on_boundary | (
             part.facets.max_over_cells(index) != -part.facets.max_over_cells(-index)
         )

@@ -18,26 +18,23 @@ from ferrofenics.core.solver.stepping import Moment, Peak, Stepper
 _REDUCTION = 1e-3  # of an iterative solve
 
 
-class _Influences:
+class Influences:
     """Responses with the polarization and the conditions of the last step."""
 
     def __init__(self, problem: Problem, stepper: Stepper, moment: Moment) -> None:
         self._problem, self._operator, self._moment = problem, stepper.operator, moment
         self._is_ready = False
 
-    def _solve(self, rows: State) -> State:
+    def respond(self, rows: State) -> State:
         operator, loads = self._operator, self._moment.loads
         if not self._is_ready:
             operator.hold(loads.floating, loads.moved)
             operator.linearise(self._moment.evaluation, frozen=True)
             self._is_ready = True
-        operator.balance(rows.primal)
-        right = operator.scaling.residual_vector(replace(rows, switching=0 * rows.switching))
-        size = float(np.sqrt(total(self._problem.part.comm, right @ right)))
-        return operator.scaling.change(operator.solve(right, max(_REDUCTION * size, 1e-300)))
+        return operator.respond(rows, _REDUCTION)
 
     def to_loads(self, loads: Floats) -> State:
-        return self._solve(replace(self._problem.zero(), primal=loads))
+        return self.respond(replace(self._problem.zero(), primal=loads))
 
     def of_electrode(self, name: str) -> State:
         """To a unit voltage, or to a unit charge if it floats."""
@@ -46,7 +43,7 @@ class _Influences:
             return self.to_loads(dofs / total(self._problem.part.comm, dofs.sum()))
         lift.primal[dofs] = 1
         return lift.plus(
-            -1.0, self._solve(self._operator.equations.frozen_rows(self._moment.evaluation, lift))
+            -1.0, self.respond(self._operator.equations.frozen_rows(self._moment.evaluation, lift))
         )
 
 
@@ -57,16 +54,14 @@ def add_stages(
     stepper: Stepper,
     moment: Moment,
     peak: Peak | None,
+    influences: Influences,
 ) -> None:
     """At the last step and at the peak, each relative to the larger value."""
     equations, origin, unit = stepper.equations, stepper.origin, problem.part.unit
     moments = [(moment.state, moment.loads)]
     if peak and peak.state is not moment.state:
         moments.append((peak.state, peak.loads))
-    smoother, influences = (
-        Smoother(problem, moment.evaluation.hessian),
-        _Influences(problem, stepper, moment),
-    )
+    smoother = Smoother(problem, moment.evaluation.hessian)
     remanent = None
     if not problem.materials.is_linear:
         start = problem.materials.moduli(equations.totals(origin))[0]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.analyses.accuracy.signals import SignalErrors, judged_modes
+from ferrofenics.analyses.driver.stressed import Stressed
 from ferrofenics.analyses.results.columns import component_names
 from ferrofenics.analyses.results.probes import Probe
 from ferrofenics.analyses.results.vibrating import operating_point
@@ -34,6 +35,7 @@ from ferrofenics.analyses.small_signal.resonances import (
 from ferrofenics.analyses.small_signal.sweep import reduce
 from ferrofenics.analyses.small_signal.terminals import Span, Terminals, background, merged
 from ferrofenics.base.arrays import Complexes, Floats
+from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.device.small_signal import FrequencyRange, OperatingPoint
 from ferrofenics.errors import ConvergenceError, InputError
@@ -42,6 +44,7 @@ _PEAKED = r".*\.(power|(pressure|voltage|charge|u_.)\.amplitude)"
 # Vectors that may be spent on resonances which the case does not ask for.
 _SPARE_VECTORS = 200
 _FAR_FROM_NAMED = 1.5
+_COMPARED = 12  # modes and resonances, with and without the stress
 
 
 @dataclass
@@ -62,7 +65,9 @@ class Analyser:
         probes: Mapping[str, Probe],
         errors: SignalErrors,
         writer: Vibrations | None,
+        state: State | None,
     ) -> None:
+        self._stressed = Stressed(problem, dynamics, state)
         self._errors, self._writer = errors, writer
         self._mode_spans: list[Span] = []
         self._mode_motions: dict[float, Complexes] = {}  # of the shorted modes, by frequency
@@ -120,13 +125,14 @@ class Analyser:
     def _add_modes(self, result: Measurement) -> list[Spectrum]:
         writer = self._writer
         dynamics, count, spectra = self._dynamics, self._settings.modes, []
-        qualities = np.full(2 * count, np.nan)
+        qualities, unstressed = np.full((2, 2 * count), np.nan)
         for circuit in ("short", "open"):
             modes = find_modes(dynamics, count, circuit == "open")
             spectra.append(modes.spectrum)
             judged = judged_modes(modes.spectrum.couplings) if not modes.is_open else ()
             for number, momenta in enumerate(modes.momenta, start=1):
-                if writer or number in judged or dynamics.has_losses:
+                is_compared = self._stressed.matters and not modes.is_open and number <= _COMPARED
+                if writer or number in judged or dynamics.has_losses or is_compared:
                     shape = mode_shape(dynamics, momenta, modes.is_open)
                 if dynamics.has_losses:
                     qualities[modes.is_open * count + number - 1] = dynamics.quality_of(shape)
@@ -136,6 +142,8 @@ class Analyser:
                 if writer and not (modes.is_open or dynamics.has_losses):
                     motion = self._sampler(dynamics.state(shape).primal)
                     self._mode_motions.setdefault(hertz, motion)
+                if is_compared:
+                    unstressed[number - 1] = self._stressed.without(hertz, shape)
                 if number in judged:
                     with self._errors.timed():
                         self._errors.add_mode(number, hertz, shape)
@@ -145,7 +153,7 @@ class Analyser:
             "frequency": np.concatenate([each.frequencies for each in spectra]),
             "coupling": np.append(spectra[0].couplings, np.full(count, np.nan)),
             "quality_factor": qualities,
-        }
+        } | ({"frequency_without_stress": unstressed} if self._problem.case.stiffens else {})
         return spectra
 
     def _reduce(self, spans: list[Span]) -> tuple[Projection, ReducedModel, list[Span]]:
@@ -205,10 +213,29 @@ class Analyser:
             ]
         pairs = with_main(sorted(pairs, key=lambda each: each["resonance"]), settings.resonance)
         self._check_named(result, pairs, spans)
+        for pair in sorted(pairs, key=lambda e: (not e["main"], -e["k_eff"]))[:_COMPARED]:
+            self._compare(pair, seen, result.modes)
         if self._writer and pairs:
             motions = [self._motion(seen, each["resonance"]) for each in pairs]
             self._writer.shapes(self._sampler.shapes(motions))
         return pairs
+
+    def _compare(self, pair: Pair, seen: Terminals | None, modes: dict[str, Any]) -> None:
+        """Add the resonance without the stress."""
+        hertz, dynamics, without = pair["resonance"], self._dynamics, np.nan
+        if not self._stressed.matters:
+            return
+        if hertz in modes.get("frequency", ()):
+            if self._stressed.is_felt:
+                without = modes["frequency_without_stress"][[*modes["frequency"]].index(hertz)]
+        elif seen:
+            momenta = max(
+                map(dynamics.matrices.momenta, seen.shape(hertz)), key=lambda e: dynamics.work(e, e)
+            )
+            mode = dynamics.approximate_solve(dynamics.matrices.force_of(momenta))
+            without = self._stressed.without(hertz, mode)
+        if np.isfinite(without):
+            pair["resonance_without_stress"] = float(without)
 
     def _motion(self, seen: Terminals | None, hertz: float) -> Complexes:
         if hertz in self._mode_motions or seen is None:
@@ -280,7 +307,9 @@ class Analyser:
         parts = driven.projection.expand(np.vstack([coefficients.real, -coefficients.imag]))
         return Vibration.of(self._problem, *map(self._dynamics.state, parts))
 
-    def _operate(self, driven: Terminals, point: OperatingPoint, hertz: float) -> dict[str, Any]:
+    def _operate(
+        self, result: Measurement, driven: Terminals, point: OperatingPoint, hertz: float
+    ) -> dict[str, Any]:
         model = driven.model
         response = model.solve(np.array([2 * np.pi * hertz]))
         levels = model.levels(response)
@@ -289,6 +318,8 @@ class Analyser:
         vibration = self._vibration(driven, scale * response.coefficients)
         if self._writer:
             self._writer.vibration("operating-point", vibration)
+        margins, warnings = self._stressed.margins(vibration)
+        result.warnings += warnings
         by_name = dict(zip(self._output_names(), outputs.tolist(), strict=True))
         return {
             "frequency": hertz,
@@ -296,6 +327,7 @@ class Analyser:
             "drive_factor": scale,
             "probes": operating_point.probe_amplitudes(self._probes, by_name),
             **operating_point.field_figures(self._problem, vibration),
+            **margins,
         }
 
     def _add_working(self, result: Measurement, driven: Terminals) -> None:
@@ -311,7 +343,7 @@ class Analyser:
             self._writer.vibration(f"{number:03d}", self._vibration(driven, x))
         if settings.operating_point:
             figures["operating_point"] = self._operate(
-                driven, settings.operating_point, working[-1]
+                result, driven, settings.operating_point, working[-1]
             )
 
     def _judge_response(self, result: Measurement, driven: Terminals) -> None:
@@ -336,6 +368,11 @@ class Analyser:
             )
 
     def measure(self) -> Measurement:
+        result = self._measure()
+        result.warnings += self._stressed.warnings()
+        return result
+
+    def _measure(self) -> Measurement:
         result, settings = Measurement(self._static()), self._settings
         with self._errors.timed():
             self._errors.add_static(self._probes)

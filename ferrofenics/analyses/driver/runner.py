@@ -28,6 +28,7 @@ from ferrofenics.analyses.results.identity import (
 )
 from ferrofenics.analyses.results.measurements import Measurements
 from ferrofenics.analyses.results.setup import describe_layout
+from ferrofenics.analyses.results.states import StageStates
 from ferrofenics.base.parallel import anywhere, held_on_root, on_root
 from ferrofenics.core.problem.device.small_signal import measured_ends
 from ferrofenics.data.case.load import CaseSource
@@ -38,7 +39,14 @@ from ferrofenics.data.storage.checkpoint import Checkpoint, DamagedCheckpoint
 from ferrofenics.data.storage.files import write_atomically
 from ferrofenics.data.storage.history import SMALL_SIGNAL_TABLES, csv_line, read_history
 from ferrofenics.data.storage.output import require_one_of
-from ferrofenics.errors import ConvergenceError, FerrofenicsError, InputError, OutputError, Stopped
+from ferrofenics.errors import (
+    ConvergenceError,
+    FerrofenicsError,
+    InputError,
+    OutputError,
+    Stopped,
+    Unstable,
+)
 
 
 class Runner:
@@ -69,6 +77,7 @@ class Runner:
     def _bind(self) -> None:
         self._problem, self._part = self._simulation.problem, self._simulation.problem.part
         self._fields = FieldSeries(self._output, self._problem)
+        self._states = StageStates(self._output, self._problem)
         self._identity = setup_identity(self._problem)
         self._setup = summary.describe_setup(self._problem)
 
@@ -181,6 +190,7 @@ class Runner:
         simulation, every = self._simulation, self._problem.case.output.fields_every
         if simulation.at_end_of_stage or (every and simulation.step % every == 0):
             self._fields.write(simulation.step, simulation.field_sections())
+        self._states.keep(simulation.step, simulation.moment.state)
         self._columns = self._columns or list(row)
         widens = self._adopt_columns(row)
         lines = b"" if simulation.step else csv_line(self._columns)
@@ -231,17 +241,22 @@ class Runner:
         simulation, ends = self._simulation, measured_ends(self._problem.case)
         saturation = np.maximum(self._problem.materials.saturation_polarization, 1e-300)[:, None]
         states = [
-            simulation.moment.p
+            (simulation.moment.p, simulation.moment.state)
             if end.step == simulation.step
-            else stored_polarization(self._output, end.step, self._part) / saturation
+            else (
+                stored_polarization(self._output, end.step, self._part) / saturation,
+                self._states.read(end.step),
+            )
             for end in ends
         ]
         simulation.release_solver()
         files, results = Measurements(self._output), {}
         try:
             on_root(self._comm, files.begin)
-            for end, p in zip(ends, states, strict=True):
-                results[end.stage] = simulation.measure(end, p, interruption.check, files.draft)
+            for end, state in zip(ends, states, strict=True):
+                results[end.stage] = simulation.measure(
+                    end, *state, interruption.check, files.draft
+                )
             for name in SMALL_SIGNAL_TABLES:
                 tables = {stage: getattr(result, name) for stage, result in results.items()}
                 on_root(self._comm, partial(files.write_by_stage, name, tables))
@@ -307,8 +322,8 @@ class Runner:
         return interruption
 
     def _record_failure(self, error: FerrofenicsError) -> None:
-        statuses = {Stopped: "stopped", ConvergenceError: "no convergence"}
-        if type(error) in statuses and self._saved_step >= 0:
+        statuses = {Stopped: "stopped", ConvergenceError: "no convergence", Unstable: "buckles"}
+        if type(error) in (Stopped, ConvergenceError) and self._saved_step >= 0:
             kept = f" Steps up to {self._saved_step} are kept in {self._output}; "
             if isinstance(error, ConvergenceError) and not self._simulation.finished:
                 kept += "raise solver.max_iterations or solver.max_bisections, and "

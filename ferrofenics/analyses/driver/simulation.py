@@ -2,7 +2,6 @@
 
 import gc
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,10 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from ferrofenics.analyses.accuracy.deflection import deflection_warnings
 from ferrofenics.analyses.accuracy.estimate import Estimate
 from ferrofenics.analyses.accuracy.signals import SignalErrors
-from ferrofenics.analyses.accuracy.stages import add_stages
+from ferrofenics.analyses.accuracy.stages import Influences, add_stages
 from ferrofenics.analyses.driver.measuring import Analyser, Measurement
 from ferrofenics.analyses.driver.preparation import Prepared, prepare, prepare_trial
 from ferrofenics.analyses.driver.refining import Refined, refine
@@ -25,19 +25,22 @@ from ferrofenics.analyses.results.vibrating.vibrations import Vibrations
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.base.arrays import Floats
 from ferrofenics.base.timing import Stopwatch
+from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.device.small_signal import StageEnd, measured_ends
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.solver import restart
+from ferrofenics.core.solver.stability import buckling_words
 from ferrofenics.core.solver.stepping import Moment, Peak, Stepper
 from ferrofenics.core.system.options import PetscOptions
 from ferrofenics.core.system.verification import FormCheck
 from ferrofenics.data.case.load import CaseSource
+from ferrofenics.data.case.schedule import Ramp
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.data.storage.checkpoint import Checkpoint
 from ferrofenics.data.storage.history import SMALL_SIGNAL_TABLES
 from ferrofenics.data.storage.vtk_files import Arrays
-from ferrofenics.errors import FerrofenicsError, InputError
+from ferrofenics.errors import FerrofenicsError, InputError, Unstable
 
 type Row = dict[str, Any]
 
@@ -80,6 +83,7 @@ class Simulation:
         self._moment: Moment | None = None
         self._spent: dict[str, Any] = {}
         self._peak: Peak | None = None
+        self._doubts: list[str] = []
 
     def _take(self, prepared: Prepared) -> None:
         self.problem, self._probes = prepared.problem, prepared.probes
@@ -95,11 +99,15 @@ class Simulation:
             trial._options = self._options
             trial.call_between_iterations(pause)
             ends = {end.step: end for end in measured_ends(problem.case)}
-            states = {row["step"]: trial.moment.p for row in trial.steps() if row["step"] in ends}
+            states = {
+                row["step"]: (trial.moment.p, trial.moment.state)
+                for row in trial.steps()
+                if row["step"] in ends
+            }
             trial.judge_stages()
             trial.release_solver()
-            for step, p in states.items():
-                trial.measure(ends[step], p, pause, None)
+            for step, (p, state) in states.items():
+                trial.measure(ends[step], p, state, pause, None)
             return trial.estimate
 
         with self.stopwatch.phase("refinement"):
@@ -110,6 +118,9 @@ class Simulation:
         return refined
 
     def error_warnings(self) -> list[str]:
+        return self._doubts + self._mesh_warnings()
+
+    def _mesh_warnings(self) -> list[str]:
         mesh, error = self.problem.case.mesh, self.estimate.largest
         if mesh and mesh.tolerance and error > 1.05 * mesh.tolerance:
             return [
@@ -184,13 +195,22 @@ class Simulation:
             ramp, before, spent = ramps[begun - 1], self.moment, stepper.effort.iterations
             steps_left = self._steps_left or ramp.steps
             where = f'in step {self.step + 1} (stage "{ramp.stage}")'
-            self._moment = stepper.advance(before, ramp, steps_left, where)
+            moment = stepper.advance(before, ramp, steps_left, where)
+            if steps_left == 1 and self.problem.case.has_prestress:
+                self._require_stable(moment, ramp, where)
+            self._moment = moment
             self.step, self.ramps_begun, self._steps_left = self.step + 1, begun, steps_left - 1
             if not self._steps_left:
                 self._peak = stepper.peak_after(self._peak, self._moment)
             if self.problem.case.solver.verify:
                 self._verify(before, where)
             yield self._row(ramp.stage, stepper.effort.iterations - spent)
+
+    def _require_stable(self, moment: Moment, ramp: Ramp, where: str) -> None:
+        """At a stage's end, and at a table's new peaks. Between stable states a ramp is stable."""
+        is_peak = self.stepper.peak_after(self._peak, moment) is not self._peak
+        if (ramp.ends_stage or is_peak) and (share := self.stepper.buckling_share(moment)):
+            raise Unstable(buckling_words(share, where))
 
     @cached_property
     def form_check(self) -> FormCheck:
@@ -220,6 +240,11 @@ class Simulation:
         for name in self.problem.electrodes.dofs:
             for kind in ("voltage", "charge"):
                 row[f"{name}.{kind}"] = float(self.moment.loads.values[kind, name])
+        values = self.moment.loads.values
+        for name in self.problem.prestress.bolts:  # 0 until it is first tightened
+            row[f"{name}.preload"] = (
+                values["preload", name] if ("shortening", name) in values else 0.0
+            )
         with self.stopwatch.phase("output"):
             snapshot = self._snapshot()
             for name, probe in self._probes.items():
@@ -256,12 +281,15 @@ class Simulation:
     def judge_stages(self) -> None:
         """Add the errors of the steps so far to `estimate`."""
         if self.step > 0:
-            effort = replace(self.stepper.operator.effort)
-            with self.stopwatch.phase("error estimate", whole=True):
+            problem, stepper, moment = self.problem, self.stepper, self.moment
+            with self.stopwatch.phase("error estimate", whole=True), stepper.operator.uncounted():
+                influences = Influences(problem, stepper, moment)
                 add_stages(
-                    self.estimate, self.problem, self._probes, self.stepper, self.moment, self._peak
+                    self.estimate, problem, self._probes, stepper, moment, self._peak, influences
                 )
-            vars(self.stepper.operator.effort).update(vars(effort))  # which counts Newton's solves
+                self._doubts = deflection_warnings(
+                    problem, stepper, self._probes, moment, self._peak, influences
+                )
 
     def release_solver(self) -> None:
         """Free the factors and matrices of the steps. No step or field can follow."""
@@ -272,16 +300,21 @@ class Simulation:
         PETSc.garbage_cleanup(self.problem.part.comm)
 
     def measure(
-        self, end: StageEnd, p: Floats, pause: Callable[[], None], folder: Path | None
+        self,
+        end: StageEnd,
+        p: Floats,
+        state: State | None,
+        pause: Callable[[], None],
+        folder: Path | None,
     ) -> Measurement:
-        """Small signals about `p`. Their field files go into `folder`."""
+        """Small signals about `p` and the stress of `state`. Their field files go into `folder`."""
         with self.stopwatch.phase("small signals"):
             PETSc.garbage_cleanup(self.problem.part.comm)
-            problem = self.problem.linearised(p)
+            problem = self.problem.linearised(p, state)
             dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
             writer = Vibrations(problem, self._grid, folder, end.step) if folder else None
             errors = SignalErrors(self.estimate, problem, dynamics, self.stopwatch)
-            return Analyser(problem, dynamics, self._probes, errors, writer).measure()
+            return Analyser(problem, dynamics, self._probes, errors, writer, state).measure()
 
     def small_signal(self) -> dict[str, Any]:
         """Measure what the case's `[small_signal]` asks for, about the current state.
@@ -292,7 +325,7 @@ class Simulation:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
         self._require_state("small_signal()")
         now = StageEnd("", self.step, self.moment.loads.moved)
-        result = self.measure(now, self.moment.p, lambda: None, None)
+        result = self.measure(now, self.moment.p, self.moment.state, lambda: None, None)
         self.warnings += result.warnings + self.error_warnings()
         return result.figures | {name: getattr(result, name) for name in SMALL_SIGNAL_TABLES}
 

@@ -47,6 +47,8 @@ def setup_identity(problem: Problem) -> dict[str, Any]:
     attachments = problem.case.attachments.items()
     identity["springs"] = _rounded({name: a.stiffness for name, a in attachments if a.stiffness})
     identity["model"].pop("mirrors", None)  # which only decides what is refused
+    if not problem.case.model.large_deflection:
+        identity["model"].pop("large_deflection", None)
     identity["mesh"] = part.fingerprint()
     identity["place"] = {"anchor": part.anchor, "unit": part.unit}
     identity["groups"] = {

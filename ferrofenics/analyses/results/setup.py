@@ -7,6 +7,8 @@ from ferrofenics.base.arrays import Floats, Mask
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.storage.layout import Layout
 
+_ON_REGIONS = ("body_force", "residual_stress", "preload")
+
 
 def _ring(vertices: list[int]) -> list[int]:
     return (
@@ -48,7 +50,7 @@ def describe_layout(problem: Problem) -> Layout:
     }
     for kind, name in dict.fromkeys(key for ramp in case.ramps for key in ramp.targets):
         if kind not in ("voltage", "charge"):
-            groups[f"{kind} on {name}"] = of_group(name, part.dim - (kind != "body_force"))
+            groups[f"{kind} on {name}"] = of_group(name, part.dim - (kind not in _ON_REGIONS))
     for name in dict.fromkeys(name for ramp in case.ramps for name in ramp.held):
         groups[f"hold on {name}"] = of_group(name, part.dim - 1)
     for name, attachment in case.attachments.items():

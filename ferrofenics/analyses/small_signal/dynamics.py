@@ -44,7 +44,7 @@ class Dynamics:
         self._zero = problem.zero()
         self._at_rest = self._equations.at_rest(self._zero)
         self.hessian = self._at_rest.hessian
-        self.matrices = Matrices(problem, self._equations.blocks, self.hessian)
+        self.matrices = Matrices(problem, self._equations, self.hessian)
         self.has_losses = anywhere(self.comm, self.matrices.is_lossy)
         self._u = self.matrices.u
         self._free = free = problem.supports.free_motions(moved)

@@ -7,7 +7,8 @@ from ferrofenics.core.fem.basis import Basis, ReferenceTables
 from ferrofenics.core.fem.congruence import CellMatrices
 from ferrofenics.core.fem.layers import without_own_bending
 from ferrofenics.core.problem.problem import Problem
-from ferrofenics.core.system.blocks import ConstantBlocks, weighted_product
+from ferrofenics.core.system.blocks import weighted_product
+from ferrofenics.core.system.equations import Equations
 
 
 class Matrices:
@@ -15,7 +16,8 @@ class Matrices:
     the plain product of a vector and rows, summed over the ranks, is their work.
     """
 
-    def __init__(self, problem: Problem, blocks: ConstantBlocks, hessian: Floats) -> None:
+    def __init__(self, problem: Problem, equations: Equations, hessian: Floats) -> None:
+        blocks, self.stiffening = equations.blocks, equations.stress_stiffness
         spaces, materials, families = problem.spaces, problem.materials, blocks.families
         self._spaces, self._blocks = spaces, blocks
         self._width = spaces.primal_size + spaces.stress_size
@@ -71,15 +73,17 @@ class Matrices:
         stiffness, loss, mass = result.transpose(0, 2, 1, 3)
         stress, potential = x[..., self._stress], x[..., spaces.potential.columns]
         strain, flux = self._compliance.times(stress), blocks.dielectric.times(potential)
-        stiffness[..., self._stress] = blocks.strain_work.times(x[..., spaces.mechanical])
+        stiffness[..., self._stress] = blocks.tangent_work.times(x[..., spaces.mechanical])
         stiffness[..., self._stress] += self._coupling.times(potential) - strain
-        stiffness[..., spaces.mechanical] = blocks.strain_work.transposed_times(stress)
+        stiffness[..., spaces.mechanical] = blocks.tangent_work.transposed_times(stress)
         stiffness[..., spaces.potential.columns] = self._coupling.transposed_times(stress) + flux
         if self._loss:
             loss[..., spaces.mechanical.stop :] = self._loss.times(x[..., spaces.mechanical.stop :])
         else:
             loss[..., self._stress] = self._stress_loss * strain
             loss[..., spaces.potential.columns] = -self._field_loss * flux
+        if self.stiffening is not None:
+            stiffness[..., self.u] += x[..., self.u] @ self.stiffening
         mass[..., self.u] = self.mass.times(x[..., self.u])
         self._springs.add_product(vectors.reshape(shape), result[0])
         self.attached.add_product(vectors.reshape(shape), result[2])

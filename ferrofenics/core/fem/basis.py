@@ -102,6 +102,24 @@ class Basis:
         space, table = self._spaces.displacement, self._tables.displacement
         return self._mapped(space, self._covariant, table, primal)
 
+    def displacement_gradient(self) -> Floats:
+        """du_i/dx_j as [cell, point, i, j, dof]"""
+        geometry, space, points = (
+            self._spaces.part.geometry,
+            self._spaces.displacement,
+            self._tables.points,
+        )
+        inverses, dim = np.swapaxes(self._covariant, -1, -2), geometry.dim
+        table = space.element.tabulate(1, points)[1:].transpose(1, 3, 0, 2)
+        christoffel = np.swapaxes(inverses @ geometry.hessians(points, self._cells), -1, -2)
+        reference = (
+            table.reshape(len(points), dim * dim, -1) - christoffel @ self._tables.displacement
+        )
+        both = np.einsum("cqai,cqbj->cqijab", inverses, inverses)
+        values = both.reshape(*both.shape[:2], dim * dim, dim * dim) @ reference
+        by_dof = space.reorient("T_apply", np.moveaxis(values, 3, 1), self._cells)
+        return np.moveaxis(by_dof, 1, 3).reshape(*values.shape[:2], dim, dim, -1)
+
     def normal_displacement(self, primal: Floats | None = None) -> Floats:
         """A vector of which only the normal component, on a facet, has a meaning."""
         maps = self._jacobians / self._determinants

@@ -16,10 +16,12 @@ from ufl import dot, grad, inner
 
 from ferrofenics.base.arrays import Floats, Mask
 from ferrofenics.core.fem.assembly import Assembly
+from ferrofenics.core.fem.kernels import COMPONENTS, stress_count
 from ferrofenics.core.fem.laws.flow import population_equations, slope_ahead
 from ferrofenics.core.fem.laws.law import TINY, Expr, Law
 from ferrofenics.core.fem.populations import Populations
 from ferrofenics.core.fem.spaces import Spaces
+from ferrofenics.core.fem.terms.stretching import stretching_work
 from ferrofenics.core.fem.terms.term import Applied, Point
 from ferrofenics.data.case.schedule import Increment
 
@@ -34,9 +36,11 @@ class VariationalForm(Assembly):
         constants: Mapping[Law, Floats],
         layout: Populations,
         terms: Sequence[Applied],
+        deflects: bool = False,
     ) -> None:
         super().__init__(spaces, layout.width)
-        self._layout = layout
+        self._layout, self._deflects = layout, deflects
+        self.eigenstrain = self.cell_function(stress_count(spaces.part.dim))
         self._constants = {law: self.of_cells(cells, constants[law]) for law, cells in laws.items()}
         self.unknown, self.origin = self.function(), self.function()  # now, and at step 0
         self.q_old = self.cell_function(layout.count * layout.size)
@@ -77,8 +81,12 @@ class VariationalForm(Assembly):
             enthalpy = partial(self._density, law, self.step, stress, field)
             # q is varied by its own equations, so the enthalpy takes it as frozen.
             h = enthalpy(self.frozen) - self._initial_offset(law, stress, field)
+            h -= sum(e * stress[ij] for e, ij in zip(self.eigenstrain, COMPONENTS, strict=False))
             work = weight * inner(sigma, grad(u)) + hoop_weight * stress[2, 2] * u[0]
             rows = varied((weight * h + work) * dx(degree=degree))
+            if self._deflects:
+                stretching = weight * stretching_work(stress, u, x[0] if hoop_weight else None)
+                rows += varied(stretching * dx(degree=spaces.quadrature.stretching_degree))
             if law.switching:
                 totals, equations = self._switching(enthalpy, switching)
                 rows = ufl.replace(rows, {self.frozen: totals})

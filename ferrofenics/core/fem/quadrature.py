@@ -35,6 +35,11 @@ class Quadrature:
             self.degrees, self.points = plain + self._extra_degrees(), (self._numerator + 1) ** 2
         self.largest_degree: int = part.comm.allreduce(int(self.degrees.max(initial=0)), MPI.MAX)
 
+    @property
+    def stretching_degree(self) -> int:
+        """It cannot be compressed, so it stops short of round-off on strongly distorted cells."""
+        return min(self.largest_degree, self.plain_degree + 8)
+
     def _extra_degrees(self) -> Ints:
         """Gauss's error falls by `rate` per degree, which the nearest pole sets."""
         sizes = np.abs(determinant(self._geometry.jacobians(self._geometry.vertices)))

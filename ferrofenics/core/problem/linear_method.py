@@ -47,7 +47,7 @@ def linear_methods(problem: Problem) -> list[Method]:
     """The method to start with, and those to fall back on."""
     if (chosen := problem.case.solver.linear) != "auto":
         return [chosen]
-    if sizes(problem)["shared_unknowns"] < _SMALL:
+    if sizes(problem)["shared_unknowns"] < _SMALL or problem.deflects:
         return ["direct"]
     # Without switching, one whole factorisation serves the run.
     methods: list[Method] = ["direct"] if problem.materials.is_linear else ["split", "direct"]

@@ -14,7 +14,7 @@ type Key = tuple[str, str]  # kind of load, and group
 
 def spatial(value: Any) -> Any:
     """A number as it is, and a vector with three components, since 2D cases may give either."""
-    return np.pad(np.array(value, float), (0, 3 - len(value))) if np.ndim(value) else value
+    return np.pad(np.array(value, float), (0, max(3 - len(value), 0))) if np.ndim(value) else value
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from ferrofenics.core.problem.electrodes import Electrodes
 from ferrofenics.core.problem.materials import CellMaterials
 from ferrofenics.core.problem.mechanics.forces import Forces
 from ferrofenics.core.problem.mechanics.mirrors import Mirrors
+from ferrofenics.core.problem.mechanics.prestress import Prestress
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
 from ferrofenics.core.problem.mechanics.stack import check_stack, stack_notes
 from ferrofenics.core.problem.mechanics.supports import Supports
@@ -87,6 +88,7 @@ class Problem:
         self.baffles = Baffles(self.spaces, case, self.attachments, self.supports, faults)
         self.shaking = Shaking(self.motions, case, self.attachments, self.supports, faults)
         self.forces = Forces(self.motions, distinct, faults)
+        self.prestress = Prestress(self.spaces, distinct, faults)
         asymmetries = []
         if len(faults) == before:
             self.supports.check_conflicts(ramps, faults)
@@ -103,6 +105,9 @@ class Problem:
         self.warnings += self.attachments.warnings(self.supports) + self.baffles.warnings
         self.warnings += self.shaking.warnings + lost_couplings(case, faults)
         self.layered = np.zeros(part.cell_count, dtype=bool)  # matters only with a mass
+        # Whether the stages use Green's strain, and the state whose stress small signals feel.
+        self.deflects = bool(case.model.large_deflection)
+        self.bias: State | None = None
         self.screened = case.model.initial_charge == "compensated"
         self.has_potential = self.materials.electric.copy()
         for group in self.electrodes.groups.values():
@@ -114,6 +119,11 @@ class Problem:
         """The files that the case names, and those that they include."""
         return self.case.origin.named | self.part.inputs
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether one solve makes a step."""
+        return self.materials.is_linear and not self.deflects
+
     def zero(self) -> State:
         sizes = (self.spaces.primal_size, self.spaces.stress_size, self.materials.populations.width)
         primal, stress, switching = (np.zeros((self.part.cell_count, size)) for size in sizes)
@@ -124,8 +134,8 @@ class Problem:
             self.case.model_copy(update={"attachments": {}}), self.part, self.scheme, Faults()
         )
 
-    def linearised(self, p: Floats) -> "Problem":
-        """The problem of small signals, with the ferroelectrics frozen at `p`."""
+    def linearised(self, p: Floats, state: State | None = None) -> "Problem":
+        """The problem of small signals, with the ferroelectrics frozen at `p`, about `state`."""
         if self.scheme.exact_patches:
             problem = copy.copy(self)
         else:  # inertia needs exact rigid motions
@@ -133,5 +143,7 @@ class Problem:
                 self.case, self.part, replace(self.scheme, exact_patches=True), Faults()
             )
         problem.materials = self.materials.frozen_at(p)
-        problem.layered = layered_cells(self.part)
+        problem.layered, problem.deflects = layered_cells(self.part), False
+        if state and (self.case.stiffens or self.deflects):
+            problem.bias = replace(state, stress=state.stress * self.case.stiffens)
         return problem

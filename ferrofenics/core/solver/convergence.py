@@ -130,6 +130,8 @@ class Monitor:
             np.vdot(work, blocks.inverse_compliance.times(work)),
             np.vdot(displacement**2, blocks.primal_diagonal[:, mechanical]),
         ]
+        if self._equations.eigenstrain.any():  # a part that is held under it may not move at all
+            energies[0] += self._equations.energy(at.samples.z)
         strain_energy, diagonal_energy = total(self._comm, energies)
         return bool(_EPS * diagonal_energy > _ILL_CONDITIONED * strain_energy)
 

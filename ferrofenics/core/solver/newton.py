@@ -27,6 +27,8 @@ from ferrofenics.errors import InputError
 _Reason = PETSc.SNES.ConvergedReason
 _LONGEST_CORRECTION = 40
 _SHORTENINGS = (1.0, 0.3, 0.3)  # applied in turn to a step that overshoots
+# In large deflection the residual is that of stretching, which would hide any error in bending.
+_BENDING = 1e-5
 _TINY = 1e-300  # a tolerance of 0 would ask for a direct solve
 
 
@@ -247,7 +249,8 @@ class Newton:
 
     def _apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         exact = self._snes.getKSP().getType() == "gmres"
-        tolerance = 0.0 if exact else max(self._monitor.linear_tolerance, _TINY)
+        loose = self._monitor.linear_tolerance * (_BENDING if self._problem.deflects else 1)
+        tolerance = 0.0 if exact else max(loose, _TINY)
         step.array[:] = self.operator.solve(residual.array_r, tolerance)
 
     def _precheck(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:

@@ -76,7 +76,7 @@ def unpack(stepper: Stepper, checkpoint: Checkpoint) -> tuple[Moment, Peak | Non
     state, trend = _state(stepper, checkpoint, ""), None
     if info["trend"] is not None:
         trend = Trend(_keyed(info["trend"]), _state(stepper, checkpoint, "trend_"))
-    moment = Moment(equations.at_rest(state), _loads(info), trend, info["dissipation"])
+    moment = Moment(stepper.at_rest(state, _loads(info)), _loads(info), trend, info["dissipation"])
     if peak := info.get("peak"):
         highest = _state(stepper, checkpoint, "peak_") if "peak_primal" in arrays else state
         return moment, Peak(peak["energy"], highest, _loads(peak))

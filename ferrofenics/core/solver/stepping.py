@@ -18,6 +18,8 @@ from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.solver.newton import Newton, Outcome, Task
 from ferrofenics.core.solver.patches import Patches
 from ferrofenics.core.solver.relaxation import relax
+from ferrofenics.core.solver.stability import buckling_share, is_slender_for
+from ferrofenics.core.solver.tightening import Bolts
 from ferrofenics.core.system.conditions.condition import Move
 from ferrofenics.core.system.equations import Evaluation
 from ferrofenics.core.system.operator import Operator
@@ -97,7 +99,7 @@ class Stepper:
         self.newton = Newton(problem, operator, options, stopwatch, self._patches)
         self.effort, self._layout = Effort(), problem.materials.populations
         self._variables = self._layout.variables
-        self._origin = self._conditions.origin
+        self._origin, self._bolts = self._conditions.origin, Bolts(problem, operator)
 
     @property
     def origin(self) -> State:
@@ -135,7 +137,22 @@ class Stepper:
                 values["voltage", name] = voltages[name]
             else:
                 values["charge", name] = charge - self._origin.charges[name]
+        if bolts := [*self._problem.prestress.bolts]:
+            forces = self._bolts.forces(at.state, bolts).tolist()
+            values |= {("preload", name): x for name, x in zip(bolts, forces, strict=True)}
         return replace(loads, values=values)
+
+    def at_rest(self, state: State, loads: Loads) -> Evaluation:
+        self.equations.eigenstrain = self._conditions.eigenstrain(loads)
+        return self.equations.at_rest(state)
+
+    def buckling_share(self, moment: Moment) -> float | None:
+        """Of its stress, if the state is unstable."""
+        if not is_slender_for(self._problem, self.equations, moment.evaluation):
+            return None
+        self._hold(moment.loads)
+        with self._stopwatch.phase("stability", whole=True), self.operator.uncounted():
+            return buckling_share(self._problem, self.operator, moment.evaluation)
 
     def set_origin(self, state: State) -> Evaluation:
         self._origin.state = state
@@ -188,6 +205,7 @@ class Stepper:
     ) -> Outcome:
         self._hold(loads)
         self._problem.materials.increment = loads.increment
+        self.equations.eigenstrain = self._conditions.eigenstrain(loads)
         guess.multipliers[self.operator.scaling.multipliers == 0] = 0
         newton, solves = self.newton, self.operator.effort.solves
         task = Task(moment.evaluation, q_old, self._conditions.vector(loads))
@@ -208,10 +226,7 @@ class Stepper:
         return outcome
 
     def _require_room_to_bisect(self, depth: int, outcome: Outcome, where: str) -> None:
-        if (
-            depth < self._problem.case.solver.max_bisections
-            and not self._problem.materials.is_linear
-        ):
+        if depth < self._problem.case.solver.max_bisections and not self._problem.is_linear:
             self.effort.bisections += 1
             return
         defects = np.nan_to_num(np.abs(outcome.evaluation.residual.switching).max(axis=1))
@@ -221,6 +236,8 @@ class Stepper:
         )
         raise ConvergenceError(
             f"no convergence {where}, after {depth} bisections: {outcome.failure}{place}."
+            + " Perhaps the part buckles or snaps through there; move it by a displacement instead."
+            * self._problem.deflects
             + "".join(f" Note that {each}" for each in bad_cell_warnings(self._problem.part))
         )
 
@@ -263,9 +280,12 @@ class Stepper:
         multiple = trend.multiple(changes) if trend else None
         guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
         self._conditions.prescribe(guess.primal, loads, Move(now.primal, targets, fraction))
-        outcome = self._solve(
-            moment, guess, self._variables(now.switching), loads, linear_start=multiple is None
-        )
+        q_old = self._variables(now.switching)
+        outcome = self._solve(moment, guess, q_old, loads, linear_start=multiple is None)
+        if bolts := sorted(name for kind, name in targets if kind == "preload"):
+            outcome, loads = self._bolts.tighten(
+                bolts, loads, outcome, lambda at, new: self._solve(moment, at, q_old, new, False)
+            )
         if outcome.failure is not None:
             self._require_room_to_bisect(depth, outcome, where)
             first, second = increment.halves(moment.loads.increment)
@@ -283,6 +303,6 @@ class Stepper:
         return Moment(
             at,
             self._measured(at, loads),
-            None if self._problem.materials.is_linear else Trend(changes, at.state.plus(-1.0, now)),
+            None if self._problem.is_linear or bolts else Trend(changes, at.state.plus(-1.0, now)),
             moment.dissipation + float(dissipated),
         )

@@ -1,5 +1,6 @@
 """The cell matrices that never change during a run."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,15 @@ def _inverse_of_definite(matrices: Floats) -> Floats:
 class ConstantBlocks:
     """With A the compliance matrix and B that of b(sigma; u, un), the stiffness is B^T A^-1 B."""
 
-    def __init__(self, spaces: Spaces, materials: CellMaterials, layered: Mask) -> None:
+    def __init__(
+        self, spaces: Spaces, materials: CellMaterials, layered: Mask, bends: bool
+    ) -> None:
+        """If it `bends`, B and the stiffness follow the deflection, which no two cells share."""
         part, points = spaces.part, spaces.quadrature.points
         count, dim = stress_count(part.dim), part.dim
         # Cells at different radii weigh differently.
         weight = np.log(spaces.section.weight(part.geometry.centres)).round(10)
-        traits = [materials.index, materials.fixed_poling, weight, layered]
+        traits = [materials.index, materials.fixed_poling, weight, layered, part.cell_ids * bends]
         families = Congruence(part, np.column_stack(traits))
         self._spaces, self.families, self._consistency = spaces, families, Consistency(spaces)
         stresses, motions = spaces.stress_size, spaces.mechanical.stop
@@ -50,6 +54,7 @@ class ConstantBlocks:
         self.field_at_points = CellMatrices(families, points * dim, potentials)
         self.inverse_compliance = CellMatrices(families, stresses, stresses)
         self.strain_work = CellMatrices(families, stresses, motions)
+        self.tangent_work = self.strain_work  # its derivative
         self.stiffness = CellMatrices(families, motions, motions)
         self.dielectric = CellMatrices(families, potentials, potentials)  # negative definite
 
@@ -85,6 +90,15 @@ class ConstantBlocks:
             if isinstance(each, CellMatrices):
                 setattr(part, name, each.restricted(cells, part.families))
         return part
+
+    def bend(self, added: Floats) -> None:
+        """Make the tangent that of B plus this, which is [cell, stress dof, dof of u]."""
+        cells = self.families.representatives
+        self.tangent_work = tangent = copy.copy(self.strain_work)
+        tangent.stored = tangent.stored.copy()
+        tangent.stored[..., : added.shape[2]] += added[cells]
+        flexed = self.inverse_compliance.stored @ tangent.stored
+        self.stiffness.stored = transposed(tangent.stored) @ flexed
 
     def layout(self, cells: Ints) -> tuple[Any, ...]:
         """The first arguments of the routines in native/cells.c."""

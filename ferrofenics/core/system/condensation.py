@@ -65,6 +65,8 @@ class Condensation:
         if self._matrix and not self._is_reset:
             self._matrix.reset(self._scaling, self._scaling.owned_held)
             self._is_reset = True
+        if equations.deflects:
+            equations.bend(at.state)
         self._stress_rate, potential_rate = equations.rates(at)
         self._stress_per_q = blocks.inverse_compliance.times(self._stress_rate)
         curvature = equations.slope_from(self._stress_rate @ transposed(self._stress_per_q))
@@ -74,9 +76,10 @@ class Condensation:
         p = at.q[:, : equations.dim]
         switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
         moved = np.abs(p - self._assembled_p).max(axis=1) > _LAG
+        moved |= equations.deflects
         changed = np.flatnonzero(is_changed := moved | switching | self._was_switching)
         self._was_switching, self._assembled_p[changed] = switching, p[changed]
-        mechanical_rate = blocks.strain_work.transposed_times(self._stress_per_q)
+        mechanical_rate = blocks.tangent_work.transposed_times(self._stress_per_q)
         self._primal_rate = np.concatenate([mechanical_rate, potential_rate], axis=2)
         potential, response = self._spaces.potential.columns, equations.slope_from(response)
         kept = np.flatnonzero(~is_changed)
@@ -93,16 +96,18 @@ class Condensation:
         return True
 
     def _added(self, cells: Ints) -> Floats | None:
-        """What springs and masses add to the stiffness."""
-        if not (self._inertia or self._equations.springs.roots):
+        """What the stress, springs and masses add to the stiffness."""
+        stiffening, u = self._equations.stress_stiffness, self._spaces.displacement.columns
+        if not (self._inertia or self._equations.springs.roots or stiffening is not None):
             return None
         added = np.zeros((len(cells), *self._blocks.stiffness.stored.shape[1:]))
+        if stiffening is not None:
+            added[:, u, u] = stiffening[cells]
         for places, springs in self._equations.springs.among(cells):
             added[places] += springs
         if self._inertia:
             for places, masses in self._inertia.attached.among(cells):
                 added[places] -= self._inertia.shift * masses
-            u = self._spaces.displacement.columns
             added[:, u, u] -= self._inertia.shift * self._inertia.mass[cells]
         return added
 
@@ -112,7 +117,7 @@ class Condensation:
         blocks, spaces = self._blocks, self._spaces
         constant = (
             *(blocks.stress_at_points, blocks.field_at_points, blocks.inverse_compliance),
-            *(blocks.strain_work, blocks.stiffness, blocks.dielectric),
+            *(blocks.tangent_work, blocks.stiffness, blocks.dielectric),
         )
         changes = np.empty((len(cells), *self.matrices.shape[1:])) if self._matrix else None
         native.function("cells", "condense")(
@@ -141,7 +146,7 @@ class Condensation:
         self._own_switching = self._switching_step(switching * scaling.switching, work)
         rows = np.hstack(
             [
-                -blocks.strain_work.transposed_times(self._own_stress),
+                -blocks.tangent_work.transposed_times(self._own_stress),
                 times(transposed(self._stress_per_potential), stress_rows),
             ]
         )
@@ -169,7 +174,7 @@ class Condensation:
         stress = (
             self._own_stress
             + blocks.inverse_compliance.times(
-                blocks.strain_work.times(primal[:, spaces.mechanical])
+                blocks.tangent_work.times(primal[:, spaces.mechanical])
             )
             + times(self._stress_per_potential, primal[:, spaces.potential.columns])
             + times(transposed(self._stress_per_q), self._totals(switching))

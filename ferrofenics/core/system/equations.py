@@ -1,6 +1,7 @@
 """The residual of `fem/form.py` and its derivative, from constant blocks and the law's kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ferrofenics.core.fem.kernels import (
     moduli_rate_kernel,
     stress_count,
 )
+from ferrofenics.core.fem.stretching import Stretching
 from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system import switching
@@ -60,7 +62,15 @@ class Equations:
         on_root(comm, compile_all)
         with together(comm):
             compile_all()
-        self.blocks = ConstantBlocks(self.spaces, self.materials, problem.layered)
+        self.deflects, bends = problem.deflects, bool(problem.case.model.large_deflection)
+        self.blocks = ConstantBlocks(self.spaces, self.materials, problem.layered, bends)
+        self.eigenstrain = np.zeros((problem.part.cell_count, stress_count(problem.part.dim)))
+        self.stress_stiffness: Floats | None = None
+        if problem.bias:
+            if bends:
+                self.blocks.bend(self.stretching.strain_work(problem.bias))
+            self.stress_stiffness = self.stretching.stress_stiffness(problem.bias)
+            del self.stretching
         self.springs = problem.attachments.stiffness
         self.springs.add_diagonal(self.blocks.primal_diagonal)
         self._constraints, self._screened = problem.supports.constraints, problem.screened
@@ -77,14 +87,25 @@ class Equations:
         hessian = self.materials.moduli(self.materials.with_only(self.materials.initial_p))[1]
         self._uncoupled = -hessian * (is_stress[:, None] == is_stress)
 
+    @cached_property
+    def stretching(self) -> Stretching:
+        return Stretching(self.spaces)
+
+    def bend(self, state: State) -> None:
+        """Make the blocks' tangent that of this deflection."""
+        self.blocks.bend(self.stretching.strain_work(state))
+        self.stress_stiffness = self.stretching.stress_stiffness(state)
+
     def restricted(self, cells: Ints) -> "Equations":
         """Those of some cells alone, without the springs and mean constraints."""
-        names = ("volumes", "switching_energy", "switching_weights", "offset")
+        names = ("volumes", "switching_energy", "switching_weights", "offset", "eigenstrain")
         part = with_rows(self, cells, *names, "_unit_of_slope", "_uncoupled")
         part.blocks, part.materials = (
             self.blocks.restricted(cells),
             self.materials.restricted(cells),
         )
+        if self.deflects:
+            part.stretching = self.stretching.restricted(cells)
         part.populations, part.springs, part._constraints = (
             part.materials.populations,
             FaceMatrix(),
@@ -172,6 +193,7 @@ class Equations:
     ) -> Evaluation:
         samples, q = samples or self.sample(state), self.totals(state)
         gradient, hessian = self.materials.moduli(q)
+        gradient[:, : self.stress_count] -= self.eigenstrain
         conjugates = samples.z @ hessian
         conjugates += (gradient - self.offset)[:, None]
         slope = self.slope(state, samples, drag)
@@ -179,6 +201,8 @@ class Equations:
             self.populations, state.switching, q_old, slope, self.materials.increment
         )
         residual = self._field_rows(state, conjugates, rows)
+        if self.deflects:
+            self.stretching.add_rows(state, residual)
         return Evaluation(state, samples, q, gradient, hessian, residual, jacobian)
 
     def rates(self, at: Evaluation) -> tuple[Floats, Floats]:
@@ -221,14 +245,22 @@ class Equations:
         potential, q = self.spaces.potential.columns, self.populations.totals(change.switching)
         work = times(on_stress, change.stress) + times(on_potential, change.primal[:, potential])
         own = at.switching_jacobian.times(change.switching, self.slope_from(work))
-        rows = self._field_rows(change, self._at_points(change) @ at.hessian, own)
+        rows = replace(self.frozen_rows(at, change), switching=own)
         rows.stress += times(transposed(on_stress), q)
         rows.primal[:, potential] += times(transposed(on_potential), q)
         return rows
 
     def frozen_rows(self, at: Evaluation, change: State) -> State:
         """As `derivative`, if q stays."""
-        return self._field_rows(change, self._at_points(change) @ at.hessian, 0 * change.switching)
+        rows = self._field_rows(change, self._at_points(change) @ at.hessian, 0 * change.switching)
+        if self.deflects:
+            self.stretching.add_derivative(at.state, change, rows)
+        return rows
+
+    def strain_rows(self, eigenstrain: Floats) -> Floats:
+        """The work [cell, stress dof] of a strain that is uniform in each cell."""
+        conjugates = np.pad(eigenstrain, ((0, 0), (0, self.dim)))[:, None]
+        return self._integrate(conjugates + 0 * self.blocks.weights[..., None])[0]
 
     def energy(self, z: Floats) -> float:
         """This rank's integral of sigma:S:sigma + E.eps.E, which measures a field or its change."""

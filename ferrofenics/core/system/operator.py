@@ -1,11 +1,17 @@
 """The discrete problem as one value: evaluate it, linearise it, and solve with that."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
+import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.base.arrays import Floats, Ints
+from ferrofenics.base.parallel import total
 from ferrofenics.base.timing import Stopwatch
+from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.linear_method import Method, linear_methods
 from ferrofenics.core.problem.mechanics.rigid import Gauge
 from ferrofenics.core.problem.problem import Problem
@@ -45,7 +51,7 @@ class Operator:
         )
         self._condensation = Condensation(self.equations)
         # In a linear case, only an electrode that starts or stops floating changes the matrix.
-        known_rank = 2 * len(may_float) if problem.materials.is_linear else 0
+        known_rank = 2 * len(may_float) if problem.is_linear else 0
         self.effort = LinearEffort()
         context = Context(options, stopwatch, self.effort)
         # Options for a preconditioner need the assembled matrix.
@@ -136,8 +142,21 @@ class Operator:
                     self.stiffen()
             return self._condensation.recover(solution)
 
-    def balance(self, loads: Floats) -> None:
-        self._gauge.balance(loads)
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """For solves that are not Newton's."""
+        effort = replace(self.effort)
+        yield
+        vars(self.effort).update(vars(effort) | {"linear_solver": self.effort.linear_solver})
+
+    def respond(self, rows: State, reduction: float) -> State:
+        """The change that loads cause, less any part of them that would move the part rigidly."""
+        self._gauge.balance(rows.primal)
+        right = self.scaling.residual_vector(replace(rows, switching=0 * rows.switching))
+        size = float(np.sqrt(total(self._problem.part.comm, right @ right)))
+        change = self.scaling.change(self.solve(right, max(reduction * size, 1e-300)))
+        self._gauge.remove_from(change.primal)
+        return change
 
     def settle(self, primal: Floats) -> None:
         """Take the free rigid motions and the round-off between copies out of a solution."""

@@ -22,7 +22,12 @@ class FormCheck:
         )
         terms = conditions.terms(Loads(), conditions.origin.state.multipliers)
         self.form = VariationalForm(
-            spaces, materials.laws, materials.constants, materials.populations, terms
+            spaces,
+            materials.laws,
+            materials.constants,
+            materials.populations,
+            terms,
+            self._equations.deflects,
         )
         self.form.screening.value = float(screened)
         self._consistency = self._equations.blocks.consistency_terms()
@@ -37,6 +42,7 @@ class FormCheck:
         )
         for function, rows in (
             (form.q_old, q_old),
+            (form.eigenstrain, conditions.eigenstrain(loads)),
             (form.frozen, initial),
             (form.initial, initial),
         ):

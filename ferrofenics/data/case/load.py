@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from ferrofenics.base.inputs import Inputs, note_input, recording
 from ferrofenics.data.case.idle_keys import idle_keys
 from ferrofenics.data.case.messages import KeyPath, describe, key_path
-from ferrofenics.data.case.schedule import Reading, expand
+from ferrofenics.data.case.schedule import Reading, expand, spread_stresses
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.case.text import parse_toml
 from ferrofenics.errors import Faults, InputError
@@ -151,6 +151,7 @@ def _inspect(text: CaseText, overrides: Mapping[str, Any] | None) -> tuple[Case 
             faults.add("stages: is missing or empty; add a stage, or [small_signal]")
         reading = Reading(warnings, case.notes)
         case.ramps.extend(expand(case.stages, case.model.is_per_depth, faults, reading))
+        spread_stresses(case.ramps, case.model.plane)
         for name, material in case.materials.items():
             warnings += [f"materials.{name}: {doubt}" for doubt in material.doubts()]
             if material.assumed:

@@ -114,7 +114,7 @@ def _stage_ramps(stage: Stage, name: str, key: str, planar: bool, reading: Readi
                 held.append(group)
                 continue
             try:
-                per_depth = "/m" if kind == "charge" and planar else ""
+                per_depth = "/m" if kind in ("charge", "preload") and planar else ""
                 series[kind, group] = _series(value, unit + per_depth, table)
             except (ValueError, InputError) as error:
                 faults.add(f"{key}.{kind}.{group}: {error}")
@@ -160,3 +160,12 @@ def expand(
             steps += added
             ramps += once * min(stage.repeat, MAX_STEPS)
     return ramps
+
+
+def spread_stresses(ramps: Sequence[Ramp], plane: str | None) -> None:
+    """Turn each residual stress that is one number into its six components."""
+    across = {None: (1, 1, 0), "stress": (1, 0, 0)}.get(plane, (1, 0, 1))
+    for ramp in {id(each): each for each in ramps}.values():
+        for key, value in ramp.targets.items():
+            if key[0] == "residual_stress" and not isinstance(value, tuple):
+                ramp.targets[key] = (*(value * each for each in across), 0.0, 0.0, 0.0)

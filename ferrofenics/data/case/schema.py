@@ -73,6 +73,7 @@ class ModelSection(Section):
     depth: Annotated[float, si("m"), within(1e-9, 1e3, "m")] | None = None
     copies: Annotated[Count, at_most(1_000_000)] = 1
     layers: Annotated[Count, at_most(1_000_000)] | None = None
+    large_deflection: Annotated[bool, Field(strict=True)] | None = None
     mirrors: GroupNames | None = None
 
     @model_validator(mode="after")
@@ -174,6 +175,22 @@ class Case(Section):
     @property
     def warnings(self) -> list[str]:
         return self._warnings
+
+    def regions_with(self, kind: str) -> list[str]:
+        """Those that any stage gives this load, in their order."""
+        distinct = {id(ramp): ramp for ramp in self._ramps}.values()
+        return list(dict.fromkeys(name for ramp in distinct for name in ramp.groups(kind)))
+
+    @property
+    def has_prestress(self) -> bool:
+        kinds = ("residual_stress", "preload")
+        return bool(self.model.large_deflection or any(map(self.regions_with, kinds)))
+
+    @property
+    def stiffens(self) -> bool:
+        """Whether small signals feel the stress."""
+        chosen = self.small_signal.stress_stiffening if self.small_signal else None
+        return self.has_prestress if chosen is None else chosen
 
     def at_order(self, order: int) -> "Case":
         return self.model_copy(update={"model": self.model.model_copy(update={"order": order})})

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ferrofenics.data.case.fields import TWO_OR_THREE, CasePath, Count, GroupNames, Section, si
 
@@ -13,6 +13,8 @@ SI_UNITS = {
     "pressure": "Pa",
     "displacement": "m",
     "body_force": "N/m^3",
+    "residual_stress": "Pa",
+    "preload": "N",
 }
 
 
@@ -51,16 +53,34 @@ def _vector(unit: str) -> Any:
     return Annotated[list[scalar], TWO_OR_THREE]  # type: ignore[valid-type]
 
 
+def _six(components: list[Any]) -> list[Any]:
+    if len(components) != 6:
+        raise ValueError("needs one number, or the six components xx yy zz yz xz xy")
+    return components
+
+
+# Its unit is per metre in a plane model, so it is converted when the schedule is made.
+PerDepth = Annotated[
+    Annotated[Any, Tag("<value>")] | Annotated[Column, Tag("<column>")],
+    Discriminator(_value_kind),
+]
+
 if TYPE_CHECKING:
     type Scalar = float | Column
     type Voltage = Scalar
     type Pressure = Scalar
     type Traction = list[Scalar]
     type BodyForce = list[Scalar]
+    type ResidualStress = Scalar | list[Scalar]
     type Displacement = Scalar | list[Scalar] | Literal["hold"]
 else:
     Voltage, Pressure = _scalar("V"), _scalar("Pa")
     Traction, BodyForce = _vector("Pa"), _vector("N/m^3")
+    ResidualStress = Annotated[
+        Annotated[_scalar("Pa"), Tag("<scalar>")]
+        | Annotated[list[_scalar("Pa")], AfterValidator(_six), Tag("<vector>")],
+        Discriminator(lambda value: "<vector>" if isinstance(value, list | tuple) else "<scalar>"),
+    ]
     Displacement = Annotated[
         Annotated[_scalar("m"), Tag("<scalar>")]
         | Annotated[_vector("m"), Tag("<vector>")]
@@ -75,19 +95,14 @@ class Stage(Section):
     repeat: Count = 1
     table: TableFile | None = None
     voltage: dict[str, Voltage] = Field(default={})
-    # Its unit is C in 3D and C/m in 2D, so it is converted when the schedule is made.
-    charge: dict[
-        str,
-        Annotated[
-            Annotated[Any, Tag("<value>")] | Annotated[Column, Tag("<column>")],
-            Discriminator(_value_kind),
-        ],
-    ] = Field(default={})
+    charge: dict[str, PerDepth] = Field(default={})
     floating: GroupNames = Field(default=[])
     traction: dict[str, Traction] = Field(default={})
     pressure: dict[str, Pressure] = Field(default={})
     displacement: dict[str, Displacement] = Field(default={})
     body_force: dict[str, BodyForce] = Field(default={})
+    residual_stress: dict[str, ResidualStress] = Field(default={})
+    preload: dict[str, PerDepth] = Field(default={})
     stages: list["Stage"] = Field(default=[])
 
     @model_validator(mode="before")

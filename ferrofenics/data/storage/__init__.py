@@ -16,6 +16,7 @@ SMALL_SIGNAL_FILES = (
 RESULTS = (
     "checkpoint/step-*",
     "checkpoint/history.csv",
+    "states/step-*",
     "fields/step-*",
     "fields.pvd",
     "history.csv",

@@ -51,7 +51,11 @@ def _checksum(content: Mapping[str, Any]) -> int:
 
 
 def save(run: Path, step: int, part: Part, checkpoint: Checkpoint) -> None:
-    folder = run / "checkpoint" / f"step-{step:07d}"
+    write(run / "checkpoint" / f"step-{step:07d}", part, checkpoint)
+    on_root(part.comm, lambda: [*map(discard, saved_steps(run)[_KEPT:])])
+
+
+def write(folder: Path, part: Part, checkpoint: Checkpoint) -> None:
     layout = [(name, "<f8", rows.shape[1:]) for name, rows in checkpoint.arrays.items()]
     records = np.empty(part.cell_count, dtype=[("cell", "<i8"), *layout])
     for name, rows in {"cell": part.cell_ids, **checkpoint.arrays}.items():
@@ -68,8 +72,6 @@ def save(run: Path, step: int, part: Part, checkpoint: Checkpoint) -> None:
         manifest = {"format": FORMAT_VERSION, "files": checksums, **checkpoint.info}
         manifest["checksum"] = _checksum(manifest)
         write_atomically(folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
-        for old in saved_steps(run)[_KEPT:]:
-            discard(old)
 
     on_root(part.comm, commit)
 

@@ -14,7 +14,8 @@ from ferrofenics.data.storage import RESULTS_VERSION
 from ferrofenics.errors import InputError
 
 FILE_NAME = "history.csv"
-SMALL_SIGNAL_TABLES = ("admittance", "response", "curve", "modes")
+_ASKED_TABLES = ("admittance", "response", "modes")
+SMALL_SIGNAL_TABLES = (*_ASKED_TABLES, "curve")
 _KINDS: dict[str, Any] = {"step": int, "iterations": int, "mode": int, "stage": str, "circuit": str}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -71,8 +72,8 @@ def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
 
 
 def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
-    """The columns of those tables of small signals that a run has, by their names."""
-    paths = {name: Path(folder, f"{name}.csv") for name in SMALL_SIGNAL_TABLES}
+    """The columns of those of admittance.csv, response.csv and modes.csv that a run has."""
+    paths = {name: Path(folder, f"{name}.csv") for name in _ASKED_TABLES}
     return {name: read_columns(path) for name, path in paths.items() if path.exists()}
 
 

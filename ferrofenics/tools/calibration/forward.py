@@ -24,6 +24,7 @@ from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.inputs import Inputs, require_unchanged
 from ferrofenics.base.parallel import on_root
 from ferrofenics.base.timing import Stopwatch
+from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.device.small_signal import measured_ends
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system.equations import Equations
@@ -109,25 +110,25 @@ class Forward:
                 found.append(np.linalg.eigvalsh(normalised(rates[lossy], rates[lossy])))
         return self._comm.bcast(np.concatenate(found))
 
-    def _pole(self, x: tuple[float, ...]) -> tuple[Problem, Floats]:
+    def _pole(self, x: tuple[float, ...]) -> tuple[Problem, Floats, State | None]:
         simulation = Simulation(self.case_at(np.array(x)), comm=self._comm)
         self._keep_to(simulation.problem.part.inputs)
         if simulation.must_refine:
             simulation.meet_tolerance(lambda _: None, self._pause)
         problem, last = simulation.problem, measured_ends(simulation.problem.case)[-1].step
-        if problem.materials.is_linear:
-            return problem, problem.materials.initial_p
+        if problem.is_linear and not problem.case.stiffens:
+            return problem, problem.materials.initial_p, None
         self.polings += 1
         simulation.call_between_iterations(self._pause)
         next(row for row in simulation.steps() if row["step"] == last)
-        return problem, simulation.moment.p
+        return problem, simulation.moment.p, simulation.moment.state
 
     def problem_at(self, x: Floats) -> Problem:
         """That of small signals."""
-        poled, p = self._poled(tuple(x * (self._poles | self._meshes)))
+        poled, p, state = self._poled(tuple(x * (self._poles | self._meshes)))
         problem = Problem(self.case_at(x), poled.part, poled.scheme, faults := Faults())
         faults.raise_any()
-        return problem.linearised(p)
+        return problem.linearised(p, state)
 
     def solve(self, x: Floats, hertz: Floats) -> Solved:
         """Raises InputError if these values are not physical."""
@@ -173,7 +174,7 @@ class Forward:
         problem = self.problem_at(x)
         assert problem.case.small_signal is not None
         equations = Equations(problem)
-        matrices = Matrices(problem, equations.blocks, equations.at_rest(problem.zero()).hessian)
+        matrices = Matrices(problem, equations, equations.at_rest(problem.zero()).hessian)
         circuit = Circuit(solved.projection.dynamics.wiring, problem.case.small_signal.circuit)
         after = _stationary(solved.projection.projected(matrices), circuit, model.joules, at)
         return (after - _stationary(model.matrices, model.circuit, model.joules, at)) / step

@@ -74,7 +74,9 @@ def keeps_basis(key: str) -> bool:
 
 
 def changes_poling(case: Case, key: str) -> bool:
-    if not any(isinstance(each, Ferroelectric) for each in case.materials.values()):
+    """Or the stress and deflection, where small signals feel those."""
+    switches = any(isinstance(each, Ferroelectric) for each in case.materials.values())
+    if not (switches or case.stiffens or case.has_prestress):
         return False
     first, *rest = key_parts(key)
     if first == "materials":

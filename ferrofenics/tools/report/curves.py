@@ -10,7 +10,7 @@ from ferrofenics.tools.report.plotting import Axis, Curve, Panel, plain
 from ferrofenics.tools.report.run_data import RunData
 
 _STEP = Axis("step")
-_MECHANICAL_LOADS = ("traction", "pressure", "displacement", "body_force")
+_MECHANICAL_LOADS = ("traction", "pressure", "displacement", "body_force", "preload")
 
 
 def _names(runs: Sequence[RunData], column: str) -> list[str]:

@@ -84,7 +84,9 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
     with document.column():
         if run.summary["status"] != "done":
             document.note(f"{run.label} is unfinished. {run.summary['message'] or ''}", "warning")
-        for table in filter(None, (actuator_rows(run), cycle_rows(run))):
+        for table in filter(
+            None, (actuator_rows(run), cycle_rows(run), spectra.stressed_mode_rows(run))
+        ):
             document.table(table)
         document.table(rows := answer_rows(run, grids))
         if any("⚠" in cell for row in rows for cell in row):

@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ferrofenics.data.measured.impedance import Sweep
-from ferrofenics.data.storage.history import read_small_signal
+from ferrofenics.data.storage.history import read_columns, read_small_signal
 from ferrofenics.tools.report.plotting import Axis, Curve, Panel, draw
 from ferrofenics.tools.report.run_data import RunData
 from ferrofenics.tools.report.units import shown, with_depth
 
 _BEST_MODES = 3
 _DATA_SHEET = {
+    "resonance_without_stress": ("without the stress", "frequency"),
     "min_impedance": ("least |Z|", "resistance"),
     "quality_factor": ("Q", ""),
     "motional_resistance": ("R", "resistance"),
@@ -30,7 +31,7 @@ def measurements(runs: Sequence[RunData]) -> Iterator[tuple[str, RunData, str, d
 
 
 def rows_of(run: RunData, name: str, stage: str) -> dict[str, Any]:
-    table = read_small_signal(run.folder).get(name, {})
+    table = read_columns(path) if (path := run.folder / f"{name}.csv").exists() else {}
     return {column: values[table["stage"] == stage] for column, values in table.items()}
 
 
@@ -94,6 +95,20 @@ def resonance_rows(runs: Sequence[RunData]) -> list[list[str]]:
     ]
     header = ["after", "resonance", "antiresonance", "k_eff", *(t for t, _ in sheet.values())]
     return [header, *rows] if rows else []
+
+
+def stressed_mode_rows(run: RunData) -> list[list[str]]:
+    """The shorted modes with and without the stress."""
+    table = read_small_signal(run.folder).get("modes", {})
+    rows = [
+        [f"{stage}, mode {mode}", shown("frequency", hertz), shown("frequency", without)]
+        for stage, mode, hertz, without in zip(
+            *(table.get(k, ()) for k in ("stage", "mode", "frequency", "frequency_without_stress")),
+            strict=False,
+        )
+        if np.isfinite(without)
+    ]
+    return [["after", "with the stress", "without it"], *rows] if rows else []
 
 
 def best_modes(run: RunData) -> Iterator[tuple[str, Any]]:

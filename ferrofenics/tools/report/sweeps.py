@@ -32,14 +32,14 @@ _QUANTITIES = {
     "principal_stress": "stress",
     "current": "current",
     "power": "power",
-    "force_[xyz]": "force",
+    "force_[xyz]|preload": "force",
 }
 _MOST_PANELS = 9
 
 
 def quantity_of(column: str, is_per_depth: bool) -> str:
     """Empty where it is drawn in SI."""
-    if column.startswith("operating_point.max_stress."):
+    if column.startswith("operating_point.max_"):
         return "stress"
     end = column.rpartition(".")[2]
     quantities = (each for pattern, each in _QUANTITIES.items() if re.fullmatch(pattern, end))

@@ -27,7 +27,7 @@ _DOUBTED = "These move by under 1%, which does not answer the case's warnings"
 _FLOOR = 0.05
 _HEADLINES = (
     r"charge|voltage|u_.|abs_P|(max_)?principal_stress|per_volt_.|[^.]*resonance|k_eff|free_.*"
-    r"|short mode \d+|force_.|(peak|flat)_.*|min_impedance|quality_factor|current|power"
+    r"|short mode \d+|force_.|preload|(peak|flat)_.*|min_impedance|quality_factor|current|power"
 )
 # By the name of a result, that of its estimated error.
 _ESTIMATES = {

@@ -30,6 +30,8 @@ def _of_operating_point(point: dict[str, Any]) -> Iterator[tuple[str, float]]:
     for probe, amplitudes in point["probes"].items():
         yield from ((f"probes.{probe}.{key}", x) for key, x in amplitudes.items())
     yield from ((f"max_stress.{name}", x) for name, x in point["max_stress"].items())
+    axial = point.get("max_axial_stress", {})
+    yield from ((f"max_axial_stress.{name}", x) for name, x in axial.items())
     yield from ((f"nodes.{index}", x) for index, x in enumerate(point["nodes"]))
 
 
@@ -61,7 +63,8 @@ def _of_small_signals(case: Case) -> Iterator[tuple[str, str]]:
     yield from OF_RESONANCE.items() if settings.spans or settings.modes else ()
     if settings.operating_point:
         point = _OF_POINT | {f"probes.{each.format('u')}": "m" for each in moves}
-        point |= {f"max_stress.{name}": "Pa" for name in case.materials}
+        kinds = ["max_stress", *["max_axial_stress"] * bool(case.regions_with("preload"))]
+        point |= {f"{kind}.{name}": "Pa" for name in case.materials for kind in kinds}
         point |= {f"nodes.{index}": "m" for index in range(10)}
         yield from ((f"operating_point.{key}", unit) for key, unit in point.items())
     if not len(settings.hertz):
@@ -86,6 +89,7 @@ def possible_columns(case: Case) -> dict[str, str]:
     moved = (name for ramp in case.ramps for name in ramp.groups("displacement"))
     for name in (*case.supports, *case.attachments, *moved):
         columns |= {f"{name}.force_{axis}": "N" for axis in "xyz"}
+    columns |= {f"{name}.preload": "N" for name in case.regions_with("preload")}
     columns |= dict(_of_small_signals(case))
     if case.model.is_per_depth:
         per_depth = {"J": "J/m", "C": "C/m", "N": "N/m", "F": "F/m", "W": "W/m", "A": "A/m"}

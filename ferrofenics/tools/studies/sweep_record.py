@@ -48,9 +48,12 @@ def record_runs(folder: Output, runs: Runs) -> None:
 
 
 def _comparable(value: Any, key: str = "") -> Any:
-    """Paths depend on where a command was started, so files are compared by their content."""
+    """Paths depend on where a command was started, so files are compared by their content.
+
+    Later releases add empty tables.
+    """
     if isinstance(value, dict):
-        return {k: _comparable(v, k) for k, v in value.items()}
+        return {k: _comparable(v, k) for k, v in value.items() if v != {}}
     if isinstance(value, list):
         return {str(index): _comparable(each) for index, each in enumerate(value)}
     if key in ("file", "from_run"):
@@ -71,7 +74,7 @@ def what_changed(summary: dict[str, Any], case: Case) -> str:
     if not (case.model.names_order or summary.get("order_is_named")):
         new["model"]["order"] = old["model"]["order"]
     for key in _INCIDENTAL:
-        old[key] = new[key]
+        old[key] = new.get(key)
     if "resonance" in old.get("small_signal", {}) and "resonance" in new.get("small_signal", {}):
         old["small_signal"]["resonance"] = new["small_signal"]["resonance"]  # which is followed
     old = {key: value for key, value in old.items() if value}  # later releases add empty sections

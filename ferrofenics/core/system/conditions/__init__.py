@@ -3,6 +3,7 @@
 import numpy as np
 
 from ferrofenics.base.arrays import Floats, Mask
+from ferrofenics.core.fem.kernels import stress_count
 from ferrofenics.core.fem.terms.term import Applied
 from ferrofenics.core.problem.loads import Loads
 from ferrofenics.core.problem.problem import Problem
@@ -11,14 +12,17 @@ from ferrofenics.core.system.conditions.electrode import Electrode
 from ferrofenics.core.system.conditions.forces import Forces
 from ferrofenics.core.system.conditions.mean_motion import MeanMotion
 from ferrofenics.core.system.conditions.plane_face import PlaneFace
+from ferrofenics.core.system.conditions.preload import Preload
+from ferrofenics.core.system.conditions.residual_stress import ResidualStress
 from ferrofenics.core.system.conditions.support import Support
 
-KINDS = (Support, PlaneFace, MeanMotion, Forces)
+KINDS = (Support, PlaneFace, MeanMotion, Forces, ResidualStress, Preload)
 
 
 class Conditions:
     def __init__(self, problem: Problem) -> None:
         self._shape = problem.part.cell_count, problem.spaces.primal_size
+        self._stresses = stress_count(problem.part.dim)
         self.origin = Origin(problem.zero(), dict.fromkeys(problem.electrodes.dofs, 0.0))
         self.electrodes = Electrode(problem, self.origin)
         self._all = [self.electrodes, *(kind(problem, self.origin) for kind in KINDS)]
@@ -41,6 +45,12 @@ class Conditions:
         for each in self._all:
             each.add_loads(vector, loads)
         return vector
+
+    def eigenstrain(self, loads: Loads) -> Floats:
+        strain = np.zeros((self._shape[0], self._stresses))
+        for each in self._all:
+            each.add_strain(strain, loads)
+        return strain
 
     def terms(self, loads: Loads, multipliers: Floats) -> list[Applied]:
         return [term for each in self._all for term in each.terms(loads, multipliers)]

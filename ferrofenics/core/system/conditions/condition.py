@@ -47,6 +47,9 @@ class Condition:
     def add_loads(self, vector: Floats, loads: Loads) -> None:
         """Add minus the derivative of its terms, at zero unknowns."""
 
+    def add_strain(self, eigenstrain: Floats, loads: Loads) -> None:
+        """Add what it strains cells by without any stress, as [cell, component of the stress]."""
+
     def terms(self, loads: Loads, multipliers: Floats) -> Iterator[Applied]:
         """Its part of the UFL form. Only the values may depend on the arguments."""
         return iter(())

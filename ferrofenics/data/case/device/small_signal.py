@@ -158,6 +158,7 @@ class SmallSignal(Section):
         list[WorkingFrequency], BeforeValidator(_listed), at_most(MAX_VIBRATIONS)
     ] = Field(default=[])
     resonance: Frequency | None = None
+    stress_stiffening: Annotated[bool, Field(strict=True)] | None = None
     operating_point: OperatingPoint | None = None
 
     @property

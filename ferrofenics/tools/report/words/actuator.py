@@ -11,7 +11,7 @@ from ferrofenics.data.storage.history import force_floor
 from ferrofenics.tools.report.run_data import RunData
 from ferrofenics.tools.report.units import shown, with_depth
 
-_LOADS = ("traction", "pressure", "body_force", "charge")
+_LOADS = ("traction", "pressure", "body_force", "charge", "residual_stress", "preload")
 _POLING = 0.2  # of the remanent polarization: a stage that switches more is no use of an actuator
 
 
@@ -90,7 +90,7 @@ def _loaded(stage: _Stage) -> Iterator[tuple[str, str]]:
     """Against one load on a face that is moved or probed. A spring on it does not count."""
     run, given = stage.run, stage.given
     faces = [name for kind in ("pressure", "traction", "displacement") for name in given[kind]]
-    if len(faces) != 1 or given["body_force"]:
+    if len(faces) != 1 or any(given.get(kind) for kind in _LOADS[2:]):
         return
     (face,), probes = faces, [n for n, where in run.case["probes"].items() if where == faces[0]]
     supports = [name for name in run.case["supports"] if f"{name}.force_x" in run.history]
@@ -111,7 +111,7 @@ def actuator_rows(run: RunData) -> list[list[str]]:
     for stage in _last_passes(run, volts):
         held |= stage.given["displacement"].keys()
         is_moved = any(each != "hold" for each in stage.given["displacement"].values())
-        is_loaded = is_moved or any(stage.given[kind] for kind in _LOADS)
+        is_loaded = is_moved or any(stage.given.get(kind) for kind in _LOADS)
         is_driven = bool(stage.change(f"{driven}.voltage")) and driven in stage.given["voltage"]
         if is_driven == is_loaded or _is_poling(stage):
             continue

@@ -13,6 +13,7 @@ from ferrofenics.tools.report.run_data import RunData
 from ferrofenics.tools.report.units import shown
 from ferrofenics.tools.report.words.headlines import headlines
 from ferrofenics.tools.report.words.operating_point import resonance_answers
+from ferrofenics.tools.report.words.prestress import prestress_answers
 
 CORNER_NOTE = (
     "⚠ This value depends on the mesh. At a sharp corner it is infinite in theory, and grows as "
@@ -176,6 +177,7 @@ def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> lis
     columns = []
     for step in steps:
         answers = headlines(measured.get(step, {}), run.case)
+        answers |= prestress_answers(run, step, grids.get(step)) if step else {}
         answers |= _from_fields(run, grids[step], field_scale) if step in grids and step else {}
         answers |= _from_history(run, step) if step else {}
         columns.append(

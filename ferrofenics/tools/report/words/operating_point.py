@@ -30,6 +30,9 @@ def operating_answers(figures: Entries, case: Entries) -> dict[str, str]:
     for name, stress in point["max_stress"].items():
         doubt = " ⚠ at a corner" * (name in point["max_stress_at_corners"])
         answers[f"largest stress amplitude in {name}"] = shown("stress", stress) + doubt
+    for name, stress in point.get("max_axial_stress", {}).items():
+        state = "⚠ in tension, by" if stress > 0 else "in compression, by at least"
+        answers[f"as it vibrates, {name} is"] = f"{state} {shown('stress', abs(stress))}"
     if nodes := point["nodes"]:
         levels = ", ".join(shown("length", x, max(map(abs, nodes)), digits=4) for x in nodes)
         answers["node" + "s" * (len(nodes) > 1)] = f"at {point['node_axis']} = {levels}"
@@ -44,6 +47,8 @@ def resonance_answers(figures: Entries, case: Entries) -> dict[str, str]:
     if "quality_factor" in main:
         text += f", Q {shown('', main['quality_factor'])}"
     answers = {"resonance" if is_named else "best coupled resonance": text}
+    if "resonance_without_stress" in main:
+        answers["without the stress"] = shown("frequency", main["resonance_without_stress"])
     if "min_impedance" in main:
         ohms = with_depth("resistance", per_depth(case))
         answers["least impedance there"] = shown(ohms, main["min_impedance"])
