@@ -36,6 +36,10 @@ class Unstable(ConvergenceError):
     """The part buckles."""
 
 
+class Runaway(ConvergenceError):
+    """The part's heat feeds itself, or takes it past what its materials bear."""
+
+
 class OutputError(FerrofenicsError):
     """Results could not be written."""
 

@@ -1,5 +1,6 @@
 """The commands that need DOLFINx. Each runs on all ranks."""
 
+import itertools
 import os
 from argparse import Namespace
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from pydantic import ValidationError
 
 from ferrofenics.analyses.driver.runner import Runner
 from ferrofenics.analyses.driver.simulation import Simulation
+from ferrofenics.analyses.heat.conduction import compile_conduction
 from ferrofenics.analyses.results.setup import describe_layout
 from ferrofenics.base import native
 from ferrofenics.base.cache import cache_folder
@@ -31,7 +33,7 @@ from ferrofenics.core.problem.sizes import sizes
 from ferrofenics.data.case.load import parse_override, parse_variation
 from ferrofenics.data.case.messages import describe
 from ferrofenics.data.case.schema import MeshSection
-from ferrofenics.data.mesh.cell_types import plural
+from ferrofenics.data.mesh.cell_types import CELL_TYPES, plural
 from ferrofenics.data.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.data.mesh.formats.xdmf.writing import xdmf_files
 from ferrofenics.data.mesh.read import read_part
@@ -223,6 +225,8 @@ def calibrate(arguments: Namespace) -> None:
 def compile(_: Namespace) -> None:
     for dim in (2, 3):
         on_root(_WORLD, partial(compile_kernels, LAWS, dim, [*FORCES.values(), SPRING, MASS]))
+    for shape, degree in itertools.product(CELL_TYPES, (1, 2)):
+        on_root(_WORLD, partial(compile_conduction, shape, degree))
     on_root(_WORLD, partial(native.compile_all, for_any_processor=True))
     _say(f"the compiled forms are in {cache_folder()}")
 

@@ -136,6 +136,8 @@ class Smoother:
             covered |= dofs
         closures = problem.spaces.potential.element.entity_closure_dofs[-2]
         self._bare = is_open & ~np.column_stack([covered[:, each].all(axis=1) for each in closures])
+        # Charge gathers where a current ends.
+        self._bare &= part.facets.max_over_cells(problem.materials.conductivity[:, None]) <= 0
         self._inner_electrodes = np.zeros_like(is_open)
         for group in problem.electrodes.groups.values():
             if group.dim < part.dim:

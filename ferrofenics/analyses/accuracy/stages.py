@@ -63,11 +63,13 @@ def add_stages(
         moments.append((peak.state, peak.loads))
     smoother = Smoother(problem, moment.evaluation.hessian)
     remanent = None
-    if not problem.materials.is_linear:
-        start = problem.materials.moduli(equations.totals(origin))[0]
-        remanent = [
-            problem.materials.moduli(equations.totals(state))[0] - start for state, _ in moments
-        ]
+    if not problem.materials.is_linear or problem.case.changes_temperature:
+        remanent = []
+        for state, loads in moments:
+            pyroelectric = stepper.operator.conditions.eigenstrain(loads)
+            pyroelectric[:, : equations.stress_count] = 0
+            gradient = problem.materials.moduli(equations.totals(state))[0] - pyroelectric
+            remanent.append(gradient - stepper.origin_moduli[0])
     states = [state.plus(-1.0, origin) for state, _ in moments]
     roughs = smoother(states, remanent)
     floating = moment.loads.floating

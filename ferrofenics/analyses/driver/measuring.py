@@ -11,7 +11,6 @@ import numpy as np
 
 from ferrofenics.analyses.accuracy.signals import SignalErrors, judged_modes
 from ferrofenics.analyses.driver.stressed import Stressed
-from ferrofenics.analyses.results.columns import component_names
 from ferrofenics.analyses.results.probes import Probe
 from ferrofenics.analyses.results.vibrating import operating_point
 from ferrofenics.analyses.results.vibrating.shapes import ShapeSampler
@@ -21,6 +20,7 @@ from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.analyses.small_signal.loads import media_of
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.modes import find_modes, mode_shape
+from ferrofenics.analyses.small_signal.outputs import Outputs
 from ferrofenics.analyses.small_signal.peaks import flat_band, highest, leading, smooth_curve
 from ferrofenics.analyses.small_signal.projection import Projection
 from ferrofenics.analyses.small_signal.reduced import ReducedModel
@@ -55,6 +55,7 @@ class Measurement:
     curve: dict[str, Floats] = field(default_factory=dict)
     modes: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    losses: Floats | None = None  # at the operating point, in W/m^3 by cell
 
 
 class Analyser:
@@ -63,7 +64,7 @@ class Analyser:
         problem: Problem,
         dynamics: Dynamics,
         probes: Mapping[str, Probe],
-        errors: SignalErrors,
+        errors: SignalErrors | None,
         writer: Vibrations | None,
         state: State | None,
     ) -> None:
@@ -78,30 +79,7 @@ class Analyser:
         self._circuit = Circuit(dynamics.wiring, settings.circuit)
         is_loaded = problem.attachments.impedances or problem.baffles.by_name
         self._is_bare = self._circuit.is_bare and not is_loaded
-        # A sensor's charge amplifier reads the electrodes that are grounded.
-        grounded = {*problem.case.electrodes} - {*settings.floating, *settings.sources.voltage}
-        self._sensing = sorted(grounded) * settings.sources.is_mechanical
-
-    def _outputs(self, x: Floats) -> Complexes:
-        """The probes' displacements, the floating electrodes' voltages and the sensed charges."""
-        problem, dynamics = self._problem, self._dynamics
-        primal, potential = dynamics.state(x).primal, problem.spaces.potential.columns
-        voltages = problem.electrodes.voltages(primal[:, potential] * problem.part.unit)
-        outputs = [u for probe in self._probes.values() for u in probe.displacement(primal)]
-        outputs += [voltages[name] for name in self._settings.floating]
-        if self._sensing:
-            real, imaginary = (
-                problem.electrodes.charges(dynamics.state(rows).primal[:, potential])
-                for rows in dynamics.matrices.products(x[None])[:2, 0]
-            )
-            unit = problem.joules / problem.part.unit
-            outputs += [unit * complex(real[name], imaginary[name]) for name in self._sensing]
-        return np.array(outputs, dtype=complex)
-
-    def _output_names(self) -> list[str]:
-        names = [f"{probe}.{column}" for probe in self._probes for column in component_names("u")]
-        names += [f"{name}.voltage" for name in self._settings.floating]
-        return names + [f"{name}.charge" for name in self._sensing]
+        self._outputs = Outputs(problem, dynamics, probes)
 
     def _static(self) -> dict[str, Any]:
         """For 1 V on the first port, with the others grounded."""
@@ -109,7 +87,9 @@ class Analyser:
         if not dynamics.wiring.ports:
             return {"free_capacitance": 0.0, "displacement_per_volt": {}, "voltage_per_volt": {}}
         outputs = iter(self._outputs(dynamics.statics[0]).real.tolist())
+        leaking = dynamics.work(dynamics.statics[0], dynamics.matrices.leaking(dynamics.statics[0]))
         return {
+            **({"time_constant": float(dynamics.capacitances[0, 0] / leaking)} if leaking else {}),
             "electrode": dynamics.wiring.ports[0],
             "free_capacitance": float(dynamics.capacitances[0, 0] * dynamics.joules),
             "displacement_per_volt": {
@@ -144,7 +124,7 @@ class Analyser:
                     self._mode_motions.setdefault(hertz, motion)
                 if is_compared:
                     unstressed[number - 1] = self._stressed.without(hertz, shape)
-                if number in judged:
+                if self._errors and number in judged:
                     with self._errors.timed():
                         self._errors.add_mode(number, hertz, shape)
         result.modes = {
@@ -160,7 +140,7 @@ class Analyser:
         """A model for the given frequencies, and those of the spans for which it holds too."""
         settings, is_range = self._settings, isinstance(self._settings.frequencies, FrequencyRange)
         wanted = np.append(settings.given, background(spans))
-        media = media_of(self._problem, 2 * np.pi * wanted.max())
+        media = media_of(self._problem, self._dynamics.matrices, 2 * np.pi * wanted.max())
         projection = Projection(self._dynamics, self._circuit, media, self._outputs)
         if is_range or settings.needs_resonance or not settings.spans:
             return projection, reduce(projection, wanted), spans
@@ -258,10 +238,12 @@ class Analyser:
                     f"{main:.6g} Hz. Check its unit, and that the drive excites the mode."
                 )
 
+    def _tabulator(self, driven: Terminals) -> Tabulator:
+        of_basis = np.array(driven.projection.outputs)
+        return Tabulator(driven.model, self._outputs, of_basis, self._is_admittance)
+
     def _add_table(self, result: Measurement, driven: Terminals, spans: list[Span]) -> None:
-        settings, model = self._settings, driven.model
-        outputs = np.array(driven.projection.outputs)
-        columns_at = Tabulator(model, self._output_names(), outputs, self._is_admittance)
+        settings, model, columns_at = self._settings, driven.model, self._tabulator(driven)
         table = columns_at(settings.hertz)
         result.admittance, result.response = (table, {}) if self._is_admittance else ({}, table)
         low, high = settings.hertz.min(), settings.hertz.max()
@@ -314,13 +296,18 @@ class Analyser:
         response = model.solve(np.array([2 * np.pi * hertz]))
         levels = model.levels(response)
         scale = operating_point.scale_to(point, levels)
-        outputs = scale * (response.coefficients @ np.array(driven.projection.outputs))[0]
-        vibration = self._vibration(driven, scale * response.coefficients)
+        x = scale * response.coefficients
+        vibration = self._vibration(driven, x)
+        if self._problem.case.heat:
+            parts = driven.projection.expand(np.vstack([x.real, x.imag]))
+            result.losses = self._dynamics.matrices.lost_power(parts, 2 * np.pi * hertz)
         if self._writer:
             self._writer.vibration("operating-point", vibration)
         margins, warnings = self._stressed.margins(vibration)
         result.warnings += warnings
-        by_name = dict(zip(self._output_names(), outputs.tolist(), strict=True))
+        by_name = {
+            n: scale * complex(y[0]) for n, y in self._tabulator(driven).outputs(response).items()
+        }
         return {
             "frequency": hertz,
             **{name: x * scale ** (1 + (name == "power")) for name, x in levels.items()},
@@ -346,7 +333,7 @@ class Analyser:
                 result, driven, settings.operating_point, working[-1]
             )
 
-    def _judge_response(self, result: Measurement, driven: Terminals) -> None:
+    def _judge_response(self, errors: SignalErrors, result: Measurement, driven: Terminals) -> None:
         """At its highest frequency, and where a user looks first."""
         asked, pairs = self._settings.given, result.figures["resonances"]
         pairs = sorted(pairs, key=lambda each: (not each["main"], -each["k_eff"]))[:2]
@@ -363,9 +350,7 @@ class Analyser:
         ):
             x = driven.model.solve(np.array([2 * np.pi * hertz])).coefficients
             parts = projection.expand(projection.parts(projection.elastic(x)))
-            self._errors.add_response(
-                "admittance" if self._is_admittance else "response", hertz, parts
-            )
+            errors.add_response("admittance" if self._is_admittance else "response", hertz, parts)
 
     def measure(self) -> Measurement:
         result = self._measure()
@@ -374,8 +359,9 @@ class Analyser:
 
     def _measure(self) -> Measurement:
         result, settings = Measurement(self._static()), self._settings
-        with self._errors.timed():
-            self._errors.add_static(self._probes)
+        if self._errors:
+            with self._errors.timed():
+                self._errors.add_static(self._probes)
         modes = self._add_modes(result) if settings.modes else []
         is_tabled = self._is_admittance and self._is_bare and self._dynamics.has_losses
         span = coupled_span(*modes) if modes and (is_tabled or settings.needs_resonance) else None
@@ -391,6 +377,7 @@ class Analyser:
         if len(settings.hertz):
             self._add_table(result, driven, spans)
         self._add_working(result, driven)
-        with self._errors.timed():
-            self._judge_response(result, driven)
+        if self._errors:
+            with self._errors.timed():
+                self._judge_response(self._errors, result, driven)
         return result

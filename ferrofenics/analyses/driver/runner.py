@@ -12,11 +12,11 @@ from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
-
 from ferrofenics.analyses.accuracy.files import write_error_map, write_refined_mesh
 from ferrofenics.analyses.driver.interruption import Interruption
 from ferrofenics.analyses.driver.simulation import Row, Simulation
+from ferrofenics.analyses.heat.figures import Heating
+from ferrofenics.analyses.heat.files import write_heating
 from ferrofenics.analyses.results import summary
 from ferrofenics.analyses.results.fields import FieldSeries, stored_polarization
 from ferrofenics.analyses.results.folder import RunFolder
@@ -29,8 +29,10 @@ from ferrofenics.analyses.results.identity import (
 from ferrofenics.analyses.results.measurements import Measurements
 from ferrofenics.analyses.results.setup import describe_layout
 from ferrofenics.analyses.results.states import StageStates
+from ferrofenics.analyses.results.timing import stage_figures
+from ferrofenics.base.arrays import Floats
 from ferrofenics.base.parallel import anywhere, held_on_root, on_root
-from ferrofenics.core.problem.device.small_signal import measured_ends
+from ferrofenics.core.problem.device.small_signal import StageEnd, measured_ends
 from ferrofenics.data.case.load import CaseSource
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.mesh.part import Part
@@ -44,6 +46,7 @@ from ferrofenics.errors import (
     FerrofenicsError,
     InputError,
     OutputError,
+    Runaway,
     Stopped,
     Unstable,
 )
@@ -69,6 +72,8 @@ class Runner:
         self._is_whole = False  # a finished run stays as it is until new results are ready
         self._peak_memory = 0
         self._small_signal: dict[str, Any] = {}  # by stage
+        self._heating: Heating | None = None
+        self._timed: dict[str, Any] = {}  # figures by stage
         self._columns: list[str] = []  # of the history
         self._moved_before: list[str] = []
         self._refined_notes: list[str] = []
@@ -171,6 +176,12 @@ class Runner:
     def small_signal(self) -> dict[str, Any]:
         return self._small_signal
 
+    @property
+    def figures(self) -> dict[str, Any]:
+        """Those of stages with time and of the heat, by the keys of summary.json."""
+        found = {"stages": self._timed, "heat": self._heating and self._heating.figures}
+        return {key: each for key, each in found.items() if each}
+
     def _effort(self) -> dict[str, Any]:
         return summary.total_effort(self._simulation.spent(), self._earlier_effort)
 
@@ -197,7 +208,11 @@ class Runner:
         lines += csv_line(row[column] for column in self._columns)
         state = simulation.checkpoint()
         write = (
-            partial(self._folder.widen_history, self._columns)
+            partial(
+                self._folder.widen_history,
+                self._columns,
+                {k[0]: x for k, x in simulation.ambient.items()},
+            )
             if widens
             else self._folder.add_history
         )
@@ -232,21 +247,25 @@ class Runner:
             **self.accuracy,
             **self._setup,
             "small_signal": self._small_signal,
+            **self.figures,
         }
         text = json.dumps(content, indent=2, ensure_ascii=False).encode(errors="replace")
         write_atomically(self._output / "summary.json", text)
 
+    def _stored_poling(self, end: StageEnd) -> Floats:
+        saturation = self._problem.materials.at(end.temperature).saturation_polarization
+        return (
+            stored_polarization(self._output, end.step, self._part)
+            / saturation.clip(1e-300)[:, None]
+        )
+
     def _measure(self, interruption: Interruption) -> None:
         """After all steps, so that their factors are gone, and a finished run is measured alike."""
         simulation, ends = self._simulation, measured_ends(self._problem.case)
-        saturation = np.maximum(self._problem.materials.saturation_polarization, 1e-300)[:, None]
         states = [
             (simulation.moment.p, simulation.moment.state)
             if end.step == simulation.step
-            else (
-                stored_polarization(self._output, end.step, self._part) / saturation,
-                self._states.read(end.step),
-            )
+            else (self._stored_poling(end), self._states.read(end.step))
             for end in ends
         ]
         simulation.release_solver()
@@ -268,6 +287,11 @@ class Runner:
         for warning in dict.fromkeys(w for result in results.values() for w in result.warnings):
             if warning not in simulation.warnings:
                 self._note(warning)
+        if (heat := self._problem.case.heat) and heat.stage is None:
+            cold = results[ends[-1].stage]
+            self._heating = simulation.heat_of_vibration(
+                ends[-1], *states[-1], cold, interruption.check
+            )
 
     def _solve(self, on_step: Callable[[Row], None], interruption: Interruption) -> None:
         simulation = self._simulation
@@ -284,16 +308,25 @@ class Runner:
             if not simulation.finished:
                 interruption.check()
         simulation.judge_stages()
-        if self._problem.case.small_signal:
+        if (case := self._problem.case).has_time:
+            self._timed = on_root(
+                self._comm, lambda: stage_figures(case, read_history(self._output))
+            )
+        if case.heat and case.heat.stage is not None:
+            self._heating = simulation.heat_of_sine(interruption.check)
+        if case.small_signal:
             self._measure(interruption)
         elif self._small_signal:
             self._setup["notes"].append(
                 f"the small signals after {', '.join(self._small_signal)} are those of an earlier "
                 "start of this run"
             )
-        self.accuracy = simulation.estimate.summary()
+        write_heating(self._output, self._problem, self._heating)
+        self.accuracy = simulation.error_summary()
         write_error_map(self._output, simulation.estimate)
-        for warning in simulation.error_warnings():
+        for warning in simulation.error_warnings() + (
+            self._heating.warnings if self._heating else []
+        ):
             self._note(warning)
         if self._unrepeatable_error > 1.05 * simulation.estimate.largest:
             self._note(
@@ -323,6 +356,7 @@ class Runner:
 
     def _record_failure(self, error: FerrofenicsError) -> None:
         statuses = {Stopped: "stopped", ConvergenceError: "no convergence", Unstable: "buckles"}
+        statuses[Runaway] = "too hot"
         if type(error) in (Stopped, ConvergenceError) and self._saved_step >= 0:
             kept = f" Steps up to {self._saved_step} are kept in {self._output}; "
             if isinstance(error, ConvergenceError) and not self._simulation.finished:

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,15 @@ from petsc4py import PETSc
 
 from ferrofenics.analyses.accuracy.deflection import deflection_warnings
 from ferrofenics.analyses.accuracy.estimate import Estimate
+from ferrofenics.analyses.accuracy.inertia import inertia_warnings
 from ferrofenics.analyses.accuracy.signals import SignalErrors
 from ferrofenics.analyses.accuracy.stages import Influences, add_stages
+from ferrofenics.analyses.driver.heating import Cycling, Vibrating
 from ferrofenics.analyses.driver.measuring import Analyser, Measurement
 from ferrofenics.analyses.driver.preparation import Prepared, prepare, prepare_trial
 from ferrofenics.analyses.driver.refining import Refined, refine
+from ferrofenics.analyses.driver.timeline import Timeline
+from ferrofenics.analyses.heat.figures import Heating, find_heating
 from ferrofenics.analyses.results.fields import FieldGrid
 from ferrofenics.analyses.results.reactions import Reactions
 from ferrofenics.analyses.results.sampling import Origin, Snapshot
@@ -33,8 +38,9 @@ from ferrofenics.core.solver.stability import buckling_words
 from ferrofenics.core.solver.stepping import Moment, Peak, Stepper
 from ferrofenics.core.system.options import PetscOptions
 from ferrofenics.core.system.verification import FormCheck
+from ferrofenics.data.case.device.small_signal import SmallSignal
 from ferrofenics.data.case.load import CaseSource
-from ferrofenics.data.case.schedule import Ramp
+from ferrofenics.data.case.schedule import TEMPERATURE, TIME, Ramp
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.data.storage.checkpoint import Checkpoint
@@ -52,7 +58,7 @@ class Simulation:
 
     `case` is a path, a dictionary or the result of `load_case`. `part` takes the place of its
     `[mesh]` section. All methods are collective. The public ones are `steps`, `fields`,
-    `small_signal` and `estimated_error`.
+    `small_signal`, `heat` and `estimated_error`.
     """
 
     def __init__(
@@ -84,6 +90,11 @@ class Simulation:
         self._spent: dict[str, Any] = {}
         self._peak: Peak | None = None
         self._doubts: list[str] = []
+        own = self.problem.case
+        self._timeline, self._has_prestress = Timeline(own), own.has_prestress
+        # The columns of time and temperature, as they are before a stage changes them.
+        self.ambient = {TIME: 0.0} if own.has_time else {}
+        self.ambient |= {TEMPERATURE: own.model.first_temperature} if own.has_temperature else {}
 
     def _take(self, prepared: Prepared) -> None:
         self.problem, self._probes = prepared.problem, prepared.probes
@@ -118,7 +129,7 @@ class Simulation:
         return refined
 
     def error_warnings(self) -> list[str]:
-        return self._doubts + self._mesh_warnings()
+        return self._doubts + self._mesh_warnings() + self._timeline.errors.warnings()
 
     def _mesh_warnings(self) -> list[str]:
         mesh, error = self.problem.case.mesh, self.estimate.largest
@@ -132,7 +143,10 @@ class Simulation:
     def estimated_error(self) -> dict[str, Any]:
         """That of the steps and small signals so far, by the keys of summary.json."""
         self.judge_stages()
-        return self.estimate.summary()
+        return self.error_summary()
+
+    def error_summary(self) -> dict[str, Any]:
+        return self.estimate.summary() | self._timeline.errors.summary()
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -196,8 +210,9 @@ class Simulation:
             steps_left = self._steps_left or ramp.steps
             where = f'in step {self.step + 1} (stage "{ramp.stage}")'
             moment = stepper.advance(before, ramp, steps_left, where)
-            if steps_left == 1 and self.problem.case.has_prestress:
+            if steps_left == 1 and self._has_prestress:
                 self._require_stable(moment, ramp, where)
+            self._timeline.add(stepper, before, moment, begun - 1, steps_left == 1)
             self._moment = moment
             self.step, self.ramps_begun, self._steps_left = self.step + 1, begun, steps_left - 1
             if not self._steps_left:
@@ -214,7 +229,7 @@ class Simulation:
 
     @cached_property
     def form_check(self) -> FormCheck:
-        return FormCheck(self.stepper.operator, self.problem.screened)
+        return FormCheck(self.stepper.operator)
 
     def _verify(self, before: Moment, where: str) -> None:
         with self.stopwatch.phase("verification"):
@@ -232,11 +247,17 @@ class Simulation:
 
     @cached_property
     def _origin(self) -> Origin:
-        return Origin.of(self.stepper.equations, self.stepper.origin)
+        stepper = self.stepper
+        return Origin(
+            stepper.origin, stepper.origin_moduli, stepper.equations.sample(stepper.origin).mean
+        )
 
     def _row(self, stage: str, iterations: int) -> Row:
         row: Row = {"step": self.step, "stage": stage, "iterations": iterations}
         row["dissipation"] = self.moment.dissipation
+        row |= {
+            key[0]: float(self.moment.loads.values.get(key, x)) for key, x in self.ambient.items()
+        }
         for name in self.problem.electrodes.dofs:
             for kind in ("voltage", "charge"):
                 row[f"{name}.{kind}"] = float(self.moment.loads.values[kind, name])
@@ -283,11 +304,14 @@ class Simulation:
         if self.step > 0:
             problem, stepper, moment = self.problem, self.stepper, self.moment
             with self.stopwatch.phase("error estimate", whole=True), stepper.operator.uncounted():
+                stepper.return_to(moment)
                 influences = Influences(problem, stepper, moment)
                 add_stages(
                     self.estimate, problem, self._probes, stepper, moment, self._peak, influences
                 )
-                self._doubts = deflection_warnings(
+                moved = (self._peak or moment).state.primal - stepper.origin.primal
+                self._doubts = inertia_warnings(problem, moved, influences.to_loads)
+                self._doubts += deflection_warnings(
                     problem, stepper, self._probes, moment, self._peak, influences
                 )
 
@@ -310,11 +334,17 @@ class Simulation:
         """Small signals about `p` and the stress of `state`. Their field files go into `folder`."""
         with self.stopwatch.phase("small signals"):
             PETSc.garbage_cleanup(self.problem.part.comm)
-            problem = self.problem.linearised(p, state)
+            problem = self.problem.linearised(p, state, end.temperature)
             dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
             writer = Vibrations(problem, self._grid, folder, end.step) if folder else None
             errors = SignalErrors(self.estimate, problem, dynamics, self.stopwatch)
             return Analyser(problem, dynamics, self._probes, errors, writer, state).measure()
+
+    def _now(self, caller: str) -> tuple[StageEnd, Floats, State]:
+        self._require_state(caller)
+        loads, first = self.moment.loads, self.problem.case.model.first_temperature
+        end = StageEnd("", self.step, loads.moved, loads.values.get(TEMPERATURE, first))
+        return end, self.moment.p, self.moment.state
 
     def small_signal(self) -> dict[str, Any]:
         """Measure what the case's `[small_signal]` asks for, about the current state.
@@ -323,11 +353,57 @@ class Simulation:
         """
         if self.problem.case.small_signal is None:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')
-        self._require_state("small_signal()")
-        now = StageEnd("", self.step, self.moment.loads.moved)
-        result = self.measure(now, self.moment.p, self.moment.state, lambda: None, None)
+        result = self.measure(*self._now("small_signal()"), lambda: None, None)
         self.warnings += result.warnings + self.error_warnings()
         return result.figures | {name: getattr(result, name) for name in SMALL_SIGNAL_TABLES}
+
+    def _heated_by(self, source: Vibrating | Cycling, pause: Callable[[], None]) -> Heating:
+        with self.stopwatch.phase("heat", whole=True):
+            heating = find_heating(self.problem, source, pause)
+        return replace(heating, figures=heating.figures | source.figures())
+
+    def heat_of_sine(self, pause: Callable[[], None]) -> Heating:
+        with self.stepper.operator.uncounted():
+            heating = self._heated_by(Cycling(self.problem, self.stepper, self._timeline), pause)
+        self.stepper.return_to(self.moment)
+        return heating
+
+    def heat_of_vibration(
+        self,
+        end: StageEnd,
+        p: Floats,
+        state: State | None,
+        cold: Measurement,
+        pause: Callable[[], None],
+    ) -> Heating:
+        def measure(settings: SmallSignal, temperatures: Floats) -> Measurement:
+            gc.collect()
+            PETSc.garbage_cleanup(self.problem.part.comm)
+            problem = self.problem.linearised(p, state, temperatures)
+            problem.case = problem.case.model_copy(update={"small_signal": settings})
+            dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
+            return Analyser(problem, dynamics, self._probes, None, None, state).measure()
+
+        return self._heated_by(Vibrating(self.problem, cold, measure), pause)
+
+    def heat(self) -> dict[str, Any]:
+        """Find what the case's `[heat]` asks for, about the current state.
+
+        Gives the figures of summary.json, and under "warming" the columns against time.
+        """
+        if (heat := self.problem.case.heat) is None:
+            raise InputError("heat: is missing; add it, with its cooling")
+        now = self._now("heat()")
+        if heat.stage is None:
+            heating = self.heat_of_vibration(
+                *now, self.measure(*now, lambda: None, None), lambda: None
+            )
+        elif not self.finished:
+            raise FerrofenicsError("heat() needs the whole sine. Iterate steps() to the end first.")
+        else:
+            heating = self.heat_of_sine(lambda: None)
+        self.warnings += heating.warnings
+        return heating.figures | {"warming": heating.warming}
 
     def checkpoint(self) -> Checkpoint:
         packed = restart.pack(self.stepper, self.moment, self._peak)
@@ -338,9 +414,12 @@ class Simulation:
             "form_mismatch": self.form_mismatch,
             "shortfall": self._shortfall,
         }
-        return Checkpoint(packed.info | position | {"finished": self.finished}, packed.arrays)
+        timed = self._timeline.packed(self.stepper)
+        info = packed.info | timed.info | position | {"finished": self.finished}
+        return Checkpoint(info, packed.arrays | timed.arrays)
 
     def restore(self, checkpoint: Checkpoint) -> None:
+        self._timeline.restore(self.stepper, checkpoint)
         (self._moment, self._peak), info = restart.unpack(self.stepper, checkpoint), checkpoint.info
         self.form_mismatch = info.get("form_mismatch")
         self._shortfall = info.get("shortfall", self._shortfall)

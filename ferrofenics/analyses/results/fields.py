@@ -3,6 +3,7 @@
 Each cell has its own nodes, since stress, field and the normal displacement jump between cells.
 """
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -96,6 +97,10 @@ def stored_polarization(run: Path, step: int, part: Part) -> Floats:
     return polarization
 
 
+def _series(steps: list[int]) -> bytes:
+    return vtk_files.series({step: f"fields/step-{step:07d}.pvtu" for step in steps})
+
+
 class FieldSeries:
     """fields.pvd, and the files under fields/ that it lists."""
 
@@ -122,10 +127,16 @@ class FieldSeries:
         on_root(self._comm, self._write_series)
 
     def _write_series(self) -> None:
-        files = {step: f"fields/step-{step:07d}.pvtu" for step in self._steps}
-        write_atomically(self._run / "fields.pvd", vtk_files.series(files), durable=False)
+        write_atomically(self._run / "fields.pvd", _series(self._steps), durable=False)
+
+    def _extend_series(self) -> None:
+        """In place, so that a step costs the same however many came before. --resume mends it."""
+        opening = len(_series([])) - len(vtk_files.SERIES_END)
+        with writing(path := self._run / "fields.pvd"), path.open("r+b") as file:
+            file.seek(-len(vtk_files.SERIES_END), os.SEEK_END)
+            file.write(_series(self._steps[-1:])[opening:])
 
     def write(self, step: int, sections: dict[str, vtk_files.Arrays]) -> None:
         write_grid(self._comm, self._folder / f"step-{step:07d}", sections)
         self._steps.append(step)
-        on_root(self._comm, self._write_series)
+        on_root(self._comm, self._extend_series)

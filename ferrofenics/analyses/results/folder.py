@@ -59,13 +59,20 @@ class RunFolder(Output):
         self._size, self._checksum = self._size + len(lines), zlib.crc32(lines, self._checksum)
         return {"bytes": self._size, "checksum": self._checksum}
 
-    def widen_history(self, columns: list[str], line: bytes) -> dict[str, int]:
-        """As `add_history`, with zeros in the new columns of earlier rows.
+    def widen_history(
+        self, columns: list[str], fillings: dict[str, float], line: bytes
+    ) -> dict[str, int]:
+        """As `add_history`, with zeros or the `fillings` in the new columns of earlier rows.
 
         The journal still suits the last checkpoint. `settle_history` follows the next.
         """
         old = read_columns(self._journal)
-        content = as_csv({name: old.get(name, 0.0 * old["step"]) for name in columns}) + line
+        content = (
+            as_csv(
+                {name: old.get(name, fillings.get(name, 0.0) + 0 * old["step"]) for name in columns}
+            )
+            + line
+        )
         write_atomically(self.folder / FILE_NAME, content)
         return {"bytes": len(content), "checksum": zlib.crc32(content)}
 

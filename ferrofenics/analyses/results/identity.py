@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ferrofenics.core.problem.problem import Problem
-from ferrofenics.data.case.materials.kinds import INERT_KEYS
+from ferrofenics.data.case.materials.kinds import INERT_KEYS, THERMAL_KEYS, TIME_KEYS
 from ferrofenics.data.case.schedule import Ramp
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.errors import InputError
@@ -42,6 +42,11 @@ def setup_identity(problem: Problem) -> dict[str, Any]:
     for material in identity["materials"].values():
         for key in INERT_KEYS:
             material.pop(key, None)
+    case = problem.case
+    identity["acting"] = [*TIME_KEYS * case.has_time, *THERMAL_KEYS * case.has_temperature]
+    identity["remanences"] = _rounded(
+        [getattr(m, "remanence", 1.0) for m in case.materials.values()]
+    )
     identity["electrodes"] = list(problem.electrodes.dofs)
     identity["probes"] = [list(each) for each in identity["probes"].items()]  # their order counts
     attachments = problem.case.attachments.items()
@@ -62,14 +67,19 @@ def setup_identity(problem: Problem) -> dict[str, Any]:
 class StageLog:
     """A running hash of the ramps that have begun, by the name of their stage."""
 
-    def __init__(self, ramps: Sequence[Ramp]) -> None:
-        self._ramps, self._hashed = ramps, 0
+    def __init__(self, ramps: Sequence[Ramp], reads_times: bool = True) -> None:
+        """Before format 4, a table's times were not read."""
+        self._ramps, self._hashed, self._reads_times = ramps, 0, reads_times
         self._digests: dict[str, str] = {}
 
     def through(self, count: int) -> dict[str, str]:
         for index, ramp in enumerate(self._ramps[self._hashed : count], start=self._hashed):
             targets = sorted((*key, _rounded(value)) for key, value in ramp.targets.items())
             targets += [("hold", name, None) for name in sorted(ramp.held)]
+            if ramp.duration and (self._reads_times or not ramp.has_implied_time):
+                targets.append(("time", "", _rounded([ramp.duration, ramp.growth])))
+            if ramp.temperature:
+                targets.append(("temperature", "", _rounded(ramp.temperature)))
             text = json.dumps(
                 [self._digests.get(ramp.stage), index, ramp.steps, targets, sorted(ramp.floating)]
             )
@@ -99,10 +109,26 @@ def require_same(
 ) -> None:
     stored = {"springs": {}} | manifest["identity"]  # as earlier releases imply them
     stored["model"] = {"copies": 1} | stored["model"]
+    # What has not acted so far may change, as a preset does when it gains thermal constants.
+    idle = {*TIME_KEYS, *THERMAL_KEYS} - {*stored.get("acting", ())}
+    stored, identity = (
+        {
+            **each,
+            "materials": {
+                n: {k: m[k] for k in m if k not in idle} for n, m in each["materials"].items()
+            },
+        }
+        for each in (stored, identity)
+    )
     for key, words in _WORDS.items():
         if difference := _difference(stored[key], identity[key], key):
             raise InputError(f"cannot resume: {words} changed: {difference}. {_CURE}")
-    digests = StageLog(ramps).through(manifest["ramps_begun"])
+    if stored.get("remanences", identity["remanences"]) != identity["remanences"]:
+        raise InputError(
+            "cannot resume: the materials changed: rate_sensitivity lowers their remanence as soon "
+            f"as any stage has a duration. {_CURE}"
+        )
+    digests = StageLog(ramps, manifest["format"] > 3).through(manifest["ramps_begun"])
     for stage, digest in manifest["stages"].items():
         if digests.get(stage) != digest:
             raise InputError(

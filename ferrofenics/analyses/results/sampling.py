@@ -39,12 +39,6 @@ class Origin:
     moduli: tuple[Floats, Floats]
     means: Floats
 
-    @classmethod
-    def of(cls, equations: Equations, state: State) -> "Origin":
-        return cls(
-            state, equations.materials.moduli(equations.totals(state)), equations.sample(state).mean
-        )
-
 
 def quantities(z: Floats, conjugates: Floats, initial: Floats, count: int) -> dict[str, Floats]:
     """`conjugates` are strain and D, and `initial` those at step 0. z has `count` stresses."""

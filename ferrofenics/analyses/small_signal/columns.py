@@ -1,9 +1,8 @@
 """A response as the columns of admittance.csv or response.csv."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from ferrofenics.analyses.small_signal.outputs import Outputs
 from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response, real_times
 from ferrofenics.base.arrays import Complexes, Floats
 
@@ -17,26 +16,35 @@ def _polar(values: dict[str, Complexes]) -> dict[str, Floats]:
 
 
 class Tabulator:
-    """`outputs` is [vector of the basis, name]. `is_admittance` says that one source has 1 V."""
+    """`of_basis` is [vector of the basis, output]. `is_admittance` says that one source has 1 V."""
 
     def __init__(
-        self, model: ReducedModel, names: Sequence[str], outputs: Complexes, is_admittance: bool
+        self, model: ReducedModel, outputs: Outputs, of_basis: Complexes, is_admittance: bool
     ) -> None:
-        self._model, self._names, self._outputs = model, names, outputs
+        self._model, self._outputs, self._of_basis = model, outputs, of_basis
         self._is_admittance = is_admittance
 
-    def _at_work(self, response: Response) -> dict[str, Floats]:
-        model, angular, x = self._model, response.angular.real, response.coefficients
-        circuit, values = model.circuit, {}
+    def outputs(self, response: Response) -> dict[str, Complexes]:
+        return self._outputs.named(response.angular, response.coefficients @ self._of_basis)
+
+    def of_loads(self, response: Response) -> dict[str, Complexes]:
+        """The circuit's voltages and currents, and the listeners' pressures."""
+        circuit, values = self._model.circuit, {}
         for index, node in enumerate(circuit.nodes):
             if node in circuit.live:
                 values[f"{node}.voltage"] = response.voltages[:, index]
             if circuit.given[index] and not self._is_admittance:
                 values[f"{node}.current"] = response.currents[:, index]
-        for each in model.media.values():
+        for each in self._model.media.values():
             if each.medium.has_listeners:
-                heard = each.medium.pressures(angular, real_times(x, each.motions))
+                motions = real_times(response.coefficients, each.motions)
+                heard = each.medium.pressures(response.angular, motions)
                 values |= {f"{name}.pressure": p for name, p in heard.items()}
+        return values
+
+    def _at_work(self, response: Response) -> dict[str, Floats]:
+        model, angular, x = self._model, response.angular.real, response.coefficients
+        circuit, values = model.circuit, self.of_loads(response)
         part, media = model.taken(response)
         powers = circuit.powers(angular, response.voltages) | {
             n: p.real / 2 for n, p in media.items()
@@ -60,9 +68,7 @@ class Tabulator:
                 "impedance": 1 / np.abs(admittance),
                 "phase": -np.angle(admittance),
             }
-        columns |= _polar(
-            dict(zip(self._names, (response.coefficients @ self._outputs).T, strict=True))
-        )
+        columns |= _polar(self.outputs(response))
         return (
             columns
             if self._is_admittance and self._model.is_bare

@@ -36,6 +36,13 @@ class Matrices:
             rates = -materials.moduli(materials.with_only(materials.initial_p), materials.losses)[1]
         self._compliance = CellMatrices(families, stresses, stresses)
         self._coupling = CellMatrices(families, stresses, spaces.potential.element.dim)
+        potentials, conductivity = (
+            spaces.potential.element.dim,
+            1 / materials.of_cells("resistivity", np.inf),
+        )
+        self.conduction = (
+            CellMatrices(families, potentials, potentials) if materials.leaks else None
+        )
         self.mass, self._mass_root = (
             CellMatrices(families, self.u.stop, self.u.stop) for _ in "12"
         )
@@ -53,6 +60,9 @@ class Matrices:
             self._coupling.stored[batch] = weighted_product(
                 stress, weights, moduli[..., count:], field
             )
+            if self.conduction:
+                isotropic = conductivity[cells, None, None] * np.eye(spaces.part.dim)
+                self.conduction.stored[batch] = weighted_product(field, weights, isotropic, field)
             if self._loss:
                 z = np.zeros((*weights.shape, hessian.shape[1], both))
                 z[..., count:, :-stresses], z[..., :count, -stresses:] = field, stress
@@ -88,6 +98,22 @@ class Matrices:
         self._springs.add_product(vectors.reshape(shape), result[0])
         self.attached.add_product(vectors.reshape(shape), result[2])
         return result.reshape(3, *vectors.shape)
+
+    def leaking(self, x: Floats) -> Floats:
+        """The rows of the conduction."""
+        rows, own = (
+            np.zeros((self._spaces.part.cell_count, self._width)),
+            self._spaces.potential.columns,
+        )
+        if self.conduction:
+            rows[:, own] = self.conduction.times(x.reshape(rows.shape)[:, own])
+        return rows.ravel()
+
+    def lost_power(self, parts: Floats, angular: float) -> Floats:
+        """By cell and volume, of a vibration with this real and imaginary part."""
+        rows = angular * self.products(parts)[1] + [*map(self.leaking, parts)]
+        by_cell = (parts * rows).sum(axis=0).reshape(-1, self._width).sum(axis=1)
+        return by_cell / 2 / self._blocks.weights.sum(axis=1)
 
     def stiffness(self, x: Floats) -> Floats:
         return self.products(x[None])[0, 0]

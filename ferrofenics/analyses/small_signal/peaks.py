@@ -43,7 +43,13 @@ def flat_band(hertz: Floats, values: Floats) -> dict[str, float] | None:
     slopes = np.abs(slopes[: past[0] if len(past) else None])
     if slopes[best := int(slopes.argmin())] > 0.2:
         return None
-    return {"value": float(values[best]), "frequency": float(hertz[best])}
+    band = {"value": float(values[best]), "frequency": float(hertz[best])}
+    if len(below := np.flatnonzero(values[:best] < values[best] / np.sqrt(2))):
+        # A high pass of first order makes 1 / value^2 linear in 1 / f^2.
+        pair = [below[-1] + 1, below[-1]]
+        inverse = np.interp(2, (values[best] / values[pair]) ** 2, hertz[pair] ** -2.0)
+        band["lower_cutoff"] = float(inverse**-0.5)
+    return band
 
 
 def leading(peaks: Mapping[str, Mapping[str, float]]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
+from ferrofenics.analyses.small_signal.loads.leakage import LEAKAGE
 from ferrofenics.analyses.small_signal.loads.medium import Medium
 from ferrofenics.analyses.small_signal.resonances import Spectrum
 from ferrofenics.base.arrays import Complexes, Floats, batches
@@ -65,7 +66,7 @@ class ReducedModel:
 
     @property
     def is_bare(self) -> bool:
-        return self.circuit.is_bare and not self.media
+        return self.circuit.is_bare and self.media.keys() <= {LEAKAGE}
 
     def _rows(self, angular: Complexes, rows: slice) -> Complexes:
         """Of the whole system, as [frequency, row, column]."""
@@ -155,7 +156,7 @@ class ReducedModel:
         for name, each in self.media.items():
             energies = np.column_stack([_energies(x, term) for term in each.terms])
             media[name] = rate * (each.medium.coefficients(angular) * energies).sum(axis=1)
-        return rate * (stiffness + 1j * loss - angular**2 * mass), media
+        return rate * (stiffness + 1j * loss - angular**2 * mass) + media.pop(LEAKAGE, 0), media
 
     def admittance_of(self, response: Response) -> Complexes:
         """As a single source of 1 V sees it."""

@@ -9,7 +9,7 @@ enum { VALUE, BY_FIRST, BY_SECOND, BY_LAMBDA_P, BY_LAMBDA_S };
 
 typedef struct {
     long size;
-    double eta;
+    double eta, exponent;
     Increment step;
     const double *pull, *stiffness, *metric, *old;
 } Population;
@@ -46,7 +46,7 @@ static void evaluate(const Population *p, Trial *t) {
             rates[k][1] += 2 * q * dq;
         }
     }
-    margins(driving_size - 1, old_size - 1 + growth, t->slip, t->lambda_s, p->step, p->eta, rows);
+    margins(driving_size - 1, old_size - 1 + growth, t->slip, t->lambda_s, p->step, p->exponent, p->eta, rows);
     for (int k = 0; k < 2; k++) {
         const double *m = rows[k];
         t->room[k] = m[VALUE];
@@ -66,9 +66,10 @@ static void saturate(const Population *p, Trial *t) {
     }
 }
 
-/* Newton's method on 1 / |driving force|, kept within a bracket. */
+/* Newton's method on 1 / |driving force|, kept within a bracket. With a rate, the logarithm of the
+ * force is concave in that of the slip, which may span many decades, so those are used. */
 static void solve(const Population *p, Trial *t) {
-    double low = 0, high = 0, scale = 1;
+    double low = 0, high = 0, scale = 1, force = 0;
     t->slip = t->lambda_s = 0;
     saturate(p, t);
     if (!(t->room[0] < 0))
@@ -76,7 +77,11 @@ static void solve(const Population *p, Trial *t) {
     for (long i = 0; i < p->size; i++) {
         high = fmax(high, 2.1 * p->metric[i]);
         scale = fmax(scale, p->stiffness[i] / p->metric[i]);
+        force += t->driving[i] * t->driving[i];
     }
+    int has_rate = p->exponent * p->step.dt > 0;
+    if (has_rate) /* the lowest threshold allows the largest slip */
+        high *= sqrt((1 - 2 * t->room[0]) / force);
     for (int iteration = 0; iteration < 80; iteration++) {
         double square = fmax(1 - 2 * t->room[0], 0), size = sqrt(square);
         if (!(fabs(size - 1) > 1e-14 * (scale + t->lambda_s) && high - low > 1e-15 * high))
@@ -85,17 +90,21 @@ static void solve(const Population *p, Trial *t) {
         double following = t->lambda_s > 0 ? t->by_slip[1] / t->by_lambda_s[1] : 0;
         double slope = t->by_slip[0] - t->by_lambda_s[0] * following;
         double slip = t->slip + (size - 1) * square / (slope + 1e-100);
+        if (has_rate && t->slip > 0)
+            slip = t->slip * exp(log(size) * square / (slope * t->slip + 1e-100));
         t->slip = slip > low && slip < high ? slip : (low + high) / 2;
         saturate(p, t);
     }
 }
 
 /* Each row of `unknowns` gets q, the driving force, lambda_P and lambda_S. */
-void project(long count, long size, double eta, const double *step, const double *pull,
-             const double *stiffness, const double *metric, const double *old, double *unknowns) {
+void project(long count, long size, double eta, const double *step, const double *exponents,
+             const double *pull, const double *stiffness, const double *metric, const double *old,
+             double *unknowns) {
     for (long row = 0; row < count; row++) {
         long at = row * size;
-        Population p = {size, eta, {step[0], step[1]}, pull + at, stiffness + at, metric + at, old + at};
+        Population p = {size, eta, exponents[row], {step[0], step[1]},
+                        pull + at, stiffness + at, metric + at, old + at};
         Trial t;
         solve(&p, &t);
         double *y = unknowns + row * (2 * size + 2);
@@ -114,7 +123,7 @@ enum { MOST_POPULATIONS = 16 };
 
 typedef struct {
     long count;
-    double eta, metric[2];
+    double eta, exponent, metric[2];
     Increment step;
     const double (*populations)[4]; /* share, threshold, and the hardening of p and of s */
     double old[MOST_POPULATIONS][2], q[MOST_POPULATIONS][2];
@@ -125,15 +134,17 @@ static double respond(Bar *bar, double on_p, double on_s) {
     double total = 0;
     for (long k = 0; k < bar->count; k++) {
         const double *own = bar->populations[k], *old = bar->old[k];
-        if (on_s == 0 && old[1] == 0) { /* then p is only clamped */
+        if (on_s == 0 && old[1] == 0 && bar->exponent * bar->step.dt == 0) { /* p is only clamped */
             double p = fmin(fmax(old[0], (on_p - own[1]) / own[2]), (on_p + own[1]) / own[2]);
             bar->q[k][0] = fmin(fmax(p, -1), 1);
             bar->q[k][1] = 0;
         } else {
             double pull[2] = {on_p / own[1], on_s / own[1]};
             double stiffness[2] = {own[2] / own[1], own[3] / own[1]};
-            Population population = {2, bar->eta, bar->step, pull, stiffness, bar->metric, old};
+            Population population = {on_s == 0 && old[1] == 0 ? 1 : 2, bar->eta, bar->exponent,
+                                     bar->step, pull, stiffness, bar->metric, old};
             Trial trial;
+            trial.q[1] = 0;
             solve(&population, &trial);
             bar->q[k][0] = trial.q[0];
             bar->q[k][1] = trial.q[1];
@@ -143,17 +154,18 @@ static double respond(Bar *bar, double on_p, double on_s) {
     return total;
 }
 
-/* Each row of `forces` has that on p at p = 0, its slope by the total p, and that on s. Each row of
- * `totals` gets p and s. `start` has the p of each population. */
-void follow(long steps, long count, double eta, double alpha, const double *step,
+/* Each row of `forces` has that on p at p = 0, its slope by the total p, that on s, and the step's
+ * time. Each row of `totals` gets p and s. `start` has the p of each population. */
+void follow(long steps, long count, double eta, double alpha, double exponent,
             const double *populations, const double *start, const double *forces, double *totals) {
-    Bar bar = {count, eta, {1, alpha}, {step[0], step[1]}, (const double(*)[4])populations, {{0}}, {{0}}};
+    Bar bar = {count, eta, exponent, {1, alpha}, {0, 0}, (const double(*)[4])populations, {{0}}, {{0}}};
     double p = 0;
     for (long k = 0; k < count; k++) {
         bar.old[k][0] = start[k];
         p += bar.populations[k][0] * start[k];
     }
-    for (const double *force = forces; force < forces + 3 * steps; force += 3, totals += 2) {
+    for (const double *force = forces; force < forces + 4 * steps; force += 4, totals += 2) {
+        bar.step.dt = force[3];
         /* The secant method on the total, kept within a bracket. */
         double low = -1.01, high = 1.01, slope = 1, last = 0, last_gap = 0, reached = p;
         for (int iteration = 0; iteration < 60; iteration++) {

@@ -41,9 +41,21 @@ class Assembly:
     def cell_function(self, size: int) -> Any:
         return dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0, (size,))))
 
-    def of_cells(self, cells: Mask | Ints, values: Floats) -> Any:
+    def broken_potential(self) -> Any:
+        """With the potential's functions in each cell's own orientation, and no continuity."""
+        element = basix.ufl.element(
+            "Lagrange", self.spaces.part.shape, self.spaces.order + 1, discontinuous=True
+        )
+        return dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, element))
+
+    def rows_of(self, cells: Mask | Ints, values: Floats) -> Floats:
+        """For all cells, and at least two wide."""
         rows = np.ones((self.spaces.part.cell_count, max(int(np.prod(values.shape[1:])), 2)))
         rows[cells, : flatten(values).shape[1]] = flatten(values)
+        return rows
+
+    def of_cells(self, cells: Mask | Ints, values: Floats) -> Any:
+        rows = self.rows_of(cells, values)
         self.fill(function := self.cell_function(rows.shape[1]), rows)
         return function
 

@@ -21,9 +21,12 @@ from ferrofenics.core.fem.laws.flow import population_equations, slope_ahead
 from ferrofenics.core.fem.laws.law import TINY, Expr, Law
 from ferrofenics.core.fem.populations import Populations
 from ferrofenics.core.fem.spaces import Spaces
+from ferrofenics.core.fem.terms.conduction import conduction
 from ferrofenics.core.fem.terms.stretching import stretching_work
 from ferrofenics.core.fem.terms.term import Applied, Point
 from ferrofenics.data.case.schedule import Increment
+
+_FLOW = ("energy", "shares", "thresholds", "hardening", "metric", "exponents")
 
 
 class VariationalForm(Assembly):
@@ -37,19 +40,29 @@ class VariationalForm(Assembly):
         layout: Populations,
         terms: Sequence[Applied],
         deflects: bool = False,
+        leaks: bool = False,
     ) -> None:
         super().__init__(spaces, layout.width)
         self._layout, self._deflects = layout, deflects
-        self.eigenstrain = self.cell_function(stress_count(spaces.part.dim))
+        self._laws, self._leaks, dim = laws, leaks, spaces.part.dim
+        # Strain and D at zero stress and field: those that loads add, and those of the reference.
+        self.eigenstrain, self.offset = (self.cell_function(stress_count(dim) + dim) for _ in "12")
+        self.conductance, self.leaked = self.cell_function(2), self.broken_potential()
         self._constants = {law: self.of_cells(cells, constants[law]) for law, cells in laws.items()}
+        self._flow = {name: self.of_cells(layout.cells, getattr(layout, name)) for name in _FLOW}
         self.unknown, self.origin = self.function(), self.function()  # now, and at step 0
         self.q_old = self.cell_function(layout.count * layout.size)
-        # The totals at the start, which are also the poling of linear cells.
-        self.initial, self.frozen = self.cell_function(layout.size), self.cell_function(layout.size)
-        self.step, self.initial_step = self.constant(Increment()), self.constant(Increment())
-        self.screening = self.constant(0.0)
+        self.frozen = self.cell_function(layout.size)  # the poling of linear cells
+        self.step = self.constant(Increment())
         self.values = [self.constant(each.value) for each in terms]
         self.residual = self._residual(laws, terms)
+
+    def set_constants(self, constants: Mapping[Law, Floats]) -> None:
+        """They and the populations' change with the temperature."""
+        for law, function in self._constants.items():
+            self.fill(function, self.rows_of(self._laws[law], constants[law]))
+        for name, function in self._flow.items():
+            self.fill(function, self.rows_of(self._layout.cells, getattr(self._layout, name)))
 
     def _residual(self, laws: Mapping[Law, Mask], terms: Sequence[Applied]) -> Any:
         spaces, test = self.spaces, ufl.TestFunction(self.space)
@@ -80,8 +93,10 @@ class VariationalForm(Assembly):
         for law, dx in zip(laws, regions, strict=False):
             enthalpy = partial(self._density, law, self.step, stress, field)
             # q is varied by its own equations, so the enthalpy takes it as frozen.
-            h = enthalpy(self.frozen) - self._initial_offset(law, stress, field)
-            h -= sum(e * stress[ij] for e, ij in zip(self.eigenstrain, COMPONENTS, strict=False))
+            z = [*(stress[ij] for ij in COMPONENTS[: stress_count(len(field))]), *field]
+            h = enthalpy(self.frozen) - dot(self.eigenstrain + self.offset, ufl.as_vector(z))
+            if self._leaks:
+                h += conduction(field, self.conductance[0], -grad(self.leaked))
             work = weight * inner(sigma, grad(u)) + hoop_weight * stress[2, 2] * u[0]
             rows = varied((weight * h + work) * dx(degree=degree))
             if self._deflects:
@@ -112,10 +127,7 @@ class VariationalForm(Assembly):
     def _switching(self, enthalpy: Callable[..., Expr], unknowns: Expr) -> tuple[Expr, Expr]:
         """The totals of the populations' variables, and the equations of all."""
         layout = self._layout
-        energy, shares, thresholds, hardening, metric = (
-            self.of_cells(layout.cells, getattr(layout, name))
-            for name in ("energy", "shares", "thresholds", "hardening", "metric")
-        )
+        energy, shares, thresholds, hardening, metric, exponents = self._flow.values()
         own, old, hardenings = (
             [ufl.as_vector(each) for each in batched(vector, len(vector) // layout.count)]
             for vector in (unknowns, self.q_old, hardening)
@@ -126,17 +138,9 @@ class VariationalForm(Assembly):
         slope = slope_ahead(enthalpy, q, ufl.as_vector(driving)) / energy[0]
         step = Increment(*self.step)
         equations = (
-            population_equations(own[k], old[k], slope, thresholds[k], hardenings[k], metric, step)
+            population_equations(
+                own[k], old[k], slope, thresholds[k], hardenings[k], metric, step, exponents[0]
+            )
             for k in range(layout.count)
         )
         return q, ufl.as_vector([row for each in equations for row in each])
-
-    def _initial_offset(self, law: Law, stress: Expr, field: Expr) -> Expr:
-        """The remanent strain of the initial state and, if it is screened, its polarization."""
-        forward, backward = (
-            self._density(
-                law, self.initial_step, sign * stress, sign * self.screening * field, self.initial
-            )
-            for sign in (1, -1)
-        )
-        return (forward - backward) / 2

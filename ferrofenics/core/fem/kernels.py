@@ -126,9 +126,9 @@ def population_kernel(size: int) -> Kernel:
     """The arguments of `population_equations` -> those, and the entries of their Jacobian."""
 
     def equations(y: Expr, q_old: Expr, slope: Expr, threshold: Expr, *flow: Expr) -> list[Expr]:
-        y, slope, (hardening, metric, step) = named(y, "y"), named(slope, "slope"), flow
+        y, slope, (hardening, metric, step, exponent) = named(y, "y"), named(slope, "slope"), flow
         rows = population_equations(
-            y, q_old, slope, threshold[0], hardening, metric, Increment(*step)
+            y, q_old, slope, threshold[0], hardening, metric, Increment(*step), exponent[0]
         )
         by_y, first, second = ufl.diff(rows, y), range(size), range(size, 2 * size)
         slip, ball = [2 * size] * size, [2 * size + 1] * size
@@ -149,7 +149,7 @@ def population_kernel(size: int) -> Kernel:
             by_y[ball[0], ball[0]],
         ]
 
-    return Kernel((2 * size + 2, size, size, 1, size, size, len(Increment())), equations)
+    return Kernel((2 * size + 2, size, size, 1, size, size, len(Increment()), 1), equations)
 
 
 @cache

@@ -49,6 +49,7 @@ class Populations:
             for _ in range(size)
         ]
         self.energy: Floats = np.array([each.energy for each in present])[own]
+        self.exponents: Floats = np.array([each.exponent for each in present])[own]
         self.shares = padded([each.shares for each in present], 0.0)
         self.thresholds = padded([each.thresholds for each in present], _NEVER)
         self.remanences = padded([each.remanences for each in present], 0.0)
@@ -60,7 +61,7 @@ class Populations:
         """`cells` rise."""
         _, rows, places = np.intersect1d(self.cells, cells, True, True)
         names = ("energy", "shares", "thresholds", "remanences", "hardening", "metric")
-        part = with_rows(self, rows, *names, "surroundings")
+        part = with_rows(self, rows, *names, "surroundings", "exponents")
         part.cells = places
         return part
 

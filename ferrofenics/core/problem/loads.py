@@ -7,7 +7,7 @@ import numpy as np
 
 from ferrofenics.base.arrays import Floats
 from ferrofenics.core.problem.electrodes import floating_after
-from ferrofenics.data.case.schedule import Increment, Ramp, Target
+from ferrofenics.data.case.schedule import Ramp, Target
 
 type Key = tuple[str, str]  # kind of load, and group
 
@@ -24,7 +24,6 @@ class Loads:
     values: dict[Key, Any] = field(default_factory=dict)
     floating: frozenset[str] = frozenset()
     moved: frozenset[str] = frozenset()  # groups with a prescribed displacement
-    increment: Increment = field(default_factory=Increment)  # of the step that led here
 
     def entering(self, ramp: Ramp) -> Self:
         moved = self.moved.union(ramp.groups("displacement"))

@@ -1,13 +1,18 @@
 """The material of each cell."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ferrofenics.base.arrays import Complexes, Floats, Ints, Mask, length, with_rows
-from ferrofenics.base.parallel import anywhere, on_root
+from ferrofenics.base.parallel import anywhere, on_root, total
 from ferrofenics.core.fem.kernels import moduli_kernel, stress_count
 from ferrofenics.core.fem.laws import LINEAR, Law, law_of
 from ferrofenics.core.fem.laws.crystal import constants_of
@@ -23,10 +28,14 @@ from ferrofenics.data.case.materials.kinds import (
     Radial,
 )
 from ferrofenics.data.case.materials.tensors import STRAIN_CHARGE, entries_of
+from ferrofenics.data.case.materials.warming import at_temperature
 from ferrofenics.data.case.schedule import Increment
+from ferrofenics.data.case.units import ROOM
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.data.storage.checkpoint import final_polarization, is_revolved
 from ferrofenics.errors import Faults, InputError
+
+_NODES = 8  # temperatures between which constants are interpolated
 
 
 def _radial(part: Part, section: Section, radial: Radial, cells: Mask, key: str) -> Floats:
@@ -128,9 +137,23 @@ def _complex_constants(material: Material) -> Complexes:
     return np.array(real) + 1j * np.array(imaginary)
 
 
+class _Spread(NamedTuple):
+    temperatures: Floats
+    low: float
+    high: float
+
+
 class CellMaterials:
+    populations: Populations
+    ferroelectric: Mask
+
     def __init__(
-        self, part: Part, section: Section, materials: Mapping[str, Material], faults: Faults
+        self,
+        part: Part,
+        section: Section,
+        materials: Mapping[str, Material],
+        faults: Faults,
+        temperature: float = ROOM,
     ) -> None:
         self._dim = part.dim
         self.index = np.full(part.cell_count, -1)
@@ -151,24 +174,78 @@ class CellMaterials:
 
         # Of small signals: minus the imaginary part of the constants, if any has a loss of its own.
         self.losses: dict[Law, Floats] | None = None
-        self._part, self._kinds = part, list(materials.values())
-        self.electric = np.array([m.type != "elastic" for m in self._kinds])[self.index]
-        self.saturation_polarization = self.of_cells("saturation_polarization", 0.0)
-        self.coercive_field = self.of_cells("coercive_field", 0.0)
+        self._part, self._given = part, list(materials.values())
+        self.initial_temperature = temperature
+        self._local: _Spread | None = None
+        self.electric = np.array([m.type != "elastic" for m in self._given])[self.index]
+        self.leaks = any(each.resistivity for each in self._given)
+        self.varies = any(each.temperature_coefficients for each in self._given)
+        self._take(temperature)
         self.remanence = self.of_cells("remanence", 1.0)
-        laws = [law_of(each) for each in self._kinds]
-        self._assign(laws)
-        self.constants: dict[Law, Floats] = {}  # with a row for each of the law's cells
-        for law, cells in self.laws.items():
-            own = {i: _constants(law, m) for i, m in enumerate(self._kinds) if laws[i] is law}
-            rows = np.searchsorted([*own], self.index[cells] % len(laws))
-            self.constants[law] = np.array([*own.values()])[rows]
         # With `index`, this tells which cells have the same compliance and permittivity.
         self.fixed_poling = self.initial_p * ~self.ferroelectric[:, None]
 
+    def _take(self, temperature: float) -> None:
+        self.temperature = temperature
+        self.kinds = [at_temperature(each, temperature) for each in self._given]
+        self.saturation_polarization = self.of_cells("saturation_polarization", 0.0)
+        self.coercive_field = self.of_cells("coercive_field", 0.0)
+        self.conductivity = 1 / self.of_cells("resistivity", np.inf)
+        laws = [law_of(each) for each in self.kinds]
+        self._assign(laws)
+        self.constants: dict[Law, Floats] = {}  # with a row for each of the law's cells
+        for law, cells in self.laws.items():
+            own = {i: _constants(law, m) for i, m in enumerate(self.kinds) if laws[i] is law}
+            rows = np.searchsorted([*own], self.index[cells] % len(laws))
+            self.constants[law] = np.array([*own.values()])[rows]
+
+    def enter(self, increment: Increment) -> bool:
+        """Take the constants of a step. Returns whether they changed."""
+        self.increment, layout = increment, self.populations
+        temperature = self.initial_temperature + increment.warming
+        if changes := self.varies and temperature != self.temperature:
+            self._take(temperature)
+            vars(layout).update(vars(self.populations))  # the solver keeps hold of this one
+            self.populations = layout
+        return changes
+
+    def at(self, temperature: float | Floats) -> "CellMaterials":
+        """A copy. A temperature by cell acts on `of_cells` and on small signals. Collective."""
+        warm = copy.copy(self)
+        if self.varies and isinstance(temperature, np.ndarray):
+            ends = [temperature.max(initial=-np.inf), -temperature.min(initial=np.inf)]
+            high, low = total(self._part.comm, ends, MPI.MAX) * [1, -1]
+            warm._local = _Spread(temperature, low, max(high, low + 1e-3))
+            warm._take(low)
+        elif self.varies:
+            warm._take(float(temperature))
+        return warm
+
+    def _by_cell(self, index: int, read: Callable[[Any], Any]) -> Any:
+        """Of one material: the value of all its cells, or a row for each."""
+        material, local = self._given[index], self._local
+        if local is None or not material.temperature_coefficients:
+            return read(self.kinds[index])
+        nodes = chebyshev.chebpts1(_NODES)
+        middle, half = (local.high + local.low) / 2, (local.high - local.low) / 2
+        values = np.array([read(at_temperature(material, middle + half * x)) for x in nodes])
+        places = (local.temperatures[self.index == index] - middle) / half
+        weights = chebyshev.chebvander(places, _NODES - 1) @ np.linalg.inv(
+            chebyshev.chebvander(nodes, _NODES - 1)
+        )
+        return (
+            np.tensordot(weights, values, 1)
+            if np.ptp(values.real + values.imag, axis=0).any()
+            else values[0]
+        )
+
     def of_cells(self, key: str, default: float) -> Floats:
         """An optional constant, such as the density."""
-        return np.array([getattr(each, key, None) or default for each in self._kinds])[self.index]
+        values = np.full(len(self.index), default, dtype=float)
+        for index, material in enumerate(self._given):
+            if getattr(material, key, None):
+                values[self.index == index] = self._by_cell(index, attrgetter(key))
+        return values
 
     def restricted(self, cells: Ints) -> "CellMaterials":
         """`cells` rise."""
@@ -186,25 +263,27 @@ class CellMaterials:
     def frozen_at(self, p: Floats) -> "CellMaterials":
         """Each ferroelectric cell as a piezoelectric, between unpoled and fully poled."""
         frozen, is_coupling = copy.copy(self), np.isin(LINEAR.constants._fields, COUPLINGS)
-        laws = [LINEAR if law.switching else law for law in map(law_of, self._kinds)]
+        laws = [LINEAR if law.switching else law for law in map(law_of, self.kinds)]
         frozen._assign(laws)
         constants = {
             law: np.zeros((cells.sum(), len(law.constants._fields)), complex)
             for law, cells in frozen.laws.items()
         }
         frozen.initial_p = self.initial_p.copy()
-        for index, (material, law) in enumerate(zip(self._kinds, laws, strict=True)):
-            cells, values = self.index == index, _complex_constants(material)
+        for index, (material, law) in enumerate(zip(self.kinds, laws, strict=True)):
+            cells, values = self.index == index, self._by_cell(index, _complex_constants)
             if isinstance(material, Ferroelectric):
                 degrees = np.minimum(length(p[cells]), 1)[:, None] / material.remanence
-                unpoled = _lossy(material, material.linear_constants())
+                unpoled = self._by_cell(index, lambda m: _lossy(m, m.linear_constants()))
                 blended = unpoled + np.minimum(degrees, 1) * (values - unpoled)
                 values = np.where(is_coupling, degrees * values, blended)
                 frozen.initial_p[cells] = p[cells] / np.maximum(length(p[cells]), 1e-100)[:, None]
             constants[law][cells[frozen.laws[law]]] = values
         frozen.fixed_poling = np.where(self.ferroelectric[:, None], p.round(10), self.initial_p)
+        if self._local:
+            frozen.fixed_poling = np.column_stack([frozen.fixed_poling, self._local.temperatures])
         frozen.constants = {law: each.real.copy() for law, each in constants.items()}
-        if any(each.losses for each in self._kinds):
+        if any(each.losses for each in self._given):
             frozen.losses = {law: -each.imag for law, each in constants.items()}
         return frozen
 
@@ -212,7 +291,7 @@ class CellMaterials:
         """By material."""
         kinds = [
             law.switching(m) if law.switching else None
-            for law, m in zip(laws, self._kinds, strict=True)
+            for law, m in zip(laws, self.kinds, strict=True)
         ]
         self.populations = Populations(self._dim, kinds, self.index)
         self.ferroelectric = np.array([bool(each) for each in kinds])[self.index]

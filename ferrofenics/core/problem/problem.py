@@ -14,6 +14,7 @@ from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.crystal_planes import lost_couplings
 from ferrofenics.core.problem.device.attachments import Attachments
 from ferrofenics.core.problem.device.baffle import Baffles
+from ferrofenics.core.problem.device.cooling import Cooling
 from ferrofenics.core.problem.device.shaking import Shaking
 from ferrofenics.core.problem.device.small_signal import check_small_signal, symmetry_warnings
 from ferrofenics.core.problem.electrodes import Electrodes
@@ -27,6 +28,7 @@ from ferrofenics.core.problem.mechanics.supports import Supports
 from ferrofenics.core.problem.order import choose_order
 from ferrofenics.core.problem.plausibility import distortion_warnings, field_warnings, size_warnings
 from ferrofenics.core.problem.scheme import Scheme
+from ferrofenics.data.case.schedule import Increment
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.data.mesh.part import Part
@@ -69,8 +71,10 @@ class Problem:
         # A unit of energy in the equations, for the whole real part. With 1 V, also a capacitance.
         self.joules = part.unit**section.measure_dim * case.model.multiple
         self.layers = case.model.layers or 1
-        self.materials = CellMaterials(part, section, case.materials, faults)
-        distinct = list({id(ramp): ramp for ramp in ramps}.values())
+        self.materials = CellMaterials(
+            part, section, case.materials, faults, case.model.first_temperature
+        )
+        distinct = case.distinct_ramps
 
         self.electrodes = Electrodes(self.spaces, case, self.materials, faults)
         for ramp in distinct:
@@ -89,6 +93,7 @@ class Problem:
         self.shaking = Shaking(self.motions, case, self.attachments, self.supports, faults)
         self.forces = Forces(self.motions, distinct, faults)
         self.prestress = Prestress(self.spaces, distinct, faults)
+        self.cooling = Cooling(self.spaces, case, faults)
         asymmetries = []
         if len(faults) == before:
             self.supports.check_conflicts(ramps, faults)
@@ -134,7 +139,9 @@ class Problem:
             self.case.model_copy(update={"attachments": {}}), self.part, self.scheme, Faults()
         )
 
-    def linearised(self, p: Floats, state: State | None = None) -> "Problem":
+    def linearised(
+        self, p: Floats, state: State | None = None, temperature: float | Floats | None = None
+    ) -> "Problem":
         """The problem of small signals, with the ferroelectrics frozen at `p`, about `state`."""
         if self.scheme.exact_patches:
             problem = copy.copy(self)
@@ -142,7 +149,9 @@ class Problem:
             problem = Problem(
                 self.case, self.part, replace(self.scheme, exact_patches=True), Faults()
             )
-        problem.materials = self.materials.frozen_at(p)
+        kelvins = self.case.model.first_temperature if temperature is None else temperature
+        problem.materials = self.materials.at(kelvins).frozen_at(p)
+        problem.materials.increment = Increment()
         problem.layered, problem.deflects = layered_cells(self.part), False
         if state and (self.case.stiffens or self.deflects):
             problem.bias = replace(state, stress=state.stress * self.case.stiffens)

@@ -82,7 +82,8 @@ class Monitor:
         squares = [equations.energy(x) for x in (z, z - self._z_before, z - self._z_last)]
         for values in (at.state.primal, at.state.primal - self._last_primal):
             squares.append(float(np.vdot(values, values * equations.blocks.primal_diagonal)))
-        size, change, correction, primal, primal_step = np.sqrt(total(self._comm, squares))
+        squares.append(equations.leaked_size(at.state))
+        size, change, correction, primal, primal_step, leaked = np.sqrt(total(self._comm, squares))
         self._z_last, self._last_primal = z, at.state.primal
         earlier, self.residuals = self.residuals, [*self.residuals, residual]
 
@@ -90,7 +91,7 @@ class Monitor:
             factor = _SETBACK if residual > earlier[-1] else _EASING
             self._caution = max(1.0, factor * self._caution)
 
-        noise = 20 * _EPS * primal + 1e-13 * (size + self._remanent)
+        noise = 20 * _EPS * (primal + leaked) + 1e-13 * (size + self._remanent)
         target = self._tolerance * change + noise
         was_ill_conditioned = self.ill_conditioned
         if not was_ill_conditioned and (not earlier or residual <= target):

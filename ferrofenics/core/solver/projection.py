@@ -37,7 +37,10 @@ def project(
     stiffness = np.maximum(layout.shares[..., None] * surroundings[:, None], layout.hardening)
     pull = ((stiffness - layout.hardening) * q - slope[:, None]) / thresholds
     metric = np.broadcast_to(layout.metric[:, None], q.shape)
-    inputs = map(np.ascontiguousarray, (pull, stiffness / thresholds, metric, q_old[cells]))
+    exponents = np.repeat(layout.exponents, layout.count)
+    inputs = map(
+        np.ascontiguousarray, (exponents, pull, stiffness / thresholds, metric, q_old[cells])
+    )
     result = np.empty((*q.shape[:2], 2 * layout.size + 2))
     native.function("return_map", "project")(
         len(cells) * layout.count, layout.size, ETA, np.array(step), *inputs, result

@@ -41,6 +41,8 @@ def pack(stepper: Stepper, moment: Moment, peak: Peak | None) -> Checkpoint:
     materials = stepper.equations.materials
     degrees = materials.ferroelectric / materials.remanence
     arrays = {"initial_p": materials.initial_p, "poling": moment.p * degrees[:, None]}
+    if moment.leaked is not None:
+        arrays["leaked"] = spaces.potential.reorient("Tt_apply", moment.leaked, slice(None))
     for prefix, state in states.items():
         arrays[f"{prefix}primal"] = spaces.reorient("Tt_apply", state.primal)
         arrays[f"{prefix}stress"], arrays[f"{prefix}switching"] = state.stress, state.switching
@@ -76,7 +78,11 @@ def unpack(stepper: Stepper, checkpoint: Checkpoint) -> tuple[Moment, Peak | Non
     state, trend = _state(stepper, checkpoint, ""), None
     if info["trend"] is not None:
         trend = Trend(_keyed(info["trend"]), _state(stepper, checkpoint, "trend_"))
-    moment = Moment(stepper.at_rest(state, _loads(info)), _loads(info), trend, info["dissipation"])
+    loads, leaked = _loads(info), arrays.get("leaked")
+    if leaked is not None:
+        leaked = equations.spaces.potential.reorient("Tt_inv_apply", leaked, slice(None))
+    at = stepper.at_rest(state, loads, leaked)
+    moment = Moment(at, loads, trend, info["dissipation"], leaked=leaked)
     if peak := info.get("peak"):
         highest = _state(stepper, checkpoint, "peak_") if "peak_primal" in arrays else state
         return moment, Peak(peak["energy"], highest, _loads(peak))

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.base.arrays import Floats, dot, length
+from ferrofenics.base.arrays import Floats, length
 from ferrofenics.base.parallel import anywhere, total
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.fem.unknowns import State
@@ -24,7 +24,7 @@ from ferrofenics.core.system.conditions.condition import Move
 from ferrofenics.core.system.equations import Evaluation
 from ferrofenics.core.system.operator import Operator
 from ferrofenics.core.system.options import PetscOptions
-from ferrofenics.data.case.schedule import Increment, Ramp, Target
+from ferrofenics.data.case.schedule import TEMPERATURE, TIME, Increment, Ramp, Target
 from ferrofenics.data.mesh.checks.quality import bad_cell_warnings
 from ferrofenics.errors import ConvergenceError
 
@@ -59,6 +59,8 @@ class Moment:
     loads: Loads
     trend: Trend | None = None
     dissipation: float = 0.0  # in J, or J/m in a plane model without a depth
+    heat: Any = 0.0  # dissipated by each cell in its step, in the equations' unit
+    leaked: Floats | None = None  # as `Equations.leaked`
 
     @property
     def p(self) -> Floats:
@@ -105,6 +107,10 @@ class Stepper:
     def origin(self) -> State:
         return self._origin.state
 
+    @property
+    def origin_moduli(self) -> tuple[Floats, Floats]:
+        return self._origin.moduli[0], self._origin.moduli[1]
+
     def _hold(self, loads: Loads) -> None:
         self.operator.hold(loads.floating, loads.moved)
         self.newton.set_up()
@@ -142,9 +148,19 @@ class Stepper:
             values |= {("preload", name): x for name, x in zip(bolts, forces, strict=True)}
         return replace(loads, values=values)
 
-    def at_rest(self, state: State, loads: Loads) -> Evaluation:
-        self.equations.eigenstrain = self._conditions.eigenstrain(loads)
+    def _enter(self, loads: Loads, dt: float, leaked: Floats | None) -> None:
+        equations, first = self.equations, self._problem.materials.initial_temperature
+        equations.enter(Increment(dt, loads.values.get(TEMPERATURE, first) - first))
+        equations.eigenstrain = self._conditions.eigenstrain(loads)
+        equations.leaked = 0 * equations.leaked if leaked is None else leaked
+
+    def at_rest(self, state: State, loads: Loads, leaked: Floats | None = None) -> Evaluation:
+        """The equations are those of this state afterwards, and of a step that takes no time."""
+        self._enter(loads, 0.0, leaked)
         return self.equations.at_rest(state)
+
+    def return_to(self, moment: Moment) -> None:
+        self._enter(moment.loads, 0.0, moment.leaked)
 
     def buckling_share(self, moment: Moment) -> float | None:
         """Of its stress, if the state is unstable."""
@@ -156,8 +172,8 @@ class Stepper:
 
     def set_origin(self, state: State) -> Evaluation:
         self._origin.state = state
-        at = self.equations.at_rest(state)
-        self._origin.charges = self._charges(at)
+        at = self.at_rest(state, Loads())
+        self._origin.charges, self._origin.moduli = self._charges(at), (at.gradient, at.hessian)
         return at
 
     def start(self) -> Moment:
@@ -201,11 +217,16 @@ class Stepper:
         return self._raise(half, initial, done + share / 2, share / 2, depth + 1)
 
     def _solve(
-        self, moment: Moment, guess: State, q_old: Floats, loads: Loads, linear_start: bool
+        self,
+        moment: Moment,
+        guess: State,
+        q_old: Floats,
+        loads: Loads,
+        linear_start: bool,
+        dt: float = 0.0,
     ) -> Outcome:
         self._hold(loads)
-        self._problem.materials.increment = loads.increment
-        self.equations.eigenstrain = self._conditions.eigenstrain(loads)
+        self._enter(loads, dt, moment.leaked)
         guess.multipliers[self.operator.scaling.multipliers == 0] = 0
         newton, solves = self.newton, self.operator.effort.solves
         task = Task(moment.evaluation, q_old, self._conditions.vector(loads))
@@ -247,62 +268,60 @@ class Stepper:
             return earlier
         return Peak(energy, moment.state, moment.loads)
 
-    def advance(
-        self,
-        moment: Moment,
-        ramp: Ramp,
-        steps_left: int,
-        where: str,
-        increment: Increment | None = None,
-    ) -> Moment:
+    def advance(self, moment: Moment, ramp: Ramp, steps_left: int, where: str) -> Moment:
         """One requested step of a ramp."""
-        loads = moment.loads.entering(ramp)
+        loads, targets = moment.loads.entering(ramp), ramp.targets
         if (loads.floating, loads.moved) != (moment.loads.floating, moment.loads.moved):
             moment = replace(moment, loads=loads, trend=None)
-        return self._advance(
-            moment, ramp.targets, 1 / steps_left, increment or Increment(), where, 0
-        )
+        if ramp.temperature:
+            targets = targets | {TEMPERATURE: ramp.temperature}
+            first = {TEMPERATURE: self._problem.materials.initial_temperature}
+            moment = replace(moment, loads=replace(loads, values=first | loads.values))
+        fraction, dt = ramp.share(steps_left, steps_left), ramp.share(steps_left, ramp.steps)
+        return self._advance(moment, targets, fraction, dt * ramp.duration, where, 0)
 
     def _advance(
         self,
         moment: Moment,
         targets: dict[Key, Target],
         fraction: float,
-        increment: Increment,
+        dt: float,
         where: str,
         depth: int,
     ) -> Moment:
         now, trend = moment.state, moment.trend
         loads, changes = (
-            replace(moment.loads.towards(targets, fraction), increment=increment),
+            moment.loads.towards(targets, fraction),
             moment.loads.changes(targets, fraction),
         )
+        if dt:
+            loads.values[TIME] = loads.values.get(TIME, 0.0) + dt
+            changes = changes or {TIME: np.ones(())}  # in a hold, each step creeps about as far
         multiple = trend.multiple(changes) if trend else None
         guess = now.plus(multiple, trend.state) if trend and multiple else now.copy()
         self._conditions.prescribe(guess.primal, loads, Move(now.primal, targets, fraction))
         q_old = self._variables(now.switching)
-        outcome = self._solve(moment, guess, q_old, loads, linear_start=multiple is None)
+        outcome = self._solve(moment, guess, q_old, loads, multiple is None, dt)
         if bolts := sorted(name for kind, name in targets if kind == "preload"):
             outcome, loads = self._bolts.tighten(
-                bolts, loads, outcome, lambda at, new: self._solve(moment, at, q_old, new, False)
+                bolts,
+                loads,
+                outcome,
+                lambda at, new: self._solve(moment, at, q_old, new, False, dt),
             )
         if outcome.failure is not None:
             self._require_room_to_bisect(depth, outcome, where)
-            first, second = increment.halves(moment.loads.increment)
-            half = self._advance(moment, targets, fraction / 2, first, where, depth + 1)
-            return self._advance(half, targets, fraction / (2 - fraction), second, where, depth + 1)
+            half = self._advance(moment, targets, fraction / 2, dt / 2, where, depth + 1)
+            end = self._advance(half, targets, fraction / (2 - fraction), dt / 2, where, depth + 1)
+            return replace(end, heat=half.heat + end.heat)
 
-        at = outcome.evaluation
-        # The driving force's work. In this form, round-off cannot make it negative.
-        own = self._layout.view(at.state.switching)
-        driving = own[..., self._layout.driving]
-        work = np.maximum(own[..., self._layout.lambda_p], 0) * dot(driving, driving)
-        dissipated = (
-            total(self._comm, np.vdot(self.equations.switching_energy, work)) * self._problem.joules
-        )
+        at, equations = outcome.evaluation, self.equations
+        heat = equations.dissipated(at)
         return Moment(
             at,
             self._measured(at, loads),
             None if self._problem.is_linear or bolts else Trend(changes, at.state.plus(-1.0, now)),
-            moment.dissipation + float(dissipated),
+            moment.dissipation + float(total(self._comm, heat.sum())) * self._problem.joules,
+            heat,
+            equations.leaked_after(at.state) if equations.materials.leaks else None,
         )

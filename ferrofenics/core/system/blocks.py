@@ -1,4 +1,4 @@
-"""The cell matrices that never change during a run."""
+"""The cell matrices that do not depend on the unknowns."""
 
 import copy
 from typing import Any
@@ -90,6 +90,24 @@ class ConstantBlocks:
             if isinstance(each, CellMatrices):
                 setattr(part, name, each.restricted(cells, part.families))
         return part
+
+    def renew(self, hessian: Floats, with_compliance: bool) -> None:
+        """Take other moduli. The diagonals only scale the unknowns, and stay."""
+        count, cells = stress_count(self._spaces.part.dim), self.families.representatives
+        for batch in batches(len(cells), 3 * self.stress_at_points.stored[:1].size or 1):
+            weights, moduli = self._weights[batch], hessian[cells[batch]]
+            stress, field = (
+                each.stored[batch].reshape(*weights.shape, -1, each.stored.shape[2])
+                for each in (self.stress_at_points, self.field_at_points)
+            )
+            self.dielectric.stored[batch] = weighted_product(
+                field, weights, moduli[:, count:, count:], field
+            )
+            if with_compliance:
+                compliance = weighted_product(stress, weights, -moduli[:, :count, :count], stress)
+                inverse, work = _inverse_of_definite(compliance), self.strain_work.stored[batch]
+                self.inverse_compliance.stored[batch] = inverse
+                self.stiffness.stored[batch] = transposed(work) @ (inverse @ work)
 
     def bend(self, added: Floats) -> None:
         """Make the tangent that of B plus this, which is [cell, stress dof, dof of u]."""

@@ -19,6 +19,7 @@ from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system import switching
 from ferrofenics.core.system.blocks import ConstantBlocks
+from ferrofenics.data.case.schedule import Increment
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,13 @@ class Equations:
             compile_all()
         self.deflects, bends = problem.deflects, bool(problem.case.model.large_deflection)
         self.blocks = ConstantBlocks(self.spaces, self.materials, problem.layered, bends)
-        self.eigenstrain = np.zeros((problem.part.cell_count, stress_count(problem.part.dim)))
+        cells, dim = problem.part.cell_count, problem.part.dim
+        self.eigenstrain = np.zeros((cells, stress_count(dim) + dim))
+        # Of leakage: dt / resistivity, and the potential whose field is the charge that has flowed.
+        self.conductance = np.zeros(cells)
+        self.leaked = np.zeros((cells, self.spaces.potential.element.dim))
+        self.revision = 0  # rises when the blocks change
+        self._blocks_dt = 0.0
         self.stress_stiffness: Floats | None = None
         if problem.bias:
             if bends:
@@ -77,15 +84,31 @@ class Equations:
         self.dim, self.stress_count = problem.part.dim, stress_count(problem.part.dim)
         self.populations = layout = self.materials.populations
         self.volumes = self.blocks.weights.sum(axis=1)
-        self.switching_energy = layout.dissipating(self.volumes)
+        self._take_energies()
         # The same for each of a population's unknowns.
         self.switching_weights = np.repeat(self.switching_energy, layout.width // layout.count, 1)
-        self._unit_of_slope = np.ones_like(self.volumes)
-        self._unit_of_slope[layout.cells] = self.volumes[layout.cells] * layout.energy
         self.set_reference(self.materials.initial_p)
         is_stress = np.arange(self.stress_count + self.dim) < self.stress_count
         hessian = self.materials.moduli(self.materials.with_only(self.materials.initial_p))[1]
         self._uncoupled = -hessian * (is_stress[:, None] == is_stress)
+
+    def _take_energies(self) -> None:
+        layout = self.populations
+        self.switching_energy = layout.dissipating(self.volumes)
+        self._unit_of_slope = np.ones_like(self.volumes)
+        self._unit_of_slope[layout.cells] = self.volumes[layout.cells] * layout.energy
+
+    def enter(self, increment: Increment) -> None:
+        """Take the constants of a step with this time and temperature."""
+        materials, count = self.materials, self.stress_count
+        if is_warmed := materials.enter(increment):
+            self._take_energies()
+        self.conductance = increment.dt * materials.conductivity
+        if is_warmed or (materials.leaks and increment.dt != self._blocks_dt):
+            hessian = materials.moduli(materials.with_only(materials.initial_p))[1]
+            hessian[:, count:, count:] -= self.conductance[:, None, None] * np.eye(self.dim)
+            self.blocks.renew(hessian, is_warmed)
+            self.revision, self._blocks_dt = self.revision + 1, increment.dt
 
     @cached_property
     def stretching(self) -> Stretching:
@@ -99,7 +122,9 @@ class Equations:
     def restricted(self, cells: Ints) -> "Equations":
         """Those of some cells alone, without the springs and mean constraints."""
         names = ("volumes", "switching_energy", "switching_weights", "offset", "eigenstrain")
-        part = with_rows(self, cells, *names, "_unit_of_slope", "_uncoupled")
+        part = with_rows(
+            self, cells, *names, "conductance", "leaked", "_unit_of_slope", "_uncoupled"
+        )
         part.blocks, part.materials = (
             self.blocks.restricted(cells),
             self.materials.restricted(cells),
@@ -118,7 +143,6 @@ class Equations:
 
         If it is screened, it is free of field too.
         """
-        self.reference_p, self.reference_increment = p, self.materials.increment
         self.offset = self.materials.moduli(self.materials.with_only(p))[0]
         self.offset[:, self.stress_count :] *= self._screened
 
@@ -171,6 +195,16 @@ class Equations:
         moved = self.populations.totals(state.switching)[self.populations.cells] - drag.anchor
         return found.stiffened(drag.stiffness, drag.stiffness * moved)
 
+    def leaked_after(self, state: State) -> Floats:
+        return (
+            self.leaked + self.conductance[:, None] * state.primal[:, self.spaces.potential.columns]
+        )
+
+    def _subtract_flow(self, conjugates: Floats, potential: Floats) -> None:
+        """As `fem/terms/conduction.py`."""
+        flowed = self.blocks.field_at_points.times(potential)
+        conjugates[..., self.stress_count :] -= flowed.reshape(*conjugates.shape[:2], self.dim)
+
     def _field_rows(self, state: State, conjugates: Floats, own: Floats) -> State:
         mechanical, work = self.spaces.mechanical, self.blocks.strain_work
         stress, potential = self._integrate(conjugates)
@@ -193,9 +227,11 @@ class Equations:
     ) -> Evaluation:
         samples, q = samples or self.sample(state), self.totals(state)
         gradient, hessian = self.materials.moduli(q)
-        gradient[:, : self.stress_count] -= self.eigenstrain
+        gradient -= self.eigenstrain
         conjugates = samples.z @ hessian
         conjugates += (gradient - self.offset)[:, None]
+        if self.materials.leaks:
+            self._subtract_flow(conjugates, self.leaked_after(state))
         slope = self.slope(state, samples, drag)
         rows, jacobian = switching.evaluate(
             self.populations, state.switching, q_old, slope, self.materials.increment
@@ -252,16 +288,35 @@ class Equations:
 
     def frozen_rows(self, at: Evaluation, change: State) -> State:
         """As `derivative`, if q stays."""
-        rows = self._field_rows(change, self._at_points(change) @ at.hessian, 0 * change.switching)
+        conjugates = self._at_points(change) @ at.hessian
+        if self.materials.leaks:
+            potential = change.primal[:, self.spaces.potential.columns]
+            self._subtract_flow(conjugates, self.conductance[:, None] * potential)
+        rows = self._field_rows(change, conjugates, 0 * change.switching)
         if self.deflects:
             self.stretching.add_derivative(at.state, change, rows)
         return rows
 
     def strain_rows(self, eigenstrain: Floats) -> Floats:
         """The work [cell, stress dof] of a strain that is uniform in each cell."""
-        conjugates = np.pad(eigenstrain, ((0, 0), (0, self.dim)))[:, None]
-        return self._integrate(conjugates + 0 * self.blocks.weights[..., None])[0]
+        return self._integrate(eigenstrain[:, None] + 0 * self.blocks.weights[..., None])[0]
 
     def energy(self, z: Floats) -> float:
         """This rank's integral of sigma:S:sigma + E.eps.E, which measures a field or its change."""
         return float(np.vdot(dot(z @ self._uncoupled, z), self.blocks.weights))
+
+    def leaked_size(self, state: State) -> float:
+        """This rank's squared norm of the charge that has flowed, which has its own round-off."""
+        if not self.materials.leaks:
+            return 0.0
+        permittivity = self._uncoupled[:, -1, -1, None].clip(1e-30)
+        diagonal = self.blocks.primal_diagonal[:, self.spaces.potential.columns]
+        return float(np.vdot((self.leaked_after(state) / permittivity) ** 2, diagonal))
+
+    def dissipated(self, at: Evaluation) -> Floats:
+        """By cell, in the step that ends here. In this form, round-off cannot make it negative."""
+        layout, own = self.populations, self.populations.view(at.state.switching)
+        driving, field = own[..., layout.driving], at.samples.z[..., self.stress_count :]
+        work = np.maximum(own[..., layout.lambda_p], 0) * dot(driving, driving)
+        joule = self.conductance * dot(self.blocks.weights, dot(field, field))
+        return dot(self.switching_energy, work) + joule

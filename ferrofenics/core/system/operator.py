@@ -106,12 +106,15 @@ class Operator:
         self._linear.destroy()
 
     def _restart_condensation(self) -> None:
+        self._revision = self.equations.revision
         self._condensation.rescale(self.scaling, self._inertia, self._linear.matrix)
 
     def linearise(self, at: Evaluation, frozen: bool) -> None:
         """`frozen` holds p."""
         self._linearised, self._frozen = at, frozen
         with self._stopwatch.phase("condensation"):
+            if self._revision != self.equations.revision:
+                self._restart_condensation()
             while self._linear.needs_stiffness:
                 self._condensation.linearise(at, frozen=True)
                 self._linear.take_stiffness(self.scaling, self._condensation.matrices)

@@ -101,6 +101,7 @@ def evaluate(
         layout.hardening,
         np.broadcast_to(layout.metric[:, None], shape),
         np.broadcast_to(step, (*shape[:2], len(step))),
+        np.broadcast_to(layout.exponents[:, None, None], (*shape[:2], 1)),
     )
     residual = np.zeros_like(unknowns)
     if len(cells):

@@ -13,7 +13,7 @@ from ferrofenics.core.system.operator import Operator
 
 
 class FormCheck:
-    def __init__(self, operator: Operator, screened: bool) -> None:
+    def __init__(self, operator: Operator) -> None:
         self._operator, self._equations = operator, operator.equations
         spaces, materials, conditions = (
             self._equations.spaces,
@@ -28,26 +28,26 @@ class FormCheck:
             materials.populations,
             terms,
             self._equations.deflects,
+            materials.leaks,
         )
-        self.form.screening.value = float(screened)
         self._consistency = self._equations.blocks.consistency_terms()
         with together(spaces.part.comm):
             self._residual = self.form.compile(self.form.residual)
 
     def set_point(self, state: State, q_old: Floats, loads: Loads) -> None:
         form, equations, materials = self.form, self._equations, self._equations.materials
-        switches, conditions = materials.ferroelectric[:, None], self._operator.conditions
-        initial = materials.with_only(
-            np.where(switches, equations.reference_p, materials.initial_p)
-        )
+        conditions, potential = self._operator.conditions, equations.spaces.potential
         for function, rows in (
             (form.q_old, q_old),
             (form.eigenstrain, conditions.eigenstrain(loads)),
-            (form.frozen, initial),
-            (form.initial, initial),
+            (form.offset, equations.offset),
+            (form.frozen, materials.with_only(materials.initial_p)),
+            (form.conductance, np.repeat(equations.conductance, 2).reshape(-1, 2)),
+            (form.leaked, potential.reorient("Tt_apply", equations.leaked, slice(None))),
         ):
             form.fill(function, rows)
-        form.step.value, form.initial_step.value = loads.increment, equations.reference_increment
+        form.step.value = materials.increment
+        form.set_constants(materials.constants)
         for constant, each in zip(
             form.values, conditions.terms(loads, state.multipliers), strict=True
         ):

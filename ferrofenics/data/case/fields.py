@@ -13,7 +13,7 @@ from pydantic import (
     ValidationInfo,
 )
 
-from ferrofenics.data.case.units import to_si
+from ferrofenics.data.case.units import to_kelvins, to_si
 
 
 class Section(BaseModel):
@@ -77,3 +77,5 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 GroupName = Annotated[str, BeforeValidator(_group_name)]
 GroupNames = Annotated[list[GroupName], BeforeValidator(_listed)]
 CasePath = Annotated[Path, BeforeValidator(_beside_case)]
+Temperature = Annotated[float, BeforeValidator(to_kelvins), within(0, 3000, "K")]
+Seconds = Annotated[float, si("s"), within(1e-12, 1e11, "s", "A time must be positive.")]

@@ -8,6 +8,8 @@ from ferrofenics.data.case.materials.constants import COMPLIANCES, ISOTROPIC, PE
 from ferrofenics.data.case.materials.crystal import Crystal
 from ferrofenics.data.case.materials.kinds import (
     FERROELASTIC_KEYS,
+    THERMAL_KEYS,
+    TIME_KEYS,
     Ferroelectric,
     Material,
     Piezoelectric,
@@ -66,11 +68,21 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
             )
         if isinstance(material, Crystal) and not material.axes:
             notes.append(f"{start}axes: is not given, so the crystal's axes are the part's")
+        is_dynamic = case.small_signal and case.small_signal.is_dynamic
+        for key in TIME_KEYS if not case.has_time else ():
+            if own.get(key) and not (key == "resistivity" and is_dynamic):
+                warnings.append(
+                    f"{start}{key}: has no effect, since no stage takes time. Give one a duration, "
+                    'such as "10 s".'
+                )
         for keys, is_used, user in (
             (_FOR_SMALL_SIGNALS, case.small_signal, "[small_signal]"),
+            (THERMAL_KEYS, case.has_temperature or case.heat, "a temperature"),
+            (("thermal_conductivity", "specific_heat"), case.heat, "[heat]"),
             (_FOR_STAGES, case.stages or case.model.initial_charge != "compensated", "stages"),
         ):
-            if not is_used and (idle := [key for key in keys if key in own]):
+            idle = [key for key in keys if key in own and not (key == "density" and case.has_time)]
+            if idle and not is_used:
                 notes.append(f"{start}{', '.join(idle)}: no effect without {user}")
     for name, attachment in case.attachments.items():
         if idle := sorted(attachment.model_fields_set - {"stiffness"}):

@@ -12,12 +12,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from ferrofenics.base.inputs import Inputs, note_input, recording
+from ferrofenics.data.case.ambient import check_ambient, without_idle_rates
 from ferrofenics.data.case.idle_keys import idle_keys
+from ferrofenics.data.case.materials.kinds import THERMAL_KEYS, TIME_KEYS
 from ferrofenics.data.case.messages import KeyPath, describe, key_path
 from ferrofenics.data.case.schedule import Reading, expand, spread_stresses
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.case.text import parse_toml
 from ferrofenics.errors import Faults, InputError
+
+_FOR_HEAT = ("thermal_conductivity", "specific_heat", "curie_temperature")
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,14 @@ def _remove(data: dict[str, Any], path: KeyPath, unknown: bool) -> None:
         data["materials"][path[1]] = _stand_in(data["materials"][path[1]])
     elif path[0] == "stages" and len(path) > 1 and not unknown and len(path) < 4:
         data["stages"][path[1]] = {"steps": 1}
-    elif unknown or path[0] not in ("mesh", "model", "electrodes", "groups", "small_signal"):
+    elif unknown or path[0] not in (
+        "mesh",
+        "model",
+        "electrodes",
+        "groups",
+        "small_signal",
+        "heat",
+    ):
         *parents, last = path if unknown else path[: 4 if path[0] == "stages" else 2]
         node: Any = data
         for parent in parents:
@@ -149,17 +160,19 @@ def _inspect(text: CaseText, overrides: Mapping[str, Any] | None) -> tuple[Case 
     if case is not None:
         if not (case.stages or case.small_signal or faults.mention("stages")):
             faults.add("stages: is missing or empty; add a stage, or [small_signal]")
-        reading = Reading(warnings, case.notes)
+        timed = (getattr(each, key, None) for each in case.materials.values() for key in TIME_KEYS)
+        reading = Reading(warnings, case.notes, any(timed))
         case.ramps.extend(expand(case.stages, case.model.is_per_depth, faults, reading))
         spread_stresses(case.ramps, case.model.plane)
         for name, material in case.materials.items():
             warnings += [f"materials.{name}: {doubt}" for doubt in material.doubts()]
-            if material.assumed:
-                case.notes.append(
-                    f"materials.{name}: {', '.join(material.assumed)}: assumed, not measured"
-                )
+            unused = THERMAL_KEYS * (not case.has_temperature) + _FOR_HEAT * (not case.heat)
+            if assumed := [key for key in material.assumed if key not in unused]:
+                case.notes.append(f"materials.{name}: {', '.join(assumed)}: assumed, not measured")
+        warnings += check_ambient(case, faults)
         doubts, notes = idle_keys(data, case, folder)
         case.notes.extend(notes)
+        without_idle_rates(case)
         case.warnings.extend(dict.fromkeys(warnings + doubts))
     return case, faults
 

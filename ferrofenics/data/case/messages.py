@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ferrofenics.data.case import places, schema, stages
+from ferrofenics.data.case import heat, places, schema, stages
 from ferrofenics.data.case.device import attachments, small_signal
 from ferrofenics.data.case.fields import Section
 from ferrofenics.data.case.materials import crystal, kinds
@@ -21,6 +21,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "stages": stages.Stage,
     "small_signal": small_signal.SmallSignal,
     "attachments": attachments.Attachment,
+    "heat": heat.Heat,
 }
 # The sections of tables whose keys are users' names.
 _ENTRIES: dict[str | int, type[Section]] = {
@@ -55,6 +56,9 @@ def _known_keys(place: KeyPath) -> list[str]:
         "<radial>": kinds.Radial,
         "<run>": kinds.FromRun,
         "<column>": stages.Column,
+        "<stage>": heat.SineSource,
+        "<sine>": stages.Sine,
+        "time": stages.Column,
         "table": stages.TableFile,
         "poled": kinds.Poled,
         "<range>": small_signal.FrequencyRange,

@@ -16,15 +16,17 @@ from ferrofenics.data.case.fields import (
     GroupNames,
     Number,
     Section,
+    Temperature,
     Vector,
     at_most,
     si,
     within,
 )
+from ferrofenics.data.case.heat import Heat
 from ferrofenics.data.case.materials.kinds import FromRun, Material
 from ferrofenics.data.case.places import PlacedGroup
 from ferrofenics.data.case.stages import Stage
-from ferrofenics.data.case.units import to_si
+from ferrofenics.data.case.units import ROOM, to_si
 
 if TYPE_CHECKING:
     from ferrofenics.data.case.schedule import Ramp
@@ -75,6 +77,7 @@ class ModelSection(Section):
     layers: Annotated[Count, at_most(1_000_000)] | None = None
     large_deflection: Annotated[bool, Field(strict=True)] | None = None
     mirrors: GroupNames | None = None
+    initial_temperature: Temperature | None = None
 
     @model_validator(mode="after")
     def _depth_is_of_a_plane(self) -> Self:
@@ -86,6 +89,10 @@ class ModelSection(Section):
     def multiple(self) -> float:
         """What turns a sum over the mesh, in SI, into one over the real part."""
         return self.copies * (self.layers or 1) * (self.depth or 1.0)
+
+    @property
+    def first_temperature(self) -> float:
+        return self.initial_temperature or ROOM
 
     @property
     def names_order(self) -> bool:
@@ -140,6 +147,7 @@ class Case(Section):
     lines: dict[str, Line] = Field(default={})
     stages: list[Stage] = Field(default=[])
     small_signal: SmallSignal | None = None
+    heat: Heat | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
 
@@ -176,15 +184,32 @@ class Case(Section):
     def warnings(self) -> list[str]:
         return self._warnings
 
+    @property
+    def distinct_ramps(self) -> list["Ramp"]:
+        """Repeats share theirs."""
+        return list({id(ramp): ramp for ramp in self._ramps}.values())
+
     def regions_with(self, kind: str) -> list[str]:
         """Those that any stage gives this load, in their order."""
-        distinct = {id(ramp): ramp for ramp in self._ramps}.values()
-        return list(dict.fromkeys(name for ramp in distinct for name in ramp.groups(kind)))
+        names = (name for ramp in self.distinct_ramps for name in ramp.groups(kind))
+        return list(dict.fromkeys(names))
+
+    @property
+    def has_time(self) -> bool:
+        return any(ramp.duration for ramp in self._ramps)
+
+    @property
+    def changes_temperature(self) -> bool:
+        return any(ramp.temperature for ramp in self._ramps)
+
+    @property
+    def has_temperature(self) -> bool:
+        return bool(self.model.initial_temperature or self.changes_temperature)
 
     @property
     def has_prestress(self) -> bool:
-        kinds = ("residual_stress", "preload")
-        return bool(self.model.large_deflection or any(map(self.regions_with, kinds)))
+        is_strained = any(map(self.regions_with, ("residual_stress", "preload")))
+        return bool(self.model.large_deflection or is_strained or self.changes_temperature)
 
     @property
     def stiffens(self) -> bool:

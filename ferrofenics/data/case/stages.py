@@ -4,7 +4,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from ferrofenics.data.case.fields import TWO_OR_THREE, CasePath, Count, GroupNames, Section, si
+from ferrofenics.data.case.fields import (
+    TWO_OR_THREE,
+    CasePath,
+    Count,
+    GroupNames,
+    Number,
+    Seconds,
+    Section,
+    Temperature,
+    si,
+    within,
+)
+from ferrofenics.data.case.units import to_radians
 
 SI_UNITS = {
     "voltage": "V",
@@ -25,13 +37,28 @@ class Column(Section):
     unit: str | None = None
 
 
+def _as_column(value: object) -> object:
+    return {"column": value} if isinstance(value, str | int) else value
+
+
+class Sine(Section):
+    """offset + amplitude sin(2 pi f t + phase). The schedule converts it to its load's unit."""
+
+    amplitude: float | str
+    offset: float | str = 0.0
+    phase: Annotated[float, BeforeValidator(to_radians)] = 0.0
+
+
 class TableFile(Section):
     file: CasePath
+    time: Annotated[Column, BeforeValidator(_as_column)] | None = None
     decimal: Literal[".", ","] | None = None
     block: Count | None = None
 
 
 def _value_kind(value: object) -> str:
+    if isinstance(value, Sine) or (isinstance(value, dict) and value.keys() & Sine.model_fields):
+        return "<sine>"
     return "<column>" if isinstance(value, dict | Column) else "<value>"
 
 
@@ -41,11 +68,17 @@ def _shape_kind(value: object) -> str:
     return "<vector>" if isinstance(value, list | tuple) else "<scalar>"
 
 
-def _scalar(unit: str) -> Any:
+def _varying(value: Any) -> Any:
     return Annotated[
-        Annotated[float, si(unit), Tag("<value>")] | Annotated[Column, Tag("<column>")],
+        Annotated[value, Tag("<value>")]
+        | Annotated[Column, Tag("<column>")]
+        | Annotated[Sine, Tag("<sine>")],
         Discriminator(_value_kind),
     ]
+
+
+def _scalar(unit: str) -> Any:
+    return _varying(Annotated[float, si(unit)])
 
 
 def _vector(unit: str) -> Any:
@@ -59,14 +92,10 @@ def _six(components: list[Any]) -> list[Any]:
     return components
 
 
-# Its unit is per metre in a plane model, so it is converted when the schedule is made.
-PerDepth = Annotated[
-    Annotated[Any, Tag("<value>")] | Annotated[Column, Tag("<column>")],
-    Discriminator(_value_kind),
-]
-
 if TYPE_CHECKING:
-    type Scalar = float | Column
+    type Scalar = float | Column | Sine
+    type PerDepth = Any
+    type StageTemperature = Scalar
     type Voltage = Scalar
     type Pressure = Scalar
     type Traction = list[Scalar]
@@ -74,6 +103,8 @@ if TYPE_CHECKING:
     type ResidualStress = Scalar | list[Scalar]
     type Displacement = Scalar | list[Scalar] | Literal["hold"]
 else:
+    # Its unit is per metre in a plane model, so it is converted when the schedule is made.
+    PerDepth, StageTemperature = _varying(Any), _varying(Temperature)
     Voltage, Pressure = _scalar("V"), _scalar("Pa")
     Traction, BodyForce = _vector("Pa"), _vector("N/m^3")
     ResidualStress = Annotated[
@@ -93,6 +124,11 @@ class Stage(Section):
     name: str | None = None
     steps: Count | None = None
     repeat: Count = 1
+    duration: Seconds | None = None
+    first_step: Seconds | None = None
+    frequency: Annotated[float, si("Hz"), within(1e-9, 1e9, "Hz")] | None = None
+    cycles: Annotated[Number, Field(gt=0)] | None = None
+    temperature: StageTemperature | None = None
     table: TableFile | None = None
     voltage: dict[str, Voltage] = Field(default={})
     charge: dict[str, PerDepth] = Field(default={})
@@ -115,9 +151,33 @@ class Stage(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.stages:
-            own = [key for key in ("steps", "table", "floating", *SI_UNITS) if getattr(self, key)]
+            own = [key for key in type(self).model_fields if getattr(self, key)]
+            own = [key for key in own if key not in ("name", "repeat", "stages")]
             if own:
                 raise ValueError(f"has stages of its own, so move {', '.join(own)} into them")
         elif self.steps is None and self.table is None:
             raise ValueError("steps is missing; add, say, steps = 10")
+        self._check_times()
         return self
+
+    def _check_times(self) -> None:
+        if self.frequency:
+            if others := [key for key in ("duration", "first_step", "table") if getattr(self, key)]:
+                raise ValueError(f"a sine lasts for its cycles. Remove {' and '.join(others)}.")
+            if (self.steps or 0) < 4:
+                raise ValueError("steps: a sine needs at least 4 per cycle; 40 are usual")
+            count = (self.steps or 0) * (self.cycles or 1)
+            if abs(count - round(count)) > 1e-9:
+                raise ValueError(f"steps times cycles is {count:g}. Make it a whole number.")
+        elif self.cycles:
+            raise ValueError('cycles: belongs to a sine. Add frequency = "100 Hz", or use repeat.')
+        if self.first_step and (self.table or not self.duration):
+            raise ValueError('first_step: needs a duration, such as "1000 s", and no table')
+        if self.first_step and self.duration:
+            share = self.first_step / self.duration
+            if share > 1 + 1e-12 or (share > 1 - 1e-12) != (self.steps == 1):
+                raise ValueError(
+                    f"first_step: is {self.first_step:g} s, and the whole stage takes "
+                    f"{self.duration:g} s in {self.steps} step{'s' * (self.steps != 1)}. Make it "
+                    "shorter than the duration, with at least 2 steps."
+                )

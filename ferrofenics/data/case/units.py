@@ -36,7 +36,21 @@ _COMMON = {
     "V/m": {"V/mm": 1e3, "kV/mm": 1e6},
     "F/m": {"nF/m": 1e-9, "eps0": EPS0},
     "m/V": {"pC/N": 1e-12, "pm/V": 1e-12},
+    "s": {"s": 1.0, "ms": 1e-3, "us": 1e-6},
+    "K": {"K": 1.0, "degC": 1.0, "°C": 1.0, "C": 1.0, "degF": 5 / 9, "°F": 5 / 9, "F": 5 / 9},
+    "1/K": {
+        f"{share}/{degree}": size
+        for share, size in (("", 1.0), ("1", 1.0), ("ppm", 1e-6), ("%", 0.01))
+        for degree in ("K", "degC", "°C")
+    },
     **{unit: {unit: 1.0} for unit in ("C/m^2", "V*m/C", "kg/m^3", "m^2/N")},
+}
+CELSIUS_ZERO = 273.15
+ROOM = CELSIUS_ZERO + 25  # at which a material's constants are given
+_ZEROS = {
+    f"{prefix}{scale}": zero
+    for scale, zero in (("C", CELSIUS_ZERO), ("F", CELSIUS_ZERO - 32 * 5 / 9))
+    for prefix in ("deg", "°", "")
 }
 _FRACTIONS = ("percent", "permille", "ppm")
 
@@ -57,20 +71,34 @@ def _plain_signs(text: str) -> str:
 @cache
 def unit_factor(unit: str, si_unit: str) -> float:
     """The size of `unit` in `si_unit`. Raises ValueError if they measure different things."""
+    if si_unit == "K" and unit not in _COMMON["K"]:
+        raise ValueError(f'the unit "{unit}" is not known as a temperature; write degC, degF or K')
     return _COMMON.get(si_unit, {}).get(unit) or by_pint(unit, si_unit)
+
+
+def unit_zero(unit: str, si_unit: str) -> float:
+    """Where a scale of temperature begins, in kelvins."""
+    return _ZEROS.get(unit, 0.0) * (si_unit == "K")
 
 
 def _spelled_for_pint(unit: str) -> str:
     text = _plain_signs(unit).replace("μ", "u").replace("^", "**").replace("%", "percent")
+    if re.search(r"[*/]", text):  # a difference of temperatures
+        text = re.sub(r"degC|°C", "K", text)
     text = re.sub("[·⋅]", "*", text).replace("‰", "permille")
     text = re.sub(r"(?<=[A-Za-z])(-?[1-9])\b", r"**\1", text)
     text = re.sub(r"\b([kM]?)[Rr]ayls?\b", r"(\1Pa*s/m)", text)
     return re.sub(r"\w+", lambda word: _SPELLINGS.get(word[0], word[0]), text)
 
 
-def si_factor(unit: str) -> float:
-    """The size in SI of a unit that a case has accepted, whatever it measures."""
-    return float(_registry().Quantity(1.0, _spelled_for_pint(unit)).to_base_units().magnitude)
+def in_base_units(number: float, unit: str) -> float:
+    """In SI, of a unit that a case has accepted, whatever it measures."""
+    if unit in _ZEROS and len(unit) > 1:
+        return to_si(f"{number} {unit}", "K")
+    factor = _COMMON["1/K"].get(unit)
+    return number * float(
+        factor or _registry().Quantity(1.0, _spelled_for_pint(unit)).to_base_units().magnitude
+    )
 
 
 def by_pint(unit: str, si_unit: str) -> float:
@@ -120,10 +148,25 @@ def to_si(value: object, si_unit: str) -> float:
         if not parts:
             raise ValueError(f'"{value}" is not a finite quantity; it needs {example}')
         value = _number(parts[1]) * (unit_factor(parts[2], si_unit) if parts[2] else 1.0)
+        value += unit_zero(parts[2], si_unit)
     # The bound keeps squares and products of quantities finite.
     if not (abs(value) < 1e100 and math.isfinite(value)):
         raise ValueError(f"is not finite or far too large; it needs {example}")
     return float(value)
+
+
+def to_kelvins(value: object) -> float:
+    """A bare number could be meant in either scale."""
+    kelvins = to_si(value, "K")
+    if not (isinstance(value, str) and value.strip()[-1].isalpha()) and "℃" not in str(value):
+        raise ValueError(f'needs its unit, as in "{kelvins:g} degC" or "{kelvins:g} K"')
+    if kelvins <= 0:
+        raise ValueError(f'"{value}" is not above absolute zero. Check its sign and its unit.')
+    return kelvins
+
+
+def celsius(kelvins: float) -> str:
+    return f"{round(kelvins - CELSIUS_ZERO, 1) + 0.0:g} degC"
 
 
 def to_acceleration(value: object) -> float:

@@ -13,6 +13,8 @@ SMALL_SIGNAL_FILES = (
     "modes/step-*",
     "vibrations/step-*",
 )
+HEAT_TABLE, HEAT_FIELD, WARMING_CURVE = "heat.csv", "heat/steady.pvtu", "heat/warming.csv"
+HEAT_FILES = (HEAT_TABLE, "heat/steady*", WARMING_CURVE)
 RESULTS = (
     "checkpoint/step-*",
     "checkpoint/history.csv",
@@ -24,4 +26,5 @@ RESULTS = (
     "setup.npz",
     ERROR_MAP,
     *SMALL_SIGNAL_FILES,
+    *HEAT_FILES,
 )

@@ -55,7 +55,7 @@ def read_columns(path: Path) -> dict[str, Any]:
         for name, *cells in zip(header, *rows, strict=True):
             kind = _KINDS.get(name, lambda cell: float(cell or "nan"))
             columns[name.removeprefix("'")] = np.array([kind(c.removeprefix("'")) for c in cells])
-        if not len(columns["stage"]):
+        if not len(columns["time" if "power" in columns else "stage"]):
             raise ValueError("it has no rows")
     except OSError as error:
         raise InputError(f"{path.parent} holds no results: {error.strerror}: {path}") from error

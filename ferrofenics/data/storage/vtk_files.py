@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 type Arrays = Mapping[str, NDArray]
 
 _TYPES = {"float64": "Float64", "int64": "Int64", "int32": "Int32", "uint8": "UInt8"}
+SERIES_END = "</Collection></VTKFile>\n"
 
 
 def _document(kind: str, body: str) -> str:
@@ -59,9 +60,7 @@ def index_of_pieces(sections: Mapping[str, Arrays], files: Iterable[str]) -> byt
 def series(files: Mapping[int, str]) -> bytes:
     """A .pvd file, with the step as the time."""
     lines = [f'<DataSet timestep="{step}" part="0" file="{file}"/>' for step, file in files.items()]
-    return _document(
-        "Collection", "\n".join(["<Collection>", *lines, "</Collection></VTKFile>\n"])
-    ).encode()
+    return _document("Collection", "\n".join(["<Collection>", *lines, SERIES_END])).encode()
 
 
 def read_arrays(path: Path, *names: str) -> list[NDArray]:

@@ -128,7 +128,7 @@ class Forward:
         poled, p, state = self._poled(tuple(x * (self._poles | self._meshes)))
         problem = Problem(self.case_at(x), poled.part, poled.scheme, faults := Faults())
         faults.raise_any()
-        return problem.linearised(p, state)
+        return problem.linearised(p, state, measured_ends(problem.case)[-1].temperature)
 
     def solve(self, x: Floats, hertz: Floats) -> Solved:
         """Raises InputError if these values are not physical."""
@@ -138,7 +138,7 @@ class Forward:
         moved = measured_ends(problem.case)[-1].moved
         dynamics = Dynamics(problem, moved, PetscOptions(""), Stopwatch(), self._pause)
         circuit = Circuit(dynamics.wiring, problem.case.small_signal.circuit)
-        media = media_of(problem, 2 * np.pi * hertz.max())
+        media = media_of(problem, dynamics.matrices, 2 * np.pi * hertz.max())
         projection = Projection(dynamics, circuit, media, lambda _: np.zeros(0, complex))
         return Solved(x, projection, reduce(projection, hertz), hertz)
 

@@ -12,13 +12,14 @@ import numpy as np
 from ferrofenics.base import native
 from ferrofenics.base.arrays import Floats
 from ferrofenics.data.case.materials.kinds import Ferroelectric
-from ferrofenics.data.case.schedule import Increment
 
 # Far below the solver's, where it only has to make the multiplier unique.
 _ETA = 1e-9
 
 
-def follow(m: Ferroelectric, field: Floats, stress: Floats, poling: float) -> dict[str, Floats]:
+def follow(
+    m: Ferroelectric, field: Floats, stress: Floats, poling: float, durations: Floats | float = 0.0
+) -> dict[str, Floats]:
     """From rest, unpoled or with `poling` times the remanent polarization."""
     shares, fields, hardenings, kept = np.array(m.all_populations()).T
     saturation, yielding = m.saturation_polarization, m.ferroelastic_strain or 0.0
@@ -40,10 +41,10 @@ def follow(m: Ferroelectric, field: Floats, stress: Floats, poling: float) -> di
         len(shares),
         _ETA,
         float(alpha),
-        np.array(Increment()),
+        m.rate_exponent,
         populations,
         poling * kept,
-        forces / energy,
+        np.column_stack([forces / energy, durations + 0 * field]),
         totals,
     )
     p, s = totals.T

@@ -3,9 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from ferrofenics.data.case.materials.kinds import FERROELASTIC_KEYS, Ferroelectric, Piezoelectric
+from ferrofenics.data.case.materials.kinds import (
+    FERROELASTIC_KEYS,
+    TIME_KEYS,
+    Ferroelectric,
+    Piezoelectric,
+)
 from ferrofenics.data.case.materials.presets import PRESETS, find_preset
 from ferrofenics.data.case.materials.text import load_material, validate_material
+from ferrofenics.data.case.units import celsius
 from ferrofenics.errors import InputError
 from ferrofenics.tools.fitting.findings import Findings
 from ferrofenics.tools.fitting.unknowns import LARGEST_COUPLING, poled_sheet, squared_coupling
@@ -25,7 +31,7 @@ def base_material(name: str) -> Ferroelectric:
     }
     base = validate_material(name, {"preset": name, "type": "ferroelectric", **borrowed})
     assert isinstance(base, Ferroelectric)
-    return base.model_copy(update=dict.fromkeys(("populations", *FERROELASTIC_KEYS)))
+    return base.model_copy(update=dict.fromkeys(("populations", *FERROELASTIC_KEYS, *TIME_KEYS)))
 
 
 def complete(findings: Findings, source: str) -> Ferroelectric:
@@ -40,6 +46,8 @@ def complete(findings: Findings, source: str) -> Ferroelectric:
         )
     entries: dict[str, Any] = fitted.model_dump(exclude_defaults=True, exclude={"regions"})
     entries |= {"poled": poled_sheet(fitted, base)} if base.poled else {}
+    if base.curie_temperature:
+        entries["curie_temperature"] = celsius(base.curie_temperature)
     shown = {key.partition(".")[0] for key in findings.parameters}
     known = {"type", "source", "assumed", "polarization", *shown} - {*findings.undetermined}
     entries |= {"source": source, "assumed": [key for key in entries if key not in known]}

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ferrofenics.data.case.units import to_si
+from ferrofenics.data.case.units import to_kelvins, to_si
 from ferrofenics.errors import Faults, InputError, suggestion
 
 type Row = Mapping[str, Any]
+
+_COLDEST = 250  # a bare number below this is hardly meant in kelvins
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Goal:
                 faults.add(f'{flag}: this case has no column "{column}".{cure}')
                 return 0.0
             try:
-                return to_si(value, units[column])
+                number = to_si(value, units[column])
+                is_celsius = units[column] == "K" and number and number < _COLDEST
+                return to_kelvins(value) if is_celsius else number
             except ValueError as error:
                 faults.add(f"{flag} {column}: {error}")
                 return 0.0

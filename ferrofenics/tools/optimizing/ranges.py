@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ferrofenics.data.case.load import CaseText, inspect_case, parse_override
-from ferrofenics.data.case.units import same_unit, si_factor
+from ferrofenics.data.case.units import in_base_units, same_unit
 from ferrofenics.errors import Faults, InputError
 
 _WIDE = 20  # the ratio of the ends from which a range is searched by its logarithm
@@ -62,7 +62,7 @@ class Range:
 
     def in_si(self, share: float) -> float:
         """A plain number, as a geometry's parameter is, stays as it is."""
-        return self.number(share) * si_factor(self.unit) if self.unit else self.number(share)
+        return in_base_units(self.number(share), self.unit) if self.unit else self.number(share)
 
     def value(self, share: float) -> float | str:
         """As a case takes it."""

@@ -91,7 +91,7 @@ class Radiation:
             own += (each @ self._patches.volumes).reshape(own.shape)
 
     def _pressure(
-        self, angular: Floats, motions: Complexes, place: complex, height: float
+        self, angular: Complexes, motions: Complexes, place: complex, height: float
     ) -> Complexes:
         patches = self._patches
         distances = np.hypot(np.abs(place - self._sources), height).clip(1e-3 * patches.spacing)
@@ -108,6 +108,6 @@ class Radiation:
         sums *= -self._inertia * angular**2
         return sums
 
-    def pressures(self, angular: Floats, motions: Complexes) -> dict[str, Complexes]:
+    def pressures(self, angular: Complexes, motions: Complexes) -> dict[str, Complexes]:
         listeners = self._baffle.listeners
         return {name: self._pressure(angular, motions, *each) for name, each in listeners.items()}

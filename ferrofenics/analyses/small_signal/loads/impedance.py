@@ -23,5 +23,5 @@ class Impedance:
     def add_forces(self, pushes: Floats, rows: Floats) -> None:
         self.damping.add_forces(pushes, rows)
 
-    def pressures(self, angular: Floats, motions: Complexes) -> dict[str, Complexes]:
+    def pressures(self, angular: Complexes, motions: Complexes) -> dict[str, Complexes]:
         return {}

@@ -26,5 +26,5 @@ class Medium(Protocol):
     def add_forces(self, pushes: Floats, rows: Floats) -> None:
         """Add C^T times [vector, coordinate] to [vector, cell, unknown]. Collective."""
 
-    def pressures(self, angular: Floats, motions: Complexes) -> dict[str, Complexes]:
+    def pressures(self, angular: Complexes, motions: Complexes) -> dict[str, Complexes]:
         """At its listeners, for the motions [frequency, coordinate]."""

@@ -27,6 +27,7 @@ class Constants(NamedTuple):
     d33: Expr
     d31: Expr
     d15: Expr
+    pyroelectric_coefficient: Expr
 
 
 def enthalpy(m: Any, step: Increment, stress: Expr, field: Expr, kink: Expr, p: Expr) -> Expr:
@@ -37,14 +38,15 @@ def enthalpy(m: Any, step: Increment, stress: Expr, field: Expr, kink: Expr, p: 
         -m.permittivity * dot(field, field) / 2
         - inner(stress, elastic_strain) / 2
         - piezoelectric_work(m, stress, field, p, kink)
-        - m.saturation_polarization * dot(p, field)
+        - (m.saturation_polarization - m.pyroelectric_coefficient * step.warming) * dot(p, field)
         - inner(remanent_strain, stress)
     )
 
 
 def values(material: Ferroelectric) -> dict[str, float]:
-    """A data sheet's d holds at remanence."""
-    return dict(material) | {key: getattr(material, key) / material.remanence for key in COUPLINGS}
+    """A data sheet's d and pyroelectric coefficient hold at remanence."""
+    keys, remanence = (*COUPLINGS, "pyroelectric_coefficient"), material.remanence
+    return dict(material) | {key: (getattr(material, key) or 0.0) / remanence for key in keys}
 
 
 def switching(m: Ferroelectric) -> Switching:
@@ -52,7 +54,8 @@ def switching(m: Ferroelectric) -> Switching:
     saturation, energy = m.saturation_polarization, m.coercive_field * m.saturation_polarization
     opposing = saturation**2 / m.permittivity + 3 * m.youngs_modulus * m.saturation_strain**2
     flow = Flow(hardenings * saturation**2 / energy, 1.0, opposing / energy)
-    return Switching(energy, shares, fields / m.coercive_field, remanences, {POLARIZATION: flow})
+    thresholds = fields / m.coercive_field
+    return Switching(energy, shares, thresholds, remanences, {POLARIZATION: flow}, m.rate_exponent)
 
 
 FERROELECTRIC = Law(Constants, enthalpy, values, switching=switching)

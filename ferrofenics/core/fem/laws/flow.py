@@ -6,6 +6,7 @@ import ufl
 from ufl import dot
 
 from ferrofenics.core.fem.laws.law import TINY, Expr, named
+from ferrofenics.data.case.materials.kinds import SLOWEST_RATE
 from ferrofenics.data.case.schedule import Increment
 
 # A saturated cell that does not switch has no unique lambda_S. This compliance picks one, at the
@@ -48,11 +49,26 @@ def flow_rule(
     return driving - pull / metric, q - q_old - lambda_p * driving / metric
 
 
+def rate_factor(length_squared: Expr, step: Increment, exponent: Expr) -> Expr:
+    """g, by which the threshold rises with the rate of a change that has this squared length."""
+    rate = ufl.sqrt(length_squared + TINY) / step.dt
+    return ufl.exp(exponent * ufl.ln(rate + SLOWEST_RATE))
+
+
 def margins(
-    driving_excess: Expr, q_excess: Expr, lambda_p: Expr, lambda_s: Expr, step: Increment, eta: Expr
+    driving_excess: Expr,
+    q_excess: Expr,
+    lambda_p: Expr,
+    lambda_s: Expr,
+    step: Increment,
+    exponent: Expr,
+    eta: Expr,
 ) -> tuple[Expr, Expr]:
     """The room left to switching and to saturation. An excess is a squared length less 1."""
-    return -driving_excess / 2, -q_excess / 2 + eta * lambda_s
+    square = 1 + driving_excess
+    g = rate_factor(lambda_p * lambda_p * square, step, exponent)
+    excess = ufl.conditional(ufl.gt(exponent * step.dt, 0), square / (g * g) - 1, driving_excess)
+    return -excess / 2, -q_excess / 2 + eta * lambda_s
 
 
 def population_equations(
@@ -63,6 +79,7 @@ def population_equations(
     hardening: Expr,
     metric: Expr,
     step: Increment,
+    exponent: Expr,
 ) -> Expr:
     """For its variables q, their driving force, lambda_P and lambda_S."""
     size = len(q_old)
@@ -83,5 +100,7 @@ def population_equations(
         for i in range(size)
     ]
     forces, flows = zip(*rules, strict=True)
-    rooms = margins(dot(driving, driving) - 1, dot(q, q) - 1, lambda_p, lambda_s, step, ETA)
+    rooms = margins(
+        dot(driving, driving) - 1, dot(q, q) - 1, lambda_p, lambda_s, step, exponent, ETA
+    )
     return ufl.as_vector([*forces, *flows, *map(fischer_burmeister, (lambda_p, lambda_s), rooms)])

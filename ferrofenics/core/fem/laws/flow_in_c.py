@@ -13,7 +13,7 @@ from ferrofenics.core.fem.laws.flow import flow_rule, margins
 from ferrofenics.core.fem.laws.law import Expr, named
 from ferrofenics.data.case.schedule import Increment
 
-_OPERATORS = {ufl.classes.Sum: " + ", ufl.classes.Product: " * ", ufl.classes.Division: " / "}
+_OPERATORS = {"Sum": " + ", "Product": " * ", "Division": " / ", "GT": " > "}
 
 
 def _printed(expression: Expr, names: Mapping[Expr, str]) -> str:
@@ -22,9 +22,11 @@ def _printed(expression: Expr, names: Mapping[Expr, str]) -> str:
     operands = [_printed(each, names) for each in expression.ufl_operands]
     if not operands:
         return repr(float(expression))
-    if operator := _OPERATORS.get(type(expression)):
+    if (kind := type(expression).__name__) == "Conditional":
+        return "({} ? {} : {})".format(*operands)
+    if operator := _OPERATORS.get(kind):
         return f"({operator.join(operands)})"
-    function = {"Power": "pow", "Ln": "log"}.get(kind := type(expression).__name__, kind.lower())
+    function = {"Power": "pow", "Ln": "log"}.get(kind, kind.lower())
     return f"{function}({', '.join(operands)})"
 
 

@@ -64,13 +64,14 @@ class Switching:
     thresholds: Floats
     remanences: Floats  # the |p| that each keeps after poling
     flows: Mapping[Variable, Flow]
+    exponent: float = 0.0  # the thresholds grow with this power of the rate
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
     """An enthalpy that is quadratic in stress and field, without the hardening.
 
-    The increment may enter all terms but compliance and permittivity, which are inverted once.
+    The increment may enter all terms but compliance and permittivity, which are kept inverted.
     """
 
     constants: Any  # a NamedTuple
@@ -93,14 +94,14 @@ class Law:
         self, given: Expr, stress: Expr, field: Expr, inner: Expr, kink: Expr = TINY
     ) -> Expr:
         """The enthalpy, for plain vectors of what is given, of the field and of the variables."""
-        *constants, dt, temperature = given
+        *constants, dt, warming = given
         components, dim = iter(inner), len(field)
         variables = {
             each.name: each.tensor([next(components) for _ in range(each.size(dim))], dim)
             for each in self.variables
         }
         spatial = ufl.as_vector([*field, 0][:3])
-        step = Increment(dt, temperature)
+        step = Increment(dt, warming)
         return self.enthalpy(self.constants(*constants), step, stress, spatial, kink, **variables)
 
 

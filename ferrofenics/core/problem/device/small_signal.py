@@ -17,16 +17,19 @@ class StageEnd:
     stage: str
     step: int
     moved: frozenset[str]  # the groups whose displacement is prescribed by then
+    temperature: float
 
 
 def stage_ends(case: Case) -> dict[str, StageEnd]:
     """The last end of each stage, in the order of time."""
-    ends, step, moved = {"initial": StageEnd("initial", 0, frozenset())}, 0, frozenset[str]()
+    step, moved, temperature = 0, frozenset[str](), case.model.first_temperature
+    ends = {"initial": StageEnd("initial", step, moved, temperature)}
     for ramp in case.ramps:
+        temperature = ramp.temperature or temperature
         step, moved = step + ramp.steps, moved.union(ramp.groups("displacement"))
         if ramp.ends_stage:
             ends.pop(ramp.stage, None)
-            ends[ramp.stage] = StageEnd(ramp.stage, step, moved)
+            ends[ramp.stage] = StageEnd(ramp.stage, step, moved, temperature)
     return ends
 
 
@@ -59,7 +62,10 @@ def _check_use(case: Case, settings: SmallSignal, faults: Faults) -> None:
 
 def _has_losses(case: Case, settings: SmallSignal) -> bool:
     return (
-        any(m.quality_factor or m.loss_tangent or m.losses for m in case.materials.values())
+        any(
+            m.quality_factor or m.loss_tangent or m.losses or m.resistivity
+            for m in case.materials.values()
+        )
         or any(each.impedance or each.fluid for each in case.attachments.values())
         or any(each.resistance for each in settings.circuit.values())
     )

@@ -15,14 +15,15 @@ from ferrofenics.core.system.conditions.plane_face import PlaneFace
 from ferrofenics.core.system.conditions.preload import Preload
 from ferrofenics.core.system.conditions.residual_stress import ResidualStress
 from ferrofenics.core.system.conditions.support import Support
+from ferrofenics.core.system.conditions.warming import Warming
 
-KINDS = (Support, PlaneFace, MeanMotion, Forces, ResidualStress, Preload)
+KINDS = (Support, PlaneFace, MeanMotion, Forces, ResidualStress, Preload, Warming)
 
 
 class Conditions:
     def __init__(self, problem: Problem) -> None:
         self._shape = problem.part.cell_count, problem.spaces.primal_size
-        self._stresses = stress_count(problem.part.dim)
+        self._conjugates = stress_count(problem.part.dim) + problem.part.dim
         self.origin = Origin(problem.zero(), dict.fromkeys(problem.electrodes.dofs, 0.0))
         self.electrodes = Electrode(problem, self.origin)
         self._all = [self.electrodes, *(kind(problem, self.origin) for kind in KINDS)]
@@ -47,7 +48,7 @@ class Conditions:
         return vector
 
     def eigenstrain(self, loads: Loads) -> Floats:
-        strain = np.zeros((self._shape[0], self._stresses))
+        strain = np.zeros((self._shape[0], self._conjugates))
         for each in self._all:
             each.add_strain(strain, loads)
         return strain

@@ -17,6 +17,7 @@ class Origin:
 
     state: State
     charges: dict[str, float]
+    moduli: tuple[Floats, ...] = ()  # g and H
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Condition:
         """Add minus the derivative of its terms, at zero unknowns."""
 
     def add_strain(self, eigenstrain: Floats, loads: Loads) -> None:
-        """Add what it strains cells by without any stress, as [cell, component of the stress]."""
+        """Add the strain and D that it gives cells without stress or field, as [cell, i]."""
 
     def terms(self, loads: Loads, multipliers: Floats) -> Iterator[Applied]:
         """Its part of the UFL form. Only the values may depend on the arguments."""

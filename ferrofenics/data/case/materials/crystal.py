@@ -12,8 +12,8 @@ from ferrofenics.data.case.materials.solid import (
     ROUNDING,
     Compliance,
     Coupling,
+    Directed,
     Permittivity,
-    Solid,
     Stiffness,
     StressCoupling,
 )
@@ -71,9 +71,9 @@ class Axes(Section):
 
 
 if TYPE_CHECKING:
-    _WithConstants = Solid
+    _WithConstants = Directed
 else:
-    _WithConstants = create_model("Constants", __base__=Solid, **_CONSTANTS)
+    _WithConstants = create_model("Constants", __base__=Directed, **_CONSTANTS)
 
 
 class Crystal(_WithConstants):
@@ -129,6 +129,8 @@ class Crystal(_WithConstants):
     def _consistent(self) -> Self:
         if self.axes and not self.axes.x and self.symmetry != "6mm":
             raise ValueError("axes.x: is missing, and this class is not round about z. Add it.")
+        if self.pyroelectric_coefficient and self.type != "piezoelectric":
+            raise ValueError("pyroelectric_coefficient: belongs to a piezoelectric. Remove it.")
         self.tensors()
         self.check_losses()
         return self

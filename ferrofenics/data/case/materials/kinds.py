@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     Discriminator,
     Field,
+    PrivateAttr,
     Tag,
     ValidationInfo,
     field_validator,
@@ -43,9 +44,11 @@ from ferrofenics.data.case.materials.solid import (
     CoerciveField,
     Compliance,
     Coupling,
+    Directed,
     Modulus,
     Permittivity,
     PoissonsRatio,
+    Pyroelectric,
     Solid,
     Stiffness,
     StressCoupling,
@@ -54,7 +57,25 @@ from ferrofenics.data.case.materials.tensors import STRAIN_CHARGE, Tensors, fill
 from ferrofenics.errors import suggestion
 
 # Keys that only small signals use, or none. Changing them does not keep a run from resuming.
-INERT_KEYS = ("density", "quality_factor", "loss_tangent", "losses", "poled", "source", "assumed")
+INERT_KEYS: tuple[str, ...] = (
+    "density",
+    "quality_factor",
+    "loss_tangent",
+    "losses",
+    "poled",
+    "source",
+    "assumed",
+)
+INERT_KEYS += ("thermal_conductivity", "specific_heat", "curie_temperature")
+# Keys that act only where stages have a duration, or a temperature.
+TIME_KEYS = ("rate_sensitivity", "resistivity")
+THERMAL_KEYS: tuple[str, ...] = (
+    "thermal_expansion",
+    "pyroelectric_coefficient",
+    "temperature_coefficients",
+)
+THERMAL_KEYS += ("thermal_expansion_11", "thermal_expansion_22", "thermal_expansion_33")
+SLOWEST_RATE = 1e-8  # per second. Below it the coercive field falls no further.
 FERROELASTIC_KEYS = ("coercive_stress", "ferroelastic_strain", "ferroelastic_hardening")
 
 
@@ -183,21 +204,27 @@ class Ferroelectric(_Isotropic):
         Annotated[Number, within(1e-9, 0.1, "", 'Write a percentage as "0.2 %".')] | None
     ) = None
     ferroelastic_hardening: Modulus | None = None
+    rate_sensitivity: (
+        Annotated[Number, within(0, 1, "", 'It is a share per decade; write "5 %" or 0.05.')] | None
+    ) = None
+    pyroelectric_coefficient: Pyroelectric | None = None
+    _kept: list[float] = PrivateAttr(default=[])
+
+    @property
+    def rate_exponent(self) -> float:
+        return math.log10(1 + (self.rate_sensitivity or 0))
+
+    def keep_remanence_of(self, other: "Ferroelectric") -> None:
+        self._kept = [kept for *_, kept in other.all_populations()]
 
     def all_populations(self) -> list[tuple[float, float, float, float]]:
         """Share, coercive field, hardening and remanence; first those of the main one."""
-        added, saturation = self.populations or [], self.saturation_polarization
-        return [
-            (1 - sum(each.share for each in added), self.coercive_field, self.hardening, 1.0)
-        ] + [
-            (
-                e.share,
-                e.coercive_field,
-                e.hardening,
-                min(1, e.coercive_field / e.hardening / saturation),
-            )
-            for e in added
-        ]
+        added, at_rest = self.populations or [], SLOWEST_RATE**self.rate_exponent
+        holding = (at_rest * each.coercive_field / each.hardening for each in added)
+        kept = self._kept or [1.0, *(min(1, x / self.saturation_polarization) for x in holding)]
+        main = 1 - sum(each.share for each in added), self.coercive_field, self.hardening
+        rows = [main, *((each.share, each.coercive_field, each.hardening) for each in added)]
+        return [(*row, own) for row, own in zip(rows, kept, strict=True)]
 
     @property
     def remanence(self) -> float:
@@ -249,7 +276,7 @@ class Ferroelectric(_Isotropic):
         return self
 
 
-class Piezoelectric(Solid):
+class Piezoelectric(Directed):
     type: Literal["piezoelectric"]
     symmetry: Literal["6mm"] | None = None
     poling_direction: Orientation
@@ -338,6 +365,11 @@ class Piezoelectric(Solid):
 
     @model_validator(mode="after")
     def _stable(self) -> Self:
+        if (along := self.expansions()) and along[0] != along[1]:
+            raise ValueError(
+                "thermal_expansion_22: a ceramic is round about its poling. Remove it, or place "
+                "the material by its axes."
+            )
         require_stable(self.linear_constants())
         self.check_losses()
         return self

@@ -143,12 +143,14 @@ def laid_over(
         entries = _as_crystal(preset, own)
     else:
         entries = _as_piezoelectric(preset, own) if kind == "piezoelectric" else preset
+    if "thermal_expansion" in own:
+        entries = _without(entries, *(f"thermal_expansion_{i}{i}" for i in "123"))
     # A key that no material has stays, so that it is reported.
     entries = {
         k: v for k, v in entries.items() if (k in keys or k not in all_keys) and k not in own
     }
     entries["assumed"] = [key for key in preset.get("assumed", []) if key in entries]
-    for key in ("poled", "losses"):
+    for key in ("poled", "losses", "temperature_coefficients"):
         if isinstance(own.get(key), dict) and isinstance(preset.get(key), dict):
             own = own | {key: preset[key] | own[key]}
     return entries | {"type": kind} | own

@@ -11,6 +11,7 @@ from ferrofenics.data.case.materials.constants import (
     to_strain_charge,
 )
 from ferrofenics.data.case.materials.overlay import Entries
+from ferrofenics.data.case.materials.thermal_presets import with_thermal
 from ferrofenics.data.case.text import parse_toml
 from ferrofenics.data.case.units import EPS0
 from ferrofenics.errors import InputError, suggestion
@@ -123,7 +124,7 @@ _SOFT_SWITCHING = {
         for field, hardening in ((0.15e6, 5e6), (0.4e6, 4.5e6), (0.7e6, 3.5e6))
     ],
 }
-_SOFT_PZT = (
+_SOFT_PZT: Entries = (
     _PZT_5A
     | _SOFT_SWITCHING
     | {
@@ -160,13 +161,19 @@ _PZT_51 = {
     ],
 }
 
-PRESETS: dict[str, Entries] = {
+_PRESETS: dict[str, Entries] = {
     "pzt_4": _ceramic(
         (12.3, -4.05, -5.31, 15.5, 39.0), (289, -123, 496), (1475, 1300), 7500, (500, 0.004)
     ),
     "pzt_5a": _switching(_PZT_5A, 1.2e6, "3195HD"),
     "pzt_5h": _switching(_PZT_5H, 0.8e6, "3203HD"),
     "soft_pzt": _SOFT_PZT,
+    "soft_stack": _SOFT_PZT
+    | {
+        "source": f"{_SOFT_PZT['source']}; a rate chosen for makers' 1 to 2% of creep per decade",
+        "rate_sensitivity": 0.05,
+        "assumed": [*_SOFT_PZT["assumed"], "rate_sensitivity"],
+    },
     "pzt_51": _PZT_51,
     "pzt_8": _ceramic(
         (11.5, -3.7, -4.8, 13.5, 31.9), (225, -97, 330), (1290, 1000), 7600, (1000, 0.004)
@@ -239,6 +246,7 @@ PRESETS: dict[str, Entries] = {
         "hardening": 0.9e6,
     },
 }
+PRESETS = {name: with_thermal(name, preset) for name, preset in _PRESETS.items()}
 
 
 def find_preset(name: str, folder: Path) -> Entries:

@@ -13,6 +13,7 @@ from ferrofenics.data.case.materials.overlay import is_crystal
 from ferrofenics.data.case.materials.presets import EPS0, PRESETS, find_preset
 from ferrofenics.data.case.materials.tensors import STRAIN_CHARGE, STRESS_CHARGE
 from ferrofenics.data.case.messages import describe
+from ferrofenics.data.case.units import celsius
 from ferrofenics.errors import InputError
 
 # By the start of a key: its unit, and that unit in SI.
@@ -25,6 +26,11 @@ _UNITS = {
     "ferroelastic_strain": (" %", 0.01),
     "ferroelastic_hardening": (" GPa", 1e9),
     "share": ("", 1.0),
+    "resistivity": (" ohm*m", 1.0),
+    "thermal_expansion": (" ppm/K", 1e-6),
+    "thermal_conductivity": (" W/(m*K)", 1.0),
+    "specific_heat": (" J/(kg*K)", 1.0),
+    "pyroelectric": (" uC/(m^2*K)", 1e-6),
     "saturation_polarization": (" C/m^2", 1.0),
     "saturation_strain": (" %", 0.01),
     "hardening": ("e6 V*m/C", 1e6),
@@ -37,6 +43,8 @@ _UNITS = {
 
 
 def with_unit(key: str, value: float, digits: int = 6) -> str:
+    if key == "curie_temperature":
+        return celsius(value)
     unit, size = next((u for start, u in _UNITS.items() if key.startswith(start)), ("", 1.0))
     number = f"{float(f'{value / size:.{digits}g}'):g}"
     return (
@@ -82,6 +90,8 @@ def _lines(entries: dict[str, Any], remarks: dict[str, str]) -> list[str]:
         )
         if key == "losses":
             text = f"{{ {', '.join(f'{name} = {loss:.6g}' for name, loss in value.items())} }}"
+        if key == "temperature_coefficients":
+            text = f"{{ {', '.join(f'{name} = {terms}' for name, terms in value.items())} }}"
         if key == "populations":
             rows = (f"    {{ {', '.join(_lines(each, {}))} }},\n" for each in value)
             text = f"[\n{''.join(rows)}]"

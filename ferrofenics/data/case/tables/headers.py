@@ -46,7 +46,7 @@ def _respelled(unit: str, si_unit: str) -> str:
 
 def header_factor(unit: str, si_unit: str) -> float:
     """As `unit_factor`, for instruments that know only one case of letters."""
-    return unit_factor(_respelled(unit, si_unit), si_unit)
+    return unit_factor(unit if si_unit == "K" else _respelled(unit, si_unit), si_unit)
 
 
 def is_unit(text: str, si_unit: str) -> bool:

@@ -14,7 +14,7 @@ from ferrofenics.data.case.tables.headers import (
 )
 from ferrofenics.data.case.tables.numbers import decimal_mark, parse_number
 from ferrofenics.data.case.tables.rows import is_data, is_number, read_rows
-from ferrofenics.data.case.units import unit_factor
+from ferrofenics.data.case.units import unit_factor, unit_zero
 from ferrofenics.errors import InputError, suggestion
 
 __all__ = ["Advice", "Block", "Series", "Table"]
@@ -248,4 +248,7 @@ class Table:
             f"read column {name} of {self.path.name}: {len(numbers):,} rows ({block.lines}), from "
             f"{min(numbers):.6g} to {max(numbers):.6g} {unit or f'{si_unit} (no unit is stated)'}"
         )
-        return Series([factor * number for number in numbers], description)
+        if si_unit == "K" and not unit:
+            raise self.fault(f"states no unit for the temperature {name}. {self._advice.unit}")
+        zero = unit_zero(unit, si_unit)
+        return Series([factor * number + zero for number in numbers], description)

@@ -1,0 +1,1 @@
+"""Self-heating: conduction on the part's mesh, and its balance with the losses."""
