@@ -14,9 +14,9 @@ import basix
 import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 
 from ferrofenics import Part, Simulation
+from ferrofenics.data.mesh.distribute import partitioned
 from ferrofenics.data.mesh.raw import Group
 
 ROOT = Path(__file__).parent.parent
@@ -117,8 +117,8 @@ def block(
         points, unit_points = warp(nodes[first]), unit_nodes[first]
         cells = numbers.reshape(len(cells), -1)
     share = slice(None) if MPI.COMM_WORLD.rank == 0 else slice(0)
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, 2 if warp else 1, shape=(dim,)))
-    mesh = dolfinx.mesh.create_mesh(MPI.COMM_WORLD, cells[share], domain, points[share])
+    element = basix.ufl.element("Lagrange", shape, 2 if warp else 1, shape=(dim,))
+    mesh = partitioned(MPI.COMM_WORLD, cells[share], element, points[share])
     part = Part(mesh, unit=unit)
     incidence = part.geometry.facet_incidence
     x = unit_points[cells[part.cell_ids, : incidence.shape[1]]]
@@ -184,6 +184,9 @@ def assert_same_history(found, expected, tolerance=1e-6):
                 tolerance * max(scale, floors.get(quantity(name), 0)),
                 err_msg=name,
             )
+
+
+IS_OPEN_MPI = MPI.get_vendor()[0] == "Open MPI"
 
 
 def launcher(ranks):

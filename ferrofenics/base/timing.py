@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 _ACTIVITIES: list[Callable[[], str]] = []
 
@@ -15,6 +15,10 @@ def doing(activity: Callable[[], str]) -> Iterator[None]:
         yield
     finally:
         _ACTIVITIES.remove(activity)
+
+
+def activity(words: str) -> AbstractContextManager[None]:
+    return doing(lambda: words)
 
 
 def current_activity() -> str:

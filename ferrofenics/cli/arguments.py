@@ -165,6 +165,7 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--gain", help="of the amplifier behind a monitored voltage")
     fit.add_argument("--capacitor", help='of a Sawyer-Tower circuit, such as "1 uF"')
     fit.add_argument("--preload", help='a compression along the field, such as "20 MPa"')
+    fit.add_argument("--frequency", help='of a loop without times, such as "5 Hz"')
     fit.add_argument("--poled", action="store_true", help="the sample starts poled and at rest")
     fit.add_argument("--overwrite", action="store_true", help="replace an earlier fit")
 

@@ -43,6 +43,7 @@ from ferrofenics.data.storage.output import Output
 from ferrofenics.errors import InputError
 from ferrofenics.tools.report.units import percent
 from ferrofenics.tools.report.words.headlines import headlines
+from ferrofenics.tools.report.words.in_time import heat_rows, stage_rows
 from ferrofenics.tools.studies import converging, sweeping
 from ferrofenics.tools.studies.batch import Job, Outcome
 
@@ -117,6 +118,11 @@ def run(arguments: Namespace) -> None:
             )
         if more := len(figures["resonances"]) - len(best):
             _say(f"  and {more} weaker ones, in summary.json")
+    summary = runner.figures | {"case": simulation.problem.case.resolved()}
+    for question, answer, *where in [*stage_rows(summary)[1:], *heat_rows(summary)[1:]]:
+        _say("".join(f"{each}: " for each in (*where, question)) + answer)
+    if error := runner.accuracy.get("time_step_error"):
+        _say(f"the error from steps in time is estimated at {percent(error)}")
     if runner.accuracy["estimated_errors"]:
         _say(f"the mesh's error is estimated at {percent(runner.accuracy['estimated_error'])}")
     _say(f"results are in {output}")

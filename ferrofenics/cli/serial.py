@@ -40,7 +40,7 @@ def fit(arguments: Namespace) -> None:
     keys = ("output", "thickness", "area", "block", "base", "overwrite", "populations")
     options = {
         key: getattr(arguments, key)
-        for key in (*keys, "length", "gain", "capacitor", "preload", "poled")
+        for key in (*keys, "length", "gain", "capacitor", "preload", "poled", "frequency")
     }
     columns = named_columns(arguments.column)
     result = command.fit(*arguments.loops, **options, columns=columns, _tell=say)

@@ -61,7 +61,7 @@ class SignalErrors:
         size = 2 * self._kinetic(shape[None], square)
         self._estimate.add(f"mode {number}", self._smoother, [(rough, rough)], size, square)
 
-    def add_response(self, name: str, hertz: float, parts: Floats) -> None:
+    def add_response(self, name: str, hertz: float, parts: Floats) -> float:
         """`parts` are the real and the imaginary one.
 
         Near a resonance this gives the shift in frequency, and elsewhere the change in size.
@@ -72,3 +72,4 @@ class SignalErrors:
         )
         size = sum(map(self._smoother.energy, roughs)) + self._kinetic(parts, square)
         self._estimate.add(name, self._smoother, [(each, each) for each in roughs], size, square)
+        return self._estimate.errors.get(name, 0.0)

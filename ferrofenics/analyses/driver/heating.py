@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ferrofenics.analyses.driver.measuring import Measurement
+from ferrofenics.analyses.driver.measurement import Measurement
 from ferrofenics.analyses.driver.timeline import Timeline
 from ferrofenics.base.arrays import Floats
 from ferrofenics.base.parallel import total

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ferrofenics.analyses.accuracy.signals import SignalErrors, judged_modes
+from ferrofenics.analyses.driver.measurement import Measurement
+from ferrofenics.analyses.driver.pulsing import add_beam, add_pulse
 from ferrofenics.analyses.driver.stressed import Stressed
+from ferrofenics.analyses.pulse.band import highest_frequency
 from ferrofenics.analyses.results.probes import Probe
 from ferrofenics.analyses.results.vibrating import operating_point
 from ferrofenics.analyses.results.vibrating.shapes import ShapeSampler
@@ -34,7 +36,7 @@ from ferrofenics.analyses.small_signal.resonances import (
 )
 from ferrofenics.analyses.small_signal.sweep import reduce
 from ferrofenics.analyses.small_signal.terminals import Span, Terminals, background, merged
-from ferrofenics.base.arrays import Complexes, Floats
+from ferrofenics.base.arrays import Complexes
 from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.device.small_signal import FrequencyRange, OperatingPoint
@@ -45,17 +47,6 @@ _PEAKED = r".*\.(power|(pressure|voltage|charge|u_.)\.amplitude)"
 _SPARE_VECTORS = 200
 _FAR_FROM_NAMED = 1.5
 _COMPARED = 12  # modes and resonances, with and without the stress
-
-
-@dataclass
-class Measurement:
-    figures: dict[str, Any]
-    admittance: dict[str, Floats] = field(default_factory=dict)
-    response: dict[str, Floats] = field(default_factory=dict)
-    curve: dict[str, Floats] = field(default_factory=dict)
-    modes: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    losses: Floats | None = None  # at the operating point, in W/m^3 by cell
 
 
 class Analyser:
@@ -136,12 +127,17 @@ class Analyser:
         } | ({"frequency_without_stress": unstressed} if self._problem.case.stiffens else {})
         return spectra
 
+    def _projection(self, highest: float) -> Projection:
+        if pulse := self._settings.pulse:
+            highest = max(highest, highest_frequency(self._problem, pulse))
+        media = media_of(self._problem, self._dynamics.matrices, 2 * np.pi * highest)
+        return Projection(self._dynamics, self._circuit, media, self._outputs)
+
     def _reduce(self, spans: list[Span]) -> tuple[Projection, ReducedModel, list[Span]]:
         """A model for the given frequencies, and those of the spans for which it holds too."""
         settings, is_range = self._settings, isinstance(self._settings.frequencies, FrequencyRange)
         wanted = np.append(settings.given, background(spans))
-        media = media_of(self._problem, self._dynamics.matrices, 2 * np.pi * wanted.max())
-        projection = Projection(self._dynamics, self._circuit, media, self._outputs)
+        projection = self._projection(wanted.max())
         if is_range or settings.needs_resonance or not settings.spans:
             return projection, reduce(projection, wanted), spans
         with suppress(ConvergenceError):  # a list may span more resonances than a model can hold
@@ -332,6 +328,19 @@ class Analyser:
             figures["operating_point"] = self._operate(
                 result, driven, settings.operating_point, working[-1]
             )
+        if settings.beam and (hertz_of_beam := working[len(fields_at) :]):
+            add_beam(result, self._problem, driven, settings.beam, hertz_of_beam[0])
+
+    def _add_pulse(self, result: Measurement, projection: Projection) -> None:
+        pulse, beam = self._settings.pulse, self._settings.beam
+        if not pulse:
+            return
+        driven = add_pulse(
+            result, self._problem, projection, self._tabulator, self._errors, self._writer
+        )
+        if beam and "beam" not in result.figures:
+            hertz = result.figures.get("echo", {}).get("centre_frequency", pulse.waveform.frequency)
+            add_beam(result, self._problem, driven, beam, hertz)
 
     def _judge_response(self, errors: SignalErrors, result: Measurement, driven: Terminals) -> None:
         """At its highest frequency, and where a user looks first."""
@@ -369,6 +378,8 @@ class Analyser:
         spans = merged([*settings.spans, *self._mode_spans])
         if not (spans or len(settings.given)):
             result.figures["resonances"] = self._resonances(result, None, [], modes)
+            if settings.pulse:
+                self._add_pulse(result, self._projection(0.0))
             return result
         projection, model, spans = self._reduce(spans)
         driven = Terminals(projection, model)
@@ -380,4 +391,5 @@ class Analyser:
         if self._errors:
             with self._errors.timed():
                 self._judge_response(self._errors, result, driven)
+        self._add_pulse(result, projection)
         return result

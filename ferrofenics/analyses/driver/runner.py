@@ -36,10 +36,10 @@ from ferrofenics.core.problem.device.small_signal import StageEnd, measured_ends
 from ferrofenics.data.case.load import CaseSource
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.mesh.part import Part
-from ferrofenics.data.storage import checkpoint, layout
+from ferrofenics.data.storage import SMALL_SIGNAL_TABLES, checkpoint, layout
 from ferrofenics.data.storage.checkpoint import Checkpoint, DamagedCheckpoint
 from ferrofenics.data.storage.files import write_atomically
-from ferrofenics.data.storage.history import SMALL_SIGNAL_TABLES, csv_line, read_history
+from ferrofenics.data.storage.history import csv_line, read_history
 from ferrofenics.data.storage.output import require_one_of
 from ferrofenics.errors import (
     ConvergenceError,
@@ -308,7 +308,7 @@ class Runner:
             if not simulation.finished:
                 interruption.check()
         simulation.judge_stages()
-        if (case := self._problem.case).has_time:
+        if (case := self._problem.case).has_time or case.changes_temperature:
             self._timed = on_root(
                 self._comm, lambda: stage_figures(case, read_history(self._output))
             )

@@ -18,7 +18,8 @@ from ferrofenics.analyses.accuracy.inertia import inertia_warnings
 from ferrofenics.analyses.accuracy.signals import SignalErrors
 from ferrofenics.analyses.accuracy.stages import Influences, add_stages
 from ferrofenics.analyses.driver.heating import Cycling, Vibrating
-from ferrofenics.analyses.driver.measuring import Analyser, Measurement
+from ferrofenics.analyses.driver.measurement import Measurement
+from ferrofenics.analyses.driver.measuring import Analyser
 from ferrofenics.analyses.driver.preparation import Prepared, prepare, prepare_trial
 from ferrofenics.analyses.driver.refining import Refined, refine
 from ferrofenics.analyses.driver.timeline import Timeline
@@ -43,8 +44,8 @@ from ferrofenics.data.case.load import CaseSource
 from ferrofenics.data.case.schedule import TEMPERATURE, TIME, Ramp
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.mesh.part import Part
+from ferrofenics.data.storage import SMALL_SIGNAL_TABLES
 from ferrofenics.data.storage.checkpoint import Checkpoint
-from ferrofenics.data.storage.history import SMALL_SIGNAL_TABLES
 from ferrofenics.data.storage.vtk_files import Arrays
 from ferrofenics.errors import FerrofenicsError, InputError, Unstable
 

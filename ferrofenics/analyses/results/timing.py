@@ -1,4 +1,4 @@
-"""The figures of stages that take time, from the history: creep, time constants and sines."""
+"""The figures of single stages, from the history: creep, time constants, sines and drifts."""
 
 from collections.abc import Iterator, Mapping
 from itertools import groupby
@@ -73,6 +73,21 @@ def _of_hold(case: Case, history: History, step: int, hold: slice) -> dict[str, 
     return {key: each for key, each in figures.items() if each}
 
 
+def _per_kelvin(case: Case, history: History, start: int, stop: int) -> dict[str, Any]:
+    """Of a stage that changes only the temperature. What is prescribed has none."""
+    if not (warming := history["temperature"][stop] - history["temperature"][start]):
+        return {}
+    groups = [[f"{name}.{kind}" for name in case.electrodes] for kind in ("voltage", "charge")]
+    groups += [[f"{name}.u_{axis}" for name in case.probes for axis in "xyz"]]
+    groups += [[f"{name}.preload" for name in case.regions_with("preload")]]
+    found: dict[str, float] = {}
+    for names in groups:
+        floor = 1e-6 * max((np.abs(history[name]).max() for name in names), default=0)
+        changes = {name: history[name][stop] - history[name][start] for name in names}
+        found |= {name: x / warming for name, x in changes.items() if abs(x) > floor}
+    return {"per_kelvin": found}
+
+
 def stage_figures(case: Case, history: History) -> dict[str, dict[str, Any]]:
     """By stage, of its last pass."""
     figures, row, loaded = {}, 0, 0
@@ -83,5 +98,7 @@ def stage_figures(case: Case, history: History) -> dict[str, dict[str, Any]]:
             figures[name] = _of_sine(case, history, slice(row - last.period, row + 1))
         elif last.duration and not (last.targets or last.temperature):
             figures[name] = _of_hold(case, history, loaded, slice(start, row + 1))
+        elif last.temperature and not last.targets:
+            figures[name] = _per_kelvin(case, history, start, row)
         loaded = start if last.targets or last.temperature else loaded
     return {name: each for name, each in figures.items() if each}

@@ -34,7 +34,7 @@ class Dynamics:
         pause: Callable[[], None] = lambda: None,
     ) -> None:
         """`pause` is called on all ranks before each solve, and may raise."""
-        self._pause = pause
+        self.pause = pause
         assert problem.case.small_signal is not None
         self._problem, self._spaces, self.comm = problem, problem.spaces, problem.part.comm
         self.wiring = Wiring(problem.case.small_signal, problem.case.electrodes)
@@ -160,7 +160,7 @@ class Dynamics:
         return correction(self.comm, preconditioned, x, self._diagonal().ravel())
 
     def _with_factors(self, rows: Floats) -> Floats:
-        self._pause()
+        self.pause()
         loads, scaling = self.state(rows.copy()), self._operator.scaling
         self._gauge.balance(loads.primal)
         change = scaling.change(self._operator.solve(scaling.residual_vector(loads), 0.0))

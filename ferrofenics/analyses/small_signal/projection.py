@@ -14,22 +14,15 @@ import numpy as np
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.medium import Medium
+from ferrofenics.analyses.small_signal.loads.projected import Projected, bordered
 from ferrofenics.analyses.small_signal.matrices import Matrices
-from ferrofenics.analyses.small_signal.reduced import Projected, ReducedModel, Response
+from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.parallel import anywhere, total
 
 _NEGLIGIBLE = 1e-9
 # Products with many vectors together are faster, but take several times the vectors' room.
 _BYTES_TOGETHER, _FEWEST_TOGETHER = 2**25, 4
-
-
-def _bordered(matrices: Floats, rows: Floats) -> Floats:
-    """Symmetric matrices [..., i, j] with these further rows and columns."""
-    count = rows.shape[-2]
-    result = np.pad(matrices, ((0, 0), (0, count), (0, count)))
-    result[:, -count:], result[:, :, -count:] = rows, np.swapaxes(rows, 1, 2)
-    return result
 
 
 class Projection:
@@ -130,17 +123,11 @@ class Projection:
 
     def _append(self, vectors: Floats) -> None:
         self._chunks.append(vectors)
-        self._matrices = _bordered(self._matrices, self._rows(self.dynamics.matrices, vectors))
+        self._matrices = bordered(self._matrices, self._rows(self.dynamics.matrices, vectors))
         self._forces = np.append(self._forces, total(self._comm, vectors @ self._loads))
         for name, medium in self._media.items():
-            new = medium.motions(self.dynamics.by_cell(vectors))
-            pushes = medium.pushes(new)
-            old = self._projected.get(
-                name, Projected(medium, new[:0], np.zeros((len(pushes), 0, 0)))
-            )
-            motions = np.vstack([old.motions, new])
-            terms = _bordered(old.terms, total(self._comm, pushes @ motions.T))
-            self._projected[name] = Projected(medium, motions, terms)
+            old, new = self._projected.get(name), self.dynamics.by_cell(vectors)
+            self._projected[name] = Projected.grown(self._comm, old, medium, new)
         self.outputs += map(self._outputs_of, vectors)
 
     def add(self, vectors: Floats) -> None:
@@ -182,10 +169,8 @@ class Projection:
             residuals[:count] -= loss[count:]
             residuals[count:] += loss[:count]
         for each in self._projected.values():
-            pushes = each.medium.pushes(self.parts(coefficients) @ each.motions)
-            by_term = pushes[:, :count] + 1j * pushes[:, count:]
-            summed = np.einsum("ft,tfn->fn", each.medium.coefficients(angular), by_term)
-            each.medium.add_forces(self.parts(summed), dynamics.by_cell(residuals))
+            pushes = each.pushes(angular, coefficients, self._comm.rank == 0)
+            each.medium.add_forces(self.parts(pushes), dynamics.by_cell(residuals))
         return residuals, self._norms(solutions)
 
     def correct(self, response: Response) -> float:

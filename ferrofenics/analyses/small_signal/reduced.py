@@ -9,31 +9,12 @@ from scipy.linalg import schur
 
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.leakage import LEAKAGE
-from ferrofenics.analyses.small_signal.loads.medium import Medium
+from ferrofenics.analyses.small_signal.loads.projected import Projected, energies
 from ferrofenics.analyses.small_signal.resonances import Spectrum
 from ferrofenics.base.arrays import Complexes, Floats, batches
 
 _BLOCK = 32  # rows of a triangle that are solved together
 _FREQUENCIES = 1024  # that are solved together
-
-
-def real_times(values: Complexes, matrix: Floats) -> Complexes:
-    """Without making the matrix complex."""
-    return np.ascontiguousarray(values.real) @ matrix + 1j * (
-        np.ascontiguousarray(values.imag) @ matrix
-    )
-
-
-def _energies(coefficients: Complexes, matrix: Floats) -> Floats:
-    parts = (np.ascontiguousarray(x) for x in (coefficients.real, coefficients.imag))
-    return sum(np.einsum("fn,fn->f", x @ matrix, x) for x in parts) + np.zeros(len(coefficients))
-
-
-@dataclass(frozen=True)
-class Projected:
-    medium: Medium
-    motions: Floats  # [vector of the basis, coordinate]
-    terms: Floats  # [term, vector, vector]
 
 
 @dataclass(frozen=True)
@@ -73,17 +54,16 @@ class ReducedModel:
         stiffness, loss, mass = self.matrices[:, rows]
         system = stiffness + 1j * loss - angular[:, None, None] ** 2 * mass
         for each in self.media.values():
-            terms = each.terms[:, rows].reshape(len(each.terms), mass.size)
-            system += real_times(each.medium.coefficients(angular), terms).reshape(system.shape)
+            each.add_rows(system, angular, rows)
         return system
 
-    def _causes(self, rows: Complexes) -> Complexes:
+    def _causes(self, rows: Complexes, forces: Floats | Complexes) -> Complexes:
         """The right-hand sides [frequency, row, cause] of 1 V on each port, and of the loads."""
-        forces = np.broadcast_to(
-            self.forces[self._ports :, None], (len(rows), rows.shape[2] - self._ports, 1)
+        inner = np.broadcast_to(
+            forces[..., self._ports :, None], (len(rows), rows.shape[2] - self._ports, 1)
         )
         by_port = -np.swapaxes(rows[..., self._ports :], 1, 2)
-        return np.dstack([by_port, forces]) if self.forces.any() else by_port
+        return np.dstack([by_port, inner]) if forces.any() else by_port
 
     @cached_property
     def _schur(self) -> tuple[Complexes, Complexes, Complexes]:
@@ -114,26 +94,31 @@ class ReducedModel:
                 y[row] /= 1 - steps * triangle[row, row]
         return (unitary @ y).reshape(len(y), len(angular), causes).transpose(1, 0, 2)
 
-    def _inner(self, angular: Complexes, port_rows: Complexes) -> Complexes:
+    def _inner(
+        self, angular: Complexes, port_rows: Complexes, forces: Floats | Complexes
+    ) -> Complexes:
         """The other coefficients, as [frequency, vector, cause]."""
         if not self.media and self.size > self._ports:
             return self._by_schur(angular)
-        result, inner = self._causes(port_rows) + 0j, slice(self._ports, None)
+        result, inner = self._causes(port_rows, forces) + 0j, slice(self._ports, None)
         for batch in batches(len(angular), self.size**2 // 4 + 1):
             result[batch] = np.linalg.solve(
                 self._rows(angular[batch], inner)[..., inner], result[batch]
             )
         return result
 
-    def solve(self, rates: Floats | Complexes) -> Response:
-        """At these angular frequencies."""
+    def solve(self, rates: np.ndarray, echo: Complexes | None = None) -> Response:
+        """At these angular frequencies. The forces [frequency, vector] of an `echo` act alone."""
         angular, ports = rates.astype(complex), self._ports
+        forces, circuit = (
+            (self.forces, self.circuit) if echo is None else (echo, self.circuit.silent())
+        )
         rows = self._rows(angular, slice(ports))
-        inner = self._inner(angular, rows)
+        inner = self._inner(angular, rows, forces)
         reactions = rows[..., ports:] @ inner
         reactions[..., :ports] += rows[..., :ports]
-        reactions[..., ports:] -= self.forces[:ports, None]
-        voltages, currents = self.circuit.solve(
+        reactions[..., ports:] -= forces[..., :ports, None]
+        voltages, currents = circuit.solve(
             angular, -1j * self.joules * angular[:, None, None] * reactions
         )
         causes = np.column_stack([voltages[:, :ports], np.ones(len(angular))])[:, : inner.shape[2]]
@@ -151,11 +136,9 @@ class ReducedModel:
         They come from the energies, so that each loss has the right sign.
         """
         angular, x = response.angular, response.coefficients
-        stiffness, loss, mass = (_energies(x, each) for each in self.matrices)
-        rate, media = -1j * self.joules * angular, {}
-        for name, each in self.media.items():
-            energies = np.column_stack([_energies(x, term) for term in each.terms])
-            media[name] = rate * (each.medium.coefficients(angular) * energies).sum(axis=1)
+        stiffness, loss, mass = (energies(x, each) for each in self.matrices)
+        rate = -1j * self.joules * angular
+        media = {name: rate * each.energy(angular, x) for name, each in self.media.items()}
         return rate * (stiffness + 1j * loss - angular**2 * mass) + media.pop(LEAKAGE, 0), media
 
     def admittance_of(self, response: Response) -> Complexes:

@@ -1,36 +1,61 @@
 """Grows a projection until its reduced model holds at all frequencies."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
 from ferrofenics.analyses.small_signal.projection import Projection
 from ferrofenics.analyses.small_signal.reduced import ReducedModel
-from ferrofenics.base.arrays import Floats
+from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.parallel import total
+from ferrofenics.base.timing import activity
 from ferrofenics.errors import ConvergenceError
 
 # Of the solution. The admittance is far closer, by about its square.
 _TOLERANCE = 1e-3
 _TOLERANCE_AT_WORK = 5e-5  # a sensor's signal and a pressure have the solution's own error
+_TOLERANCE_IN_TIME = 2e-3  # of a pulse, where errors at single frequencies average out
 _LARGEST_MODEL = 800
 # A round that gains less than this is followed by a factorisation at the worst frequency.
 _GOOD_GAIN = 0.1
 _BLOCK = 12  # vectors that are added together
 # So many frequencies steer the growth, and so many more confirm its end.
 _WATCHED, _CONFIRMING = 250, 2000
+_AT_ONCE = 50  # frequencies between two looks for a signal
+
+type Importance = Callable[[Floats], Floats]  # up to 1, by angular frequency
 
 
-def _changes(
-    projection: Projection, new: ReducedModel, old: ReducedModel, angular: Floats
-) -> Floats:
-    now, before = (each.solve(angular).coefficients for each in (new, old))
-    before = np.pad(before, ((0, 0), (0, new.size - old.size)))
-    moved, size = (np.linalg.norm(projection.elastic(x), axis=1) for x in (now - before, now))
-    # All ranks have to take the same turns, whatever their round-off.
-    return projection.dynamics.comm.bcast(moved / size.clip(1e-300))
+class _Changes:
+    """How far the solutions move from one model to the next, times their importance."""
+
+    def __init__(self, projection: Projection, importance: Importance) -> None:
+        self._projection, self._importance = projection, importance
+        self._last: tuple[ReducedModel, Floats, Complexes] | None = None
+
+    def _solved(self, model: ReducedModel, angular: Floats) -> Complexes:
+        if self._last and self._last[0] is model and self._last[1] is angular:
+            return self._last[2]
+        pieces = []
+        for some in np.split(
+            angular, range(_AT_ONCE, len(angular), _AT_ONCE) if model.media else []
+        ):
+            self._projection.dynamics.pause()
+            pieces.append(model.solve(some).coefficients)
+        return np.vstack(pieces)
+
+    def __call__(self, new: ReducedModel, old: ReducedModel, angular: Floats) -> Floats:
+        before, now = self._solved(old, angular), self._solved(new, angular)
+        self._last = new, angular, now
+        before = np.pad(before, ((0, 0), (0, new.size - old.size)))
+        elastic = self._projection.elastic
+        moved, size = (np.linalg.norm(elastic(x), axis=1) for x in (now - before, now))
+        # All ranks have to take the same turns, whatever their round-off.
+        return self._projection.dynamics.comm.bcast(
+            self._importance(angular) * moved / size.clip(1e-300)
+        )
 
 
 def _thinned(angular: Floats, count: int) -> Floats:
@@ -63,13 +88,20 @@ def _krylov(projection: Projection) -> Iterator[Floats]:
             waiting.append(matrices.momenta(x))
 
 
-def reduce(projection: Projection, hertz: Floats, largest: int = _LARGEST_MODEL) -> ReducedModel:
+def reduce(
+    projection: Projection,
+    hertz: Floats,
+    largest: int = _LARGEST_MODEL,
+    importance: Importance | None = None,
+) -> ReducedModel:
     """Each round ends with corrections at the worst frequencies, which measure the residual."""
     wanted, dynamics = _thinned(2 * np.pi * np.unique(hertz), _CONFIRMING), projection.dynamics
     angular, centre = _thinned(wanted, _WATCHED), float(np.median(wanted)) ** 2
     model, changes, previous = projection.model(centre), np.ones(len(angular)), np.inf
     tolerance = _TOLERANCE_AT_WORK if model.media or model.forces.any() else _TOLERANCE
-    krylov = _krylov(projection)
+    tolerance = _TOLERANCE_IN_TIME if importance else tolerance
+    importance = importance or np.ones_like
+    krylov, changes_of = _krylov(projection), _Changes(projection, importance)
     while projection.size < largest:
         earlier = model
         # Far from the answer whole modes are missing, and near it the effects of uneven loss.
@@ -78,13 +110,14 @@ def reduce(projection: Projection, hertz: Floats, largest: int = _LARGEST_MODEL)
                 projection.add(np.array([*islice(krylov, _BLOCK)]))
             model = projection.model(centre)
         worst = _spread(angular, changes, tolerance, _BLOCK // 2 if projection.is_complex else 2)
-        residual = projection.correct(model.solve(worst))
+        residual = projection.correct(model.solve(worst)) * importance(worst).min()
         model = projection.model(centre)
-        changes = _changes(projection, model, earlier, angular)
+        with activity(f"testing a reduced model of {projection.size} vectors"):
+            changes = changes_of(model, earlier, angular)
         if changes.max() < tolerance and residual < 10 * _TOLERANCE:
             if len(angular) == len(wanted):
                 return model
-            everywhere = _changes(projection, model, earlier, wanted)
+            everywhere = changes_of(model, earlier, wanted)
             if everywhere.max() < tolerance:
                 return model
             kept = np.isin(

@@ -85,6 +85,10 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
             if idle and not is_used:
                 notes.append(f"{start}{', '.join(idle)}: no effect without {user}")
     for name, attachment in case.attachments.items():
+        if attachment.reflector and not (case.small_signal and case.small_signal.pulse):
+            warnings.append(
+                f"attachments.{name}.reflector: has no effect without small_signal.pulse"
+            )
         if idle := sorted(attachment.model_fields_set - {"stiffness"}):
             start = f"attachments.{name}.{', '.join(idle)}: no effect"
             if not (case.small_signal and case.small_signal.is_dynamic):

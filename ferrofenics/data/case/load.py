@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from ferrofenics.base.inputs import Inputs, note_input, recording
 from ferrofenics.data.case.ambient import check_ambient, without_idle_rates
+from ferrofenics.data.case.device.pulse import Pulse
 from ferrofenics.data.case.idle_keys import idle_keys
 from ferrofenics.data.case.materials.kinds import THERMAL_KEYS, TIME_KEYS
 from ferrofenics.data.case.messages import KeyPath, describe, key_path
@@ -150,6 +151,15 @@ def _validate(data: dict[str, Any], folder: Path, faults: Faults) -> Case | None
     return None
 
 
+def _read_pulse(pulse: Pulse, faults: Faults, reading: Reading) -> None:
+    try:
+        pulse.waveform.read(reading.notes, reading.warnings)
+    except InputError as error:
+        faults.add(f"small_signal.pulse.waveform.table: {error}")
+    else:
+        faults.add(*(f"small_signal.pulse.points: {e}" for e in [pulse.check_points()] if e))
+
+
 def _inspect(text: CaseText, overrides: Mapping[str, Any] | None) -> tuple[Case | None, Faults]:
     faults, warnings = Faults(), list(text.warnings)
     data, folder = copy.deepcopy(text.data), text.folder
@@ -170,6 +180,8 @@ def _inspect(text: CaseText, overrides: Mapping[str, Any] | None) -> tuple[Case 
             if assumed := [key for key in material.assumed if key not in unused]:
                 case.notes.append(f"materials.{name}: {', '.join(assumed)}: assumed, not measured")
         warnings += check_ambient(case, faults)
+        if case.small_signal and case.small_signal.pulse:
+            _read_pulse(case.small_signal.pulse, faults, reading)
         doubts, notes = idle_keys(data, case, folder)
         case.notes.extend(notes)
         without_idle_rates(case)

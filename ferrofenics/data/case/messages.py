@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ferrofenics.data.case import heat, places, schema, stages
-from ferrofenics.data.case.device import attachments, small_signal
+from ferrofenics.data.case.device import attachments, pulse, small_signal
 from ferrofenics.data.case.fields import Section
 from ferrofenics.data.case.materials import crystal, kinds
 from ferrofenics.errors import suggestion
@@ -66,6 +66,10 @@ def _known_keys(place: KeyPath) -> list[str]:
         "operating_point": small_signal.OperatingPoint,
         "axes": crystal.Axes,
         "fluid": attachments.Fluid,
+        "reflector": attachments.Reflector,
+        "pulse": pulse.Pulse,
+        "waveform": pulse.Waveform,
+        "beam": small_signal.Beam,
     }
     if place[0] == "small_signal" and (each := _ENTRIES.get(place[-3:][0])):
         return list(each.model_fields)

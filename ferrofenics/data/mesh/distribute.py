@@ -1,6 +1,7 @@
 """Turns the arrays that rank 0 read into a distributed part."""
 
 from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
@@ -10,6 +11,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ferrofenics.base.arrays import Floats, Ints
 from ferrofenics.base.parallel import on_root
 from ferrofenics.data.mesh.cell_types import CELL_TYPES
 from ferrofenics.data.mesh.cures import Cures
@@ -35,6 +37,17 @@ def _describe(raw: RawMesh, cures: Cures) -> tuple[str, int, float]:
     return raw.shape, raw.degree, float(raw.points[0, 2])
 
 
+def partitioned(comm: MPI.Comm, cells: Ints, element: Any, points: Floats) -> dolfinx.mesh.Mesh:
+    """By SCOTCH where DOLFINx has it. Its own choice, ParMETIS, fails on a mesh of few cells."""
+    method = (
+        dolfinx.graph.partitioner_scotch() if dolfinx.has_ptscotch else dolfinx.graph.partitioner()
+    )
+    partitioner = dolfinx.mesh.create_cell_partitioner(method, dolfinx.mesh.GhostMode.none, 2)
+    return dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), points, partitioner if comm.size > 1 else None
+    )
+
+
 def distribute(raw: RawMesh | None, cures: Cures, comm: MPI.Comm) -> Part:
     """`raw` is given on rank 0 alone."""
     shape, degree, height = on_root(comm, lambda: _describe(raw, cures) if raw else ("", 0, 0.0))
@@ -46,9 +59,7 @@ def distribute(raw: RawMesh | None, cures: Cures, comm: MPI.Comm) -> Part:
         cells, points, groups = raw.cells[:, : cells.shape[1]], raw.points[:, :dim], raw.groups
     plain = (raw.unit, raw.notes, raw.warnings, raw.inputs) if raw else None
     unit, notes, warnings, inputs = comm.bcast(plain)
-    part = Part(
-        dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points), unit=unit, _comm=comm
-    )
+    part = Part(partitioned(comm, cells, element, points), unit=unit, _comm=comm)
     part.height, part.notes, part.warnings, part.cures = height, notes, warnings, cures
     part.inputs = inputs
     ids_by_rank = comm.gather(part.cell_ids) or []

@@ -5,11 +5,11 @@ RESULTS_VERSION = 4
 ERROR_MAP = "error-shares.npy"
 REFINED_MESH = "refined-mesh"  # the stem of its files for other cases
 REPORT = ("report/*.png", "report/*.gif", "report/line*.csv", "report.html")
+ASKED_TABLES: tuple[str, ...] = ("admittance", "response", "modes", "transient", "echo_spectrum")
+ASKED_TABLES += ("beam_axis", "beam_plane", "directivity")
+SMALL_SIGNAL_TABLES = (*ASKED_TABLES, "curve")
 SMALL_SIGNAL_FILES = (
-    "admittance.csv",
-    "response.csv",
-    "curve.csv",
-    "modes.csv",
+    *(f"{name}.csv" for name in SMALL_SIGNAL_TABLES),
     "modes/step-*",
     "vibrations/step-*",
 )

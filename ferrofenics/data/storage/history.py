@@ -10,13 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ferrofenics.data.storage import RESULTS_VERSION
+from ferrofenics.data.storage import ASKED_TABLES, RESULTS_VERSION
 from ferrofenics.errors import InputError
 
 FILE_NAME = "history.csv"
-_ASKED_TABLES = ("admittance", "response", "modes")
-SMALL_SIGNAL_TABLES = (*_ASKED_TABLES, "curve")
-_KINDS: dict[str, Any] = {"step": int, "iterations": int, "mode": int, "stage": str, "circuit": str}
+_KINDS: dict[str, Any] = {
+    "step": int,
+    "iterations": int,
+    "mode": int,
+    "stage": str,
+    "circuit": str,
+    "across": str,
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -72,8 +77,8 @@ def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
 
 
 def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
-    """The columns of those of admittance.csv, response.csv and modes.csv that a run has."""
-    paths = {name: Path(folder, f"{name}.csv") for name in _ASKED_TABLES}
+    """The columns of a run's admittance.csv, modes.csv and the like, by the file's stem."""
+    paths = {name: Path(folder, f"{name}.csv") for name in ASKED_TABLES}
     return {name: read_columns(path) for name, path in paths.items() if path.exists()}
 
 

@@ -57,8 +57,8 @@ def index_of_pieces(sections: Mapping[str, Arrays], files: Iterable[str]) -> byt
     ).encode()
 
 
-def series(files: Mapping[int, str]) -> bytes:
-    """A .pvd file, with the step as the time."""
+def series(files: Mapping[float, str]) -> bytes:
+    """A .pvd file, from files by their step or time."""
     lines = [f'<DataSet timestep="{step}" part="0" file="{file}"/>' for step, file in files.items()]
     return _document("Collection", "\n".join(["<Collection>", *lines, SERIES_END])).encode()
 

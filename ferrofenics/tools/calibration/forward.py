@@ -16,9 +16,10 @@ from ferrofenics.analyses.driver.simulation import Simulation
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.analyses.small_signal.loads import media_of
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
+from ferrofenics.analyses.small_signal.loads.projected import real_times
 from ferrofenics.analyses.small_signal.matrices import Matrices
 from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response, real_times
+from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response
 from ferrofenics.analyses.small_signal.sweep import reduce
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.inputs import Inputs, require_unchanged

@@ -74,11 +74,12 @@ def fit(
     gain: str | float | None = None,
     preload: str | float | None = None,
     poled: bool = False,
+    frequency: str | float | None = None,
     _tell: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Any]:
     """Do what `ferrofenics fit` does, and return the content of fit.json."""
     flags = {"thickness": thickness, "area": area, "length": length, "capacitor": capacitor}
-    flags |= {"gain": gain, "preload": preload}
+    flags |= {"gain": gain, "preload": preload, "frequency": frequency}
     given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
     given |= {k: v for k, v in {"block": block, "columns": columns, "poled": poled}.items() if v}
     folder = Output(Path(output), _FILES)
@@ -140,7 +141,7 @@ def _fit(
         "starts_unpoled": any(not fitted[index].poled for index in estimates[0].virgin),
         "loops": entries,
         "assumed": material.assumed,
-        "notes": notes,
+        "notes": notes + findings.notes,
         "warnings": warnings + findings.warnings,
     }
     remarks = {

@@ -28,7 +28,7 @@ type Signal = tuple[int, str]  # a trace's index, and a quantity
 _SPREADS = {"bias": 0.1, "youngs_modulus": 0.5}  # of the usual values; others have 1
 # How far each may go from its usual value; others by 9. Under a constant load, a far softer
 # ceramic would pass for one that yields.
-_REACHES = {"bias": 0.5, "youngs_modulus": 0.3}
+_REACHES = {"bias": 0.5, "youngs_modulus": 0.3, "rate_sensitivity": 2.99}
 _EXACT = 1e-7
 
 
@@ -66,6 +66,9 @@ class Estimate:
     def having(self, more: Point) -> Self:
         """With further constants, which are usual at these values."""
         return replace(self, point=self.point | more, usual=self.usual | more)
+
+    def without(self, key: str) -> Self:
+        return replace(self, point={k: x for k, x in self.point.items() if k != key})
 
     @cached_property
     def material(self) -> Ferroelectric:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ferrofenics.errors import InputError
 from ferrofenics.tools.fitting.estimate import Estimate, Match
-from ferrofenics.tools.fitting.search import MAIN_KEYS, saturates
+from ferrofenics.tools.fitting.search import MAIN_KEYS, saturates, shows_rate
 from ferrofenics.tools.fitting.traces import Trace, noise_of
 from ferrofenics.tools.fitting.unknowns import values_at
 
@@ -82,8 +82,28 @@ class Findings:
                 f"the loops do not determine {', '.join(rest)}: each is over "
                 f"{_UNDETERMINED:.0%} uncertain. Other values would fit as well."
             )
+        self.notes = [] if "rate_sensitivity" in self.parameters else self._why_no_rate()
         for (index, name), match in estimate.matches.items():
             self._judge(estimate.traces[index], name, match, estimate.signs[index, name])
+
+    def _why_no_rate(self) -> list[str]:
+        """Notes. A warning, if only some loops have times."""
+        traces = self.estimate.traces
+        untimed = [trace.label for trace in traces if trace.seconds is None]
+        if shows_rate(traces):
+            return ["the loops show no rate_sensitivity: the law fits them as well without"]
+        if untimed and len(untimed) < len(traces):
+            rates = [trace.frequency or 0 for trace in traces if trace.seconds is not None]
+            if max(rates) > 1.9 * min(rates):
+                self.warnings.append(
+                    f"the data cannot tell rate_sensitivity, since {untimed[0]} has no times. Give "
+                    "it a frequency or a column of time."
+                )
+                return []
+        return [
+            "the data cannot tell rate_sensitivity. That needs loops at frequencies at least twice "
+            "apart, or a record of creep."
+        ] * (len(untimed) < len(traces))
 
     def level(self, quantity: str) -> float | None:
         matches = self.estimate.matches

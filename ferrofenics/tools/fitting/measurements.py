@@ -42,6 +42,7 @@ class Measurement(Section):
     area: Annotated[float, _sized("m^2")] | None = None
     length: Annotated[float, _sized("m")] | None = None
     capacitor: Annotated[float, _sized("F")] | None = None
+    frequency: Annotated[float, si("Hz"), Field(gt=0)] | None = None
     gain: Number | None = None
     columns: dict[Role, str | Count] = Field(default={})
     preload: Annotated[float, si("Pa"), Field(ge=0, le=2e9)] = 0.0
@@ -62,7 +63,14 @@ class Measurement(Section):
             trace = Trace(
                 loop.label, self.file.name, loop.field(), loop.time(), signals, names, *conditions
             )
-            traces.append(trace.checked())
+            trace = trace.checked()
+            if self.frequency and (own := trace.frequency) is None:
+                trace = trace.at_frequency(self.frequency)
+            elif self.frequency and own and not 0.8 < own / self.frequency < 1.25:
+                warnings.append(
+                    f"frequency: has no effect on {loop.label}, whose times give {own:.3g} Hz"
+                )
+            traces.append(trace)
             loop.account(warnings)
         if 0 < self.preload < 1e4:
             warnings.append(f'a preload of {self.preload:g} Pa does nothing. Write, say, "20 MPa".')

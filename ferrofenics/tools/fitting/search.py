@@ -14,7 +14,8 @@ from ferrofenics.tools.fitting.unknowns import Point, population_count, populati
 MAIN_KEYS = ("coercive_field", "saturation_polarization", "hardening")
 _MOST_CHOSEN = 4
 _SEARCHED_POINTS, _FINAL_POINTS = 2400, 16_000  # of all loops together
-_USUAL_YIELD = 0.002
+_USUAL_YIELD, _USUAL_RATE = 0.002, 0.05
+_OTHER_RATE = 1.9  # the least ratio of two loops' frequencies that can show a rate
 _WORTHWHILE = 0.93  # an addition has to lower the error to this share
 # Saturation shows only if a loop goes this far past it, as a share of the largest field.
 _PAST_SATURATION = 0.04
@@ -22,6 +23,13 @@ _PAST_SATURATION = 0.04
 
 def _logarithms(values: Mapping[str, float]) -> Point:
     return {key: float(np.log(abs(value) or 1e-12)) for key, value in values.items()}
+
+
+def shows_rate(traces: list[Trace]) -> bool:
+    """Whether all have times, and either differ in rate or hold their field."""
+    rates = [trace.frequency for trace in traces if trace.frequency is not None]
+    is_held = any(trace.held_from is not None for trace in traces)
+    return len(rates) == len(traces) and (is_held or max(rates) > _OTHER_RATE * min(rates))
 
 
 def _first_estimate(traces: list[Trace], base: Ferroelectric) -> Estimate:
@@ -34,6 +42,7 @@ def _first_estimate(traces: list[Trace], base: Ferroelectric) -> Estimate:
     keys += ["d33"] * ("strain" in quantities) + ["d31"] * ("lateral_strain" in quantities)
     is_pressed = any(t.zeroed and t.preload and t.signals.keys() - {"polarization"} for t in traces)
     point = _logarithms({key: getattr(base, key) for key in keys + ["youngs_modulus"] * is_pressed})
+    point |= _logarithms({"rate_sensitivity": _USUAL_RATE} if shows_rate(traces) else {})
     reverse = max(float((-t.field * (t.poling or 1)).max()) for t in traces)
     stays_poled = all(t.poled for t in traces) and reverse < 0.8 * base.coercive_field
     point |= {} if stays_poled else {"bias": 0.0}
@@ -103,7 +112,7 @@ def _paper_law(first: Estimate) -> Estimate:
 
 def _with_population(estimate: Estimate) -> Estimate:
     material, keys = estimate.material, population_keys(population_count(estimate.point))
-    swing = max(np.ptp(trace.field) for trace in estimate.traces) / 2
+    swing = max(np.ptp(trace.field) or abs(trace.field[0]) for trace in estimate.traces) / 2
     top = swing if estimate.held else material.coercive_field
     starts = [
         estimate.having(
@@ -154,8 +163,10 @@ def saturates(estimate: Estimate) -> bool:
 
 
 def _without_needless(estimate: Estimate) -> Estimate:
-    """No steep leakage, and no saturation just at the tips, where the loops do as well without."""
+    """No steep leakage, rate or saturation just at the tips, where the loops do as well without."""
     trials = [lambda each: replace(each, steep=False)]
+    if "rate_sensitivity" in estimate.point:
+        trials.append(lambda each: each.without("rate_sensitivity"))
     if not (estimate.held or saturates(estimate)):
         key = "saturation_polarization"
         point = {key: max(estimate.usual[key], estimate.point[key] + 0.05), "bias": 0.0}

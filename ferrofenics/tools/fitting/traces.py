@@ -40,13 +40,18 @@ class Trace:
     poled: bool = False
     zeroed: bool = False
     predict: bool = False
+    seconds: Floats | None = None  # as `time`, but never a mere count of rows
 
     def checked(self) -> "Trace":
         field, steps = self.field, np.diff(self.field)
-        if len(field) < 20 or not np.ptp(field) or not any(map(np.ptp, self.signals.values())):
+        is_timed = self.time is not None and (np.diff(self.time) >= 0).all() and np.ptp(self.time)
+        is_driven = np.ptp(field) or (is_timed and field.any())  # a record may start after its step
+        if len(field) < 20 or not is_driven or not any(map(np.ptp, self.signals.values())):
             raise InputError(f"{self.label} has under 20 rows, or no signal. Fit a whole loop.")
         is_sorted = (steps >= 0).all() or (steps <= 0).all()
-        if (is_sorted and self.is_bipolar) or np.abs(steps).mean() > 0.25 * np.ptp(field):
+        if (is_sorted and self.is_bipolar) or np.abs(steps).mean() > 0.25 * np.abs(
+            [np.ptp(field), *field]
+        ).max():
             raise InputError(
                 f"the points of {self.label} are sorted by field, or otherwise not in the order "
                 "of measurement, so its branches cannot be told apart. Put them in that order."
@@ -56,9 +61,30 @@ class Trace:
                 f"{self.label} is unipolar, so it does not show the coercive field. Fit a loop "
                 "that goes to both signs or, if the sample is poled, give --poled (poled = true)."
             )
-        is_timed = self.time is not None and (np.diff(self.time) >= 0).all() and np.ptp(self.time)
         signals = {name: values for name, values in self.signals.items() if np.ptp(values)}
-        return replace(self, time=self.time if is_timed else None, signals=signals)
+        time = self.time if is_timed else None
+        return replace(self, time=time, seconds=time, signals=signals)
+
+    def at_frequency(self, hertz: float) -> "Trace":
+        """Its rows are taken to be evenly spaced in time. Points from a picture go by field."""
+        smooth = self.field[_outline(self.field, 8 * int(np.ceil(self._cycles)))]
+        cycles = max(np.abs(np.diff(smooth)).sum() / np.ptp(self.field) / 2, 0.5)
+        travelled = np.append(0, np.cumsum(np.abs(np.diff(self.field))))
+        progress = travelled / travelled[-1] if self.progress is None else self.progress
+        return replace(self, seconds=progress * cycles / hertz)
+
+    @cached_property
+    def held_from(self) -> int | None:
+        """The row from which the field of a creep record stays as it is."""
+        moving = np.abs(self.field - self.field[-1]) > 0.02 * np.abs(self.field).max()
+        row = int(np.flatnonzero(moving)[-1]) + 1 if moving.any() else 0
+        if self.seconds is None or not self.field[-1] or len(self.field) - row < 10:
+            return None
+        return row if np.ptp(self.seconds[row:]) > 0.8 * np.ptp(self.seconds) else None
+
+    @property
+    def frequency(self) -> float | None:
+        return None if self.seconds is None else self._cycles / float(np.ptp(self.seconds))
 
     @property
     def is_bipolar(self) -> bool:
@@ -82,27 +108,48 @@ class Trace:
         if len(self.field) <= most:
             return self
         rows = np.union1d(np.arange(0, len(self.field), -(-len(self.field) // most)), self._turns)
+        if (start := self.held_from) is not None:  # creep shows on a logarithmic scale
+            later = start + np.geomspace(1, len(self.field) - start, most // 2).astype(int) - 1
+            rows = np.union1d(rows[::2], [*range(max(start - 10, 0), start), *later, *self._turns])
         time = self.progress if self.time is None else self.time
+        seconds = None if self.seconds is None else self.seconds[rows]
         signals = {name: values[rows] for name, values in self.signals.items()}
         return replace(
-            self, field=self.field[rows], time=None if time is None else time[rows], signals=signals
+            self,
+            field=self.field[rows],
+            time=None if time is None else time[rows],
+            signals=signals,
+            seconds=seconds,
         )
 
     @cached_property
+    def _cycles(self) -> float:
+        travelled = np.abs(np.diff(self.field[:: 1 + len(self.field) // 400])).sum()
+        return float(travelled / (np.ptp(self.field) or 1) / 2)
+
+    @cached_property
     def _turns(self) -> Ints:
-        cycles = (
-            np.abs(np.diff(self.field[:: 1 + len(self.field) // 400])).sum()
-            / np.ptp(self.field)
-            / 2
-        )
-        return _outline(self.field, int(_POINTS_OF_AN_EARLIER_CYCLE * np.clip(cycles, 1, 8)))
+        return _outline(self.field, int(_POINTS_OF_AN_EARLIER_CYCLE * np.clip(self._cycles, 1, 8)))
+
+    def _durations(self, rows: Ints) -> Floats:
+        """Of the steps to these rows. The first counts from time 0, if the record starts there."""
+        if self.seconds is None:
+            return np.zeros(len(rows))
+        steps = np.diff(self.seconds[rows]).clip(1e-9 * np.ptp(self.seconds))
+        is_after_step = self.held_from == 0 and self.seconds[0] > 0
+        return np.append(self.seconds[0] if is_after_step else steps[0], steps)
 
     def response(self, material: Ferroelectric, bias: float, is_cycled: bool) -> dict[str, Floats]:
         """The preload comes first and then, if the sample was cycled, the same path."""
-        before = np.concatenate([[0.0], *[self.field[self._turns]] * (_EARLIER_CYCLES * is_cycled)])
-        field = np.concatenate([before, self.field]) - bias
-        found = follow(material, field, np.full(len(field), -self.preload), self.poling)
-        return {name: values[len(before) :] for name, values in found.items()}
+        paths = [*[self._turns] * (_EARLIER_CYCLES * is_cycled), np.arange(len(self.field))]
+        field = np.concatenate([[0.0], *(self.field[rows] for rows in paths)]) - bias
+        durations = (
+            np.concatenate([[0.0], *map(self._durations, paths)])
+            if material.rate_sensitivity
+            else 0.0
+        )
+        found = follow(material, field, np.full(len(field), -self.preload), self.poling, durations)
+        return {name: values[-len(self.field) :] for name, values in found.items()}
 
 
 class Artefacts:

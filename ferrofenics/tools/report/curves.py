@@ -8,8 +8,10 @@ from ferrofenics.data.measured.loops import Loop
 from ferrofenics.errors import InputError
 from ferrofenics.tools.report.plotting import Axis, Curve, Panel, plain
 from ferrofenics.tools.report.run_data import RunData
+from ferrofenics.tools.report.units import quantity_of_signal, with_depth
 
 _STEP = Axis("step")
+_MOST_STAGES = 8
 _MECHANICAL_LOADS = ("traction", "pressure", "displacement", "body_force", "preload")
 
 
@@ -38,20 +40,27 @@ def _driven(runs: Sequence[RunData]) -> str:
     return max(voltages, key=lambda each: _range(runs, each), default="")
 
 
+def _course(runs: Sequence[RunData]) -> tuple[str, Axis]:
+    """Time, if all steps take some and none is lost beside the longest; and else the step."""
+    steps = [np.diff(run.history.get("time", [0, 0])) for run in runs]
+    is_even = all(len(each) and each.min() > 1e-2 * each.max() for each in steps)
+    return ("time", Axis("time", "time")) if is_even else ("step", _STEP)
+
+
 def _is_loaded(stages: list[dict]) -> bool:
     return any(any(s.get(k) for k in _MECHANICAL_LOADS) or _is_loaded(s["stages"]) for s in stages)
 
 
 def electrode_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
     charge = Axis("charge", "charge per depth" if runs[0].is_per_depth else "charge")
-    names, driven = _names(runs, "charge"), _driven(runs)
+    names, driven, (course, along) = _names(runs, "charge"), _driven(runs), _course(runs)
     for name in names:
         own, flowed = f"{name}.voltage", f"{name}.charge"
-        panels = [Panel(name, _STEP, charge, _curves(runs, "step", flowed))]
+        panels = [Panel(name, along, charge, _curves(runs, course, flowed))]
         if _range(runs, own):
             voltage = Axis("voltage", "voltage")
             panels.insert(0, Panel(name, voltage, charge, _curves(runs, own, flowed)))
-            panels.append(Panel(name, _STEP, voltage, _curves(runs, "step", own)))
+            panels.append(Panel(name, along, voltage, _curves(runs, course, own)))
         elif _range(runs, driven):
             voltage = Axis("voltage of the driven electrode", "voltage")
             panels.insert(0, Panel(name, voltage, charge, _curves(runs, driven, flowed)))
@@ -95,8 +104,59 @@ def probe_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
         if _range(runs, driven := _driven(runs)):
             voltage = Axis(plain(f"voltage on {driven.removesuffix('.voltage')}"), "voltage")
             panels.append(Panel(f"{name}: stroke", voltage, axis, _curves(runs, driven, moved)))
-        by_step = Panel(f"{name}: displacement", _STEP, axis, _curves(runs, "step", moved))
-        yield name, [*panels, by_step]
+        course, along = _course(runs)
+        panels.append(Panel(f"{name}: displacement", along, axis, _curves(runs, course, moved)))
+        if _range(runs, "temperature"):
+            curves = _curves(runs, "temperature", moved)
+            panels.append(Panel(f"{name}: drift", Axis("temperature", "temperature"), axis, curves))
+        yield name, panels
+
+
+def hold_panels(runs: Sequence[RunData]) -> Iterator[tuple[str, list[Panel]]]:
+    """What changes most in each stage that takes time, against the time since it began."""
+    timed = [run for run in runs if "time" in run.history]
+    moves = [f"{name}.u_{_liveliest(runs, f'{name}.u', 'xyz')}" for name in _names(runs, "u_x")]
+    electric = [
+        [f"{name}.{kind}" for name in _names(runs, "charge")] for kind in ("voltage", "charge")
+    ]
+    for stage in list(dict.fromkeys(name for run in timed for name in run.stage_ends))[
+        :_MOST_STAGES
+    ]:
+        spans = {run: _last_pass(run, stage) for run in timed if stage in run.stage_ends}
+        clocks = {
+            run: run.history["time"][rows] - run.history["time"][rows.start]
+            for run, rows in spans.items()
+        }
+        if not all(len(each) > 3 and each[-1] for each in clocks.values()):
+            continue
+        first, rows = next(iter(spans.items()))
+        is_hold = bool(clocks[first][-1] > 3 * clocks[first][1] * len(clocks[first]) > 0)
+        along = (
+            Axis("time since its start (s)", "", True)
+            if is_hold
+            else Axis("time since its start", "time")
+        )
+        panels = []
+        for columns in (moves, *electric):
+            changes = {c: np.ptp(first.history[c][rows]) for c in columns if c in first.history}
+            column = max(changes, key=changes.__getitem__, default="")
+            if column and changes[column] > 1e-6 * np.abs(first.history[column]).max():
+                curves = [
+                    Curve(
+                        run.label, clocks[run][is_hold:], run.history[column][spans[run]][is_hold:]
+                    )
+                    for run in spans
+                    if column in run.history
+                ]
+                quantity = with_depth(quantity_of_signal(column), first.is_per_depth)
+                panels.append(Panel(stage, along, Axis(plain(column), quantity), curves))
+        if panels:
+            yield f"stage {stage}", panels
+
+
+def _last_pass(run: RunData, stage: str) -> slice:
+    last = int(np.searchsorted(run.history["step"], run.stage_ends[stage]))
+    return slice(int(np.flatnonzero(run.history["stage"][:last] != stage)[-1]), last + 1)
 
 
 def effort_panels(runs: Sequence[RunData]) -> list[Panel]:

@@ -34,15 +34,23 @@ from ferrofenics.tools.report.fields.surfaces import (
     VON_MISES,
     View,
 )
+from ferrofenics.tools.report.heat import heat_figures
 from ferrofenics.tools.report.plotting import figure_of
+from ferrofenics.tools.report.pulses import pulse_figures
 from ferrofenics.tools.report.responses import OPERATING_POINT, response_figure, vibrations
 from ferrofenics.tools.report.run_data import RunData, labels_of, open_runs
 from ferrofenics.tools.report.setup_picture import setup_figure
 from ferrofenics.tools.report.words.actuator import actuator_rows
-from ferrofenics.tools.report.words.answers import CORNER_NOTE, answer_rows, shown_stages
+from ferrofenics.tools.report.words.answers import (
+    CORNER_NOTE,
+    answer_rows,
+    leading_questions,
+    shown_stages,
+)
 from ferrofenics.tools.report.words.cycles import cycle_rows
-from ferrofenics.tools.report.words.errors import add_error_shares, error_note, error_rows
+from ferrofenics.tools.report.words.errors import add_error_shares, error_note, error_tables
 from ferrofenics.tools.report.words.headlines import whose_figures
+from ferrofenics.tools.report.words.in_time import heat_rows, stage_rows
 
 type Ends = tuple[Sequence[float], Sequence[float]]
 
@@ -76,6 +84,11 @@ def _views_of(grid: pyvista.UnstructuredGrid, *more: View) -> list[View]:
     return [POLARIZATION] * bool(grid["abs_P"].any()) + [STRESS, FIELD, *more]
 
 
+def _without_empty_columns(rows: list[list[str]]) -> list[list[str]]:
+    columns = (column for column in zip(*rows, strict=True) if any(column[1:]))
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
 def _answers(document: Document, run: RunData, step: int | None) -> None:
     steps = {*shown_stages(run).values(), *([_shown_step(run, step)] if run.field_files else [])}
     grids = {
@@ -84,16 +97,24 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
     with document.column():
         if run.summary["status"] != "done":
             document.note(f"{run.label} is unfinished. {run.summary['message'] or ''}", "warning")
-        for table in filter(
-            None, (actuator_rows(run), cycle_rows(run), spectra.stressed_mode_rows(run))
-        ):
+        rows = answer_rows(run, grids)
+        sheets = [
+            actuator_rows(run),
+            cycle_rows(run),
+            stage_rows(run.summary),
+            heat_rows(run.summary),
+        ]
+        # What small signals show is what such a device is for.
+        count = 1 + len(leading_questions(run))
+        first, rest = _without_empty_columns(rows[:count]), [rows[0], *rows[count:]]
+        for table in filter(None, [first, *sheets, spectra.stressed_mode_rows(run), rest]):
             document.table(table)
-        document.table(rows := answer_rows(run, grids))
         if any("⚠" in cell for row in rows for cell in row):
             document.note(CORNER_NOTE)
         document.note(whose_figures(run.case))
-        if errors := error_rows(run):
-            document.table(errors)
+        for table in error_tables(run):
+            document.table(table)
+        if run.summary.get("estimated_errors"):
             document.note(error_note(run))
         for warning in run.summary["warnings"]:
             document.note(warning, "warning")
@@ -115,6 +136,8 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
         modes += working
         shown = _shown_step(run, step)
         with document.column():
+            for name, figure in (*pulse_figures(run), *heat_figures(run)):
+                document.figure(name, figure)
             for title, grid in working if views.can_render() else ():
                 if title == OPERATING_POINT:
                     camera, words = views.Camera(grid, run.dim), f"{title}, with the nodes in black"
@@ -270,6 +293,8 @@ def write_report(
     document.tab("Curves")
     for loop in loops:
         document.figure("measured", figure_of(curves.measured_panels(runs, loop)))
+    for name, panels in curves.hold_panels(runs):
+        document.figure(name, figure_of(panels))
     _lines(document, [run for run in runs if run.field_files], lines or {}, step)
     for kind, figures in (("electrode", curves.electrode_panels), ("probe", curves.probe_panels)):
         for name, panels in figures(runs) if any(run.case["stages"] for run in runs) else ():

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ferrofenics.base.arrays import Floats
+from ferrofenics.data.case.units import CELSIUS_ZERO
 from ferrofenics.tools.report.units import engineering_unit
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -70,8 +71,8 @@ def draw(axes: Axes, panel: Panel) -> None:
         colour: dict[str, Any] = {} if curve.colour is None else {"color": f"C{curve.colour}"}
         style: dict[str, Any] = {"marker": marker, "markersize": 3} | colour | _STYLES[curve.style]
         axes.plot(
-            curve.x / x_size,
-            curve.y / y_size,
+            curve.x / x_size - CELSIUS_ZERO * (panel.x.quantity == "temperature"),
+            curve.y / y_size - CELSIUS_ZERO * (panel.y.quantity == "temperature"),
             label=plain(curve.label),
             **style,
         )

@@ -12,6 +12,12 @@ from ferrofenics.tools.report.units import with_depth
 
 # By the end of a column's name, in the order of the panels.
 _QUANTITIES = {
+    "bandwidth": "share",
+    "centre_frequency|lower_cutoff": "frequency",
+    "peak_to_peak": "voltage",
+    "length_20dB": "time",
+    "max_temperature": "temperature",
+    "loss_per_cycle": "energy",
     "peak_power": "power",
     "peak_pressure": "stress",
     "peak_frequency": "frequency",

@@ -1,5 +1,7 @@
 """Numbers in engineering units."""
 
+from ferrofenics.data.case.units import celsius
+
 # The units that each quantity may be shown in, from the smallest up, with their size in SI.
 _UNITS = {
     "voltage": {"µV": 1e-6, "mV": 1e-3, "V": 1.0, "kV": 1e3},
@@ -27,6 +29,9 @@ _UNITS = {
     "power per depth": {"pW/mm": 1e-9, "nW/mm": 1e-6, "µW/mm": 1e-3, "mW/mm": 1.0},
     "force": {"µN": 1e-6, "mN": 1e-3, "N": 1.0, "kN": 1e3},
     "force per depth": {"µN/mm": 1e-3, "mN/mm": 1.0, "N/mm": 1e3},
+    "time": {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0},
+    "pressure": {"mPa": 1e-3, "Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
+    "temperature": {"°C": 1.0},
     "length": {"pm": 1e-12, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3},
 }
 # Fields and strains read best in the larger unit even when they are below one of it.
@@ -61,3 +66,13 @@ def shown(quantity: str, value: float, scale: float = 0.0, digits: int = 3) -> s
 def percent(error: float) -> str:
     """An estimate has no more than two digits."""
     return "under 0.01%" if error < 1e-4 else f"{float(f'{100 * error:.2g}'):g}%"
+
+
+def degrees(kelvins: float) -> str:
+    return celsius(kelvins).replace("degC", "°C")
+
+
+def quantity_of_signal(column: str) -> str:
+    """Of a column such as top.voltage, tip.u_z or top.voltage.echo."""
+    end = column.removesuffix(".echo").rpartition(".")[2]
+    return "length" if end.startswith("u_") else {"preload": "force"}.get(end, end)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ferrofenics.analyses.results.columns import component_names
+from ferrofenics.analyses.results.timing import OF_SINE
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.storage.history import main_resonance
 
@@ -23,6 +24,30 @@ _OF_POINT = {"frequency": "Hz", "voltage": "V", "current": "A", "power": "W"}
 _OF_PROBE = {"u": "m", "potential": "V", "E": "V/m", "strain": "", "ferroelastic_strain": ""}
 _OF_PROBE |= dict.fromkeys(("D", "P", "abs_P", "min_abs_P", "max_abs_P"), "C/m^2")
 _OF_PROBE |= dict.fromkeys(("stress", "principal_stress", "max_principal_stress"), "Pa")
+_OF_HEAT = {"power": "W", "max_temperature": "K", "mean_temperature": "K", "curie_margin": "K"}
+_OF_HEAT |= {"resonance": "Hz", "resonance_shift": "Hz"}
+_LENGTHS = {"length_6dB": "s", "length_20dB": "s"}
+_OF_ECHO = {"centre_frequency": "Hz", "bandwidth": "", "peak_to_peak": "V", "loss": "", **_LENGTHS}
+_OF_BEAM = {"focus": "m", "focal_pressure": "Pa"}
+_OF_BEAM |= {f"{key}.{axis}": u for key, u in (("width", "m"), ("angle", "")) for axis in "xyz"}
+_OF_SIGNAL = {"voltage": "V", "current": "A", "charge": "C"}
+
+
+def _flat(prefix: str, entries: dict[str, Any]) -> Iterator[tuple[str, float]]:
+    for key, value in entries.items():
+        if isinstance(value, dict):
+            yield from _flat(f"{prefix}.{key}", value)
+        elif isinstance(value, float):
+            yield f"{prefix}.{key}", value
+
+
+def run_columns(summary: dict[str, Any]) -> dict[str, float]:
+    """Those of the whole run: its errors, its single stages and its heat."""
+    columns = {
+        key: summary[key] for key in ("estimated_error", "time_step_error") if key in summary
+    }
+    heat = {key: x for key, x in summary.get("heat", {}).items() if key in _OF_HEAT}
+    return columns | dict(_flat("stages", summary.get("stages", {}))) | dict(_flat("heat", heat))
 
 
 def _of_operating_point(point: dict[str, Any]) -> Iterator[tuple[str, float]]:
@@ -45,10 +70,16 @@ def small_signal_columns(figures: dict[str, Any]) -> dict[str, float]:
         columns |= {key: main[key] for key in OF_RESONANCE if key in main}
     if point := figures.get("operating_point"):
         columns |= {f"operating_point.{key}": x for key, x in _of_operating_point(point)}
+    for key, known in (("echo", _OF_ECHO), ("beam", _OF_BEAM)):
+        columns |= {c: x for c, x in _flat(key, figures.get(key, {})) if c[len(key) + 1 :] in known}
+    for name, signal in figures.get("pulse", {}).items():
+        columns |= {f"pulse.{name}.{k}": signal[k] for k in ("peak", *_LENGTHS) if k in signal}
     for kind, word in (("peaks", "peak"), ("flat_band", "flat")):
         for name, each in figures.get(kind, {}).items():
             owner, _, quantity = name.removesuffix(".amplitude").rpartition(".")
             columns[f"{owner}.{word}_{quantity}"] = each["value"]
+            if "lower_cutoff" in each:
+                columns[f"{owner}.lower_cutoff"] = each["lower_cutoff"]
             if kind == "peaks" and quantity in ("power", "pressure"):
                 columns[f"{owner}.peak_frequency"] = each["frequency"]
     return columns
@@ -67,16 +98,47 @@ def _of_small_signals(case: Case) -> Iterator[tuple[str, str]]:
         point |= {f"{kind}.{name}": "Pa" for name in case.materials for kind in kinds}
         point |= {f"nodes.{index}": "m" for index in range(10)}
         yield from ((f"operating_point.{key}", unit) for key, unit in point.items())
+    nodes = [*case.electrodes, *(n for each in settings.circuit.values() for n in each.between)]
+    yield from ((f"beam.{key}", unit) for key, unit in _OF_BEAM.items() if settings.beam)
+    if settings.pulse:
+        signals = {f"{node}.{kind}": unit for node in nodes for kind, unit in _OF_SIGNAL.items()}
+        signals |= {each.format("u"): "m" for each in moves}
+        signals |= {f"{name}.pressure": "Pa" for name in settings.listeners}
+        for name, unit in signals.items():
+            yield from (
+                (f"pulse.{name}.{key}", u) for key, u in ({"peak": unit} | _LENGTHS).items()
+            )
+        if any(each.reflector for each in case.attachments.values()):
+            yield from ((f"echo.{key}", unit) for key, unit in _OF_ECHO.items())
     if not len(settings.hertz):
         return
     yield from ((each.format("peak_u"), "m") for each in moves)
-    nodes = [*case.electrodes, *(n for each in settings.circuit.values() for n in each.between)]
+    yield from ((f"{name}.lower_cutoff", "Hz") for name in nodes)
     for word in ("peak", "flat"):
         yield from ((f"{name}.{word}_voltage", "V") for name in nodes)
         yield from ((f"{name}.{word}_charge", "C") for name in case.electrodes)
     for name in (*settings.circuit, *case.attachments, *settings.listeners):
         level = ("pressure", "Pa") if name in settings.listeners else ("power", "W")
         yield from ((f"{name}.peak_{level[0]}", level[1]), (f"{name}.peak_frequency", "Hz"))
+
+
+def _of_stages(case: Case) -> Iterator[tuple[str, str]]:
+    yield from [("time", "s"), ("time_step_error", "")] * case.has_time
+    yield from [("temperature", "K")] * case.has_temperature
+    yield from ((f"heat.{key}", unit) for key, unit in _OF_HEAT.items() if case.heat)
+    drifts = {
+        f"{name}.{kind}": f"{u}/K" for name in case.electrodes for kind, u in _OF_SIGNAL.items()
+    }
+    drifts |= {f"{name}.u_{axis}": "m/K" for name in case.probes for axis in "xyz"}
+    drifts |= {f"{name}.preload": "N/K" for name in case.regions_with("preload")}
+    for stage, ramp in {ramp.stage: ramp for ramp in case.ramps}.items():
+        own = dict(OF_SINE) if ramp.period else {}
+        if ramp.temperature and not ramp.targets:
+            own = {f"per_kelvin.{name}": unit for name, unit in drifts.items()}
+        elif ramp.duration and not ramp.targets:
+            own = {f"creep_per_decade.{name}": "" for name in case.probes}
+            own |= {f"time_constant.{name}": "s" for name in case.electrodes}
+        yield from ((f"stages.{stage}.{key}", unit) for key, unit in own.items())
 
 
 def possible_columns(case: Case) -> dict[str, str]:
@@ -90,7 +152,7 @@ def possible_columns(case: Case) -> dict[str, str]:
     for name in (*case.supports, *case.attachments, *moved):
         columns |= {f"{name}.force_{axis}": "N" for axis in "xyz"}
     columns |= {f"{name}.preload": "N" for name in case.regions_with("preload")}
-    columns |= dict(_of_small_signals(case))
+    columns |= dict(_of_small_signals(case)) | dict(_of_stages(case))
     if case.model.is_per_depth:
         per_depth = {"J": "J/m", "C": "C/m", "N": "N/m", "F": "F/m", "W": "W/m", "A": "A/m"}
         per_depth |= {"ohm": "ohm*m", "H": "H*m"}

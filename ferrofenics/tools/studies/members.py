@@ -16,7 +16,11 @@ from ferrofenics.data.case.load import CaseText, inspect_case
 from ferrofenics.data.storage.history import read_history, read_summary
 from ferrofenics.errors import InputError
 from ferrofenics.tools.studies.batch import Job, Outcome, run_all
-from ferrofenics.tools.studies.figures import depends_on_resonance, small_signal_columns
+from ferrofenics.tools.studies.figures import (
+    depends_on_resonance,
+    run_columns,
+    small_signal_columns,
+)
 from ferrofenics.tools.studies.following import Match, Resonances, follow
 from ferrofenics.tools.studies.sweep_record import Runs, what_changed
 
@@ -145,7 +149,7 @@ class Members:
             if outcome.status != "refused":
                 row |= {k: each[-1].item() for k, each in read_history(self.folder / name).items()}
                 summary = read_summary(self.folder / name)
-        row |= {key: summary[key] for key in ("estimated_error",) if key in summary}
+        row |= run_columns(summary)
         notes = [match.words, *summary["warnings"]]
         # A resumed run keeps the figures of its earlier starts.
         if outcome.status in ("done", OTHER_CASE) and "small_signal" in summary.get("case", {}):

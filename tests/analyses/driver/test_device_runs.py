@@ -93,7 +93,7 @@ REFUSALS = {
     "too wide": (
         BUZZER,
         {"small_signal.frequencies": [1e6]},
-        '60 wavelengths.*"413.5 Rayl"',
+        '200 wavelengths.*"413.5 Rayl"',
         {FLUID: {"impedance": "413.5 Rayl"}, "small_signal.listeners": {}},
     ),
     "sideways": (

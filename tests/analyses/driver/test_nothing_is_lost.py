@@ -19,6 +19,7 @@ from capacitors import GLASS, written
 from helpers import (
     CERAMIC,
     GEO,
+    IS_OPEN_MPI,
     ROOT,
     STEEL,
     block,
@@ -103,6 +104,7 @@ def test_a_sweep_without_a_finished_run_fails(case, tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.skipif(IS_OPEN_MPI, reason="it has too many communicators to count them")
 def test_a_sweep_on_two_ranks_keeps_no_communicators(case, tmp_path):
     script = f"""
 import ferrofenics
@@ -187,7 +189,7 @@ def test_gmsh_ends_with_the_program(case, tmp_path, command, ranks):
             time.sleep(0.05)
         process.terminate()
         errors = process.communicate(timeout=50)[1]
-    assert process.returncode == 143, errors
+    assert process.returncode == (1 if IS_OPEN_MPI and ranks > 1 else 143), errors
     time.sleep(1)
     size = beats.stat().st_size
     time.sleep(0.5)

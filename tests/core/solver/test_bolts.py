@@ -128,6 +128,7 @@ def test_a_vibration_that_takes_the_ring_into_tension_is_told_of(case, factor):
 @pytest.mark.mpi
 def test_a_run_resumes_on_two_ranks_and_measures_an_earlier_stage(case, tmp_path):
     case["stages"] = [TIGHTEN, {"name": "film", "steps": 2, "residual_stress": {"ring": "20 MPa"}}]
+    case["stages"][1]["voltage"] = {"top": 10}
     case["model"]["large_deflection"] = True
     signals = {"drive": "top", "modes": 2, "after": ["tighten", "film"]}
     whole = ferrofenics.run(case | {"small_signal": signals}, tmp_path / "whole")

@@ -192,7 +192,11 @@ def test_a_region_does_not_feel_the_populations_of_another():
 
 @pytest.mark.mpi
 def test_resuming_on_two_ranks_and_refusing_another_law(tmp_path):
-    case = CASES / "stack_actuator.toml"
+    text = (CASES / "stack_actuator.toml").read_text().replace("..", str(CASES.parent))
+    # One layer, without the stage that blocks it, so that the cycles come last.
+    (case := tmp_path / "layer.toml").write_text(
+        text.rpartition("[[stages]]")[0].replace("layers = 200", "")
+    )
     whole = ferrofenics.run(case, tmp_path / "whole")
     once = {"stages.1.repeat": 1}
     ferrofenics.run(case, tmp_path / "half", overrides=once)

@@ -1,5 +1,6 @@
 """The field files of small signals: mode shapes, and the vibration at a working frequency."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -17,7 +18,7 @@ from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.storage.files import write_atomically
 from ferrofenics.data.storage.shapes import Shapes, shapes_file
-from ferrofenics.data.storage.vtk_files import Arrays
+from ferrofenics.data.storage.vtk_files import Arrays, series
 
 _PHASES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 
@@ -86,6 +87,20 @@ class Vibrations:
         phase = np.full(self._problem.part.cell_count, vibration.phase)
         more = {"singular": self._grid.singular, "phase": phase}
         self._write("vibrations", name, vibration.at_nodes, more)
+
+    def film(self, times: list[float], primals: Iterable[Floats]) -> None:
+        """The frames of a pulse, and the file that ParaView opens them by."""
+        basis, unit, files = self._sampler.basis, self._problem.part.unit, {}
+        for number, (time, primal) in enumerate(zip(times, primals, strict=True), start=1):
+            potential = basis.potential(primal) * self._problem.has_potential[:, None, None]
+            fields = {
+                "u": unit * padded(basis.displacement(primal), 3),
+                "potential": unit * potential,
+            }
+            self._write("vibrations", name := f"frame-{number:03d}", fields, {})
+            files[time] = f"step-{self._step:07d}-{name}.pvtu"
+        path = self._folder / f"vibrations/step-{self._step:07d}-pulse.pvd"
+        on_root(self._comm, lambda: write_atomically(path, series(files), durable=False))
 
     def shapes(self, shapes: Shapes) -> None:
         path = self._folder / shapes_file(self._step)

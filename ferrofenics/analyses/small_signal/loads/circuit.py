@@ -34,6 +34,12 @@ class Circuit:
         bare.incidence, bare.is_bare, bare.has_losses = np.zeros((0, ports)), True, False
         return bare
 
+    def silent(self) -> Self:
+        """With all sources at 0 V."""
+        other = copy.copy(self)
+        other.given = 0 * self.given
+        return other
+
     def admittances(self, angular: Complexes) -> Complexes:
         """[frequency, element]"""
         ohms, henries, darafs = np.reshape(

@@ -10,6 +10,7 @@ from ferrofenics.core.fem.faces import FaceMatrix
 class Impedance:
     damping: FaceMatrix
     has_listeners: bool = False
+    channels: Floats | None = None
 
     def coefficients(self, angular: Complexes) -> Complexes:
         return 1j * angular[:, None]

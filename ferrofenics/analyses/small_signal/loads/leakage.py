@@ -14,6 +14,7 @@ class Leakage:
     conduction: CellMatrices
     columns: slice  # of the potential
     has_listeners: bool = False
+    channels: Floats | None = None
 
     def coefficients(self, angular: Complexes) -> Complexes:
         return 1j / angular[:, None]

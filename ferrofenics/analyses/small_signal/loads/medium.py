@@ -13,6 +13,8 @@ class Medium(Protocol):
     """
 
     has_listeners: bool
+    # [term, coordinate], of further terms whose G is the square of one row. They come last.
+    channels: Floats | None
 
     def coefficients(self, angular: Complexes) -> Complexes:
         """[frequency, term]"""

@@ -1,4 +1,4 @@
-"""A plane face as small patches, each of which acts as a point source."""
+"""A face as small patches, each of which acts as a point source."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,7 +11,8 @@ from ferrofenics.core.problem.device.baffle import Baffle, mapped
 
 _FEWEST = {2: 150, 3: 1400}  # patches, by the mesh's dimension
 _AFFORDABLE = 4000
-_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 721))
+# A polygon with the area of the unit circle.
+_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 721)) / np.sqrt(np.sinc(2 / 720))
 
 
 def _once(values: Complexes, size: float) -> np.ndarray:
@@ -70,7 +71,15 @@ class Patches:
         points = (
             np.concatenate([[], *(baffle.in_plane(each.points).ravel() for each in pieces)]) + 0j
         )
-        weights = np.concatenate([[], *(each.weights.ravel() for each in pieces)])
+        weights, cosines, heights = (
+            np.concatenate([[], *(np.ravel(values(each)) for each in pieces)])
+            for values in (
+                lambda each: each.weights,
+                lambda each: each.normals @ baffle.normal,
+                lambda each: each.points @ baffle.normal - baffle.level,
+            )
+        )
+        weights *= cosines  # a bowl loads as its shadow on the baffle's plane does
         squares = (points / self.spacing + (0.137 + 0.291j)).round()  # off the mesh's own lines
         lattice = np.unique(np.concatenate(comm.allgather(np.unique(squares))))
         of_point, count = np.searchsorted(lattice, squares), len(lattice)
@@ -79,11 +88,19 @@ class Patches:
             comm,
             [
                 np.bincount(of_point, weights * values, count)
-                for values in (1, points.real, points.imag, self.potential(points, 0.0))
+                for values in (
+                    1,
+                    points.real,
+                    points.imag,
+                    self.potential(points, 0.0),
+                    heights,
+                    cosines,
+                )
             ],
         )
         self.centres: Complexes = (sums[0] + 1j * sums[1]) / self.areas
         self.mean_potentials: Floats = sums[2] / self.areas
+        self.heights, self.cosines = sums[3] / self.areas, sums[4] / self.areas
         arms = np.abs(points - self.centres[of_point])
         self.spreads = total(comm, np.bincount(of_point, weights * arms**2, count)) / self.areas
         # Takes a vector to the volume that each patch displaces.

@@ -1,26 +1,30 @@
-"""A plane face in a rigid baffle, with its mirror images and its listeners."""
+"""A plane or shallow face in a rigid baffle, with its mirror images and its listeners."""
 
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+from mpi4py import MPI
 
 import numpy as np
 from scipy.linalg import null_space
 
 from ferrofenics.base.arrays import Floats, Mask, length
 from ferrofenics.base.parallel import anywhere, total
-from ferrofenics.core.fem.basis import sides_of
+from ferrofenics.core.fem.basis import extent, sides_of
 from ferrofenics.core.fem.spaces import Spaces
 from ferrofenics.core.problem.device.attachments import Attachments
 from ferrofenics.core.problem.mechanics.mirrors import Plane, flat_rollers
 from ferrofenics.core.problem.mechanics.supports import Supports
-from ferrofenics.data.case.device.attachments import Fluid
+from ferrofenics.data.case.device.attachments import Fluid, Reflector
 from ferrofenics.data.case.schema import Case
 from ferrofenics.errors import Faults, InputError
 
 _FLAT = 1e-3
-# Across the face. The cost of its integral grows with the fifth power of this in 3D.
-_MOST_WAVELENGTHS = {2: 60, 3: 20}
+# In degrees. A steeper bowl hears its own sound, which Rayleigh's integral leaves out.
+_STEEPEST = 15
+_MOST_WAVELENGTHS = {2: 200, 3: 50}  # across the face
+_MOST_SQUARE_WAVELENGTHS = 400  # of a meshed face in 3D, whose memory grows with their square
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,14 @@ class Baffle:
     fluid: Fluid
     sides: Mask
     normal: Floats  # into the fluid
-    level: float
+    level: float  # of the face's highest point
     axes: Floats  # [i, 2]
     # Each maps z to a + b z, or to a + b conj(z) if it mirrors. The first is the identity.
     images: list[tuple[complex, complex, bool]]
     diameter: float  # of the face with its images
     listeners: dict[str, tuple[complex, float]]  # place and height
+    highest: float  # the frequency at which the face reaches its limit in wavelengths
+    reflector: Reflector | None
 
     def in_plane(self, points: Floats) -> np.ndarray:
         return points @ (self.axes @ [1, 1j])
@@ -61,16 +67,23 @@ def _plane(spaces: Spaces, sides: Mask, key: str) -> tuple[Floats, float]:
     )
     normal = total(part.comm, normals.sum(axis=0))
     normal /= length(normal) or 1
-    corners = _corners(spaces, sides)
-    heights = corners @ normal
-    is_tilted = anywhere(part.comm, length(normals - normal) > _FLAT)
-    is_cone = spaces.section.is_revolved and abs(normal[0]) > _FLAT
-    if is_tilted or is_cone or np.ptp(heights) > _FLAT * length(np.ptp(corners, axis=0)):
+    is_curved = anywhere(part.comm, length(normals - normal) > _FLAT)
+    axis = part.dim - 1 if spaces.section.is_revolved else np.abs(normal).argmax()
+    # The mean normal of a mirrored piece of a bowl is not the bowl's axis.
+    if spaces.section.is_revolved or (
+        is_curved and abs(normal[axis]) > np.cos(np.radians(_STEEPEST))
+    ):
+        normal = np.eye(part.dim)[axis] * (np.sign(normal[axis]) or 1)
+    cosine = float(total(part.comm, (normals @ normal).min(initial=1), MPI.MIN))
+    tilt, corners = np.arccos(np.clip(cosine, -1, 1)), _corners(spaces, sides)
+    heights, size = corners @ normal, length(np.ptp(corners, axis=0))
+    if np.degrees(tilt) > _STEEPEST or np.ptp(heights) > (_FLAT + np.tan(tilt)) * size:
         raise InputError(
-            f"{key}: the face is not plane, so it cannot lie in a baffle. Name its plane part. A "
-            "face of any shape that is many wavelengths wide can have an impedance instead."
+            f"{key}: the face is not plane, nor a bowl that tilts by at most {_STEEPEST} degrees, "
+            "so it cannot lie in a baffle. Name its plane part. A face of any shape that is many "
+            "wavelengths wide can have an impedance instead."
         )
-    return normal, float(heights.mean())
+    return normal, float(heights.max())
 
 
 def _mirror_groups(
@@ -172,15 +185,22 @@ class Baffles:
         )
         turns = np.exp(1j * np.linspace(0, np.pi, 32, endpoint=False))
         diameter = float(np.ptp(np.outer(turns, whole).real, axis=1).max())
+        shortest = diameter / _MOST_WAVELENGTHS[part.dim]
+        if part.dim == 3:
+            shortest = max(shortest, np.sqrt(extent(spaces, sides) / _MOST_SQUARE_WAVELENGTHS))
+        limit = fluid.sound_speed / (shortest * part.unit)
         if settings := self._case.small_signal:
-            limit = _MOST_WAVELENGTHS[part.dim] * fluid.sound_speed / (diameter * part.unit)
-            if max([0, *settings.given, *(high for _, high in settings.spans)]) > limit:
+            pulsed = settings.pulse.edge(0.1) if settings.pulse and settings.pulse.band else 0
+            if max([pulsed, *settings.given, *(high for _, high in settings.spans)]) > limit:
                 raise InputError(
                     f"{key}: above {limit:.3g} Hz the face is over the limit of "
-                    f"{_MOST_WAVELENGTHS[part.dim]} wavelengths wide. Stay below that, or give it "
+                    f"{diameter / shortest:.0f} wavelengths wide. Stay below that, or give it "
                     f'impedance = "{fluid.density * fluid.sound_speed:.4g} Rayl" instead.'
                 )
-        self.by_name[name] = Baffle(fluid, sides, normal, level, axes, images, diameter, {})
+        reflector = self._case.attachments[name].reflector
+        self.by_name[name] = Baffle(
+            fluid, sides, normal, level, axes, images, diameter, {}, limit, reflector
+        )
 
     def _place(self, name: str, coordinates: list[float], key: str) -> None:
         if not self.by_name:
@@ -195,5 +215,13 @@ class Baffles:
             raise InputError(
                 f"{key}: lies behind the baffle of attachments.{face}. Points are in the mesh's "
                 f"unit; its image in front is [{', '.join(f'{x:.6g}' for x in front)}]."
+            )
+        if (
+            baffle.reflector
+            and heights[face] * self._spaces.part.unit > 1.000001 * baffle.reflector.distance
+        ):
+            raise InputError(
+                f"{key}: lies behind the reflector of attachments.{face}. Move it nearer; points "
+                "are in the mesh's unit."
             )
         baffle.listeners[name] = complex(baffle.in_plane(point)), max(heights[face], 0.0)

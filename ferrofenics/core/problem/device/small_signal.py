@@ -41,17 +41,23 @@ def measured_ends(case: Case) -> list[StageEnd]:
 
 
 def _check_use(case: Case, settings: SmallSignal, faults: Faults) -> None:
-    is_driven = settings.working or settings.resonance
+    is_driven = settings.working or settings.resonance or settings.pulse
     needing = {
         "drive": not isinstance(settings.drive, str) and not is_driven,
         "circuit": settings.circuit and not is_driven,
-        "listeners": settings.listeners,
+        "listeners": settings.listeners and not settings.pulse,
     }
     if not len(settings.hertz) and (key := next((k for k, v in needing.items() if v), None)):
         faults.add(
             f"{_KEY}.frequencies: is missing, and {key} has no effect without. Add, say, "
             'frequencies = { start = "10 Hz", stop = "10 kHz" }.'
         )
+    if (beam := settings.beam) and not any(each.fluid for each in case.attachments.values()):
+        faults.add(f'{_KEY}.beam: there is no fluid. Add attachments.GROUP.fluid = "water".')
+    elif beam and not (beam.frequency or settings.operating_point):
+        has_echo = any(each.reflector for each in case.attachments.values())
+        if not (settings.pulse and (has_echo or settings.pulse.waveform.frequency)):
+            faults.add(f'{_KEY}.beam.frequency: is missing; add it, such as "2 MHz" or "resonance"')
     if settings.circuit and case.model.is_per_depth:
         faults.add(
             f'{_KEY}.circuit: needs the real part\'s size. Add model.depth, such as "10 mm".'

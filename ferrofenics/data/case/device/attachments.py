@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from ferrofenics.data.case.fields import Section, si, within
+from ferrofenics.data.case.fields import Number, Section, si, within
 from ferrofenics.errors import suggestion
 
 # At 20 C, by the formulations of IAPWS.
@@ -33,16 +33,27 @@ def _named_fluid(value: object) -> object:
     return FLUIDS[value.lower()] if isinstance(value, str) else value
 
 
+class Reflector(Section):
+    distance: Annotated[float, si("m"), within(1e-7, 1e3, "m")]
+    coefficient: Annotated[Number, within(-1, 1, "", "It is a share of the pressure.")] = 1.0
+
+
 class Attachment(Section):
     mass: Annotated[float, si("kg"), within(0, 1e6, "kg")] | None = None
     stiffness: Annotated[float, si("N/m"), within(0, 1e18, "N/m")] | None = None
     impedance: Annotated[float, si("Pa*s/m"), within(0, 1e10, "Pa*s/m")] | None = None
     fluid: Annotated[Fluid, BeforeValidator(_named_fluid)] | None = None
+    reflector: Reflector | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not self.model_fields_set:
             raise ValueError("is empty; give a mass, stiffness, impedance or fluid")
+        if self.reflector and not self.fluid:
+            raise ValueError(
+                'reflector: needs a fluid to carry the echo. Give fluid = "water" in place of any '
+                "impedance."
+            )
         if self.impedance and self.fluid:
             raise ValueError("impedance and fluid each say what the face pushes against. Keep one.")
         return self

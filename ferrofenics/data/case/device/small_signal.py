@@ -14,6 +14,7 @@ from ferrofenics.base.limits import (
     MAX_MODES,
     MAX_VIBRATIONS,
 )
+from ferrofenics.data.case.device.pulse import Pulse
 from ferrofenics.data.case.fields import (
     TWO_OR_THREE,
     Count,
@@ -143,6 +144,14 @@ class OperatingPoint(Section):
         return self
 
 
+class Beam(Section):
+    """What is left out is chosen from the wavelength and the face's size."""
+
+    frequency: WorkingFrequency | None = None
+    distance: Annotated[float, si("m"), within(1e-9, 1e4, "m")] | None = None
+    width: Annotated[float, si("m"), within(1e-9, 1e4, "m")] | None = None
+
+
 class SmallSignal(Section):
     drive: Annotated[
         Annotated[GroupName, Tag("<name>")] | Annotated[Drive, Tag("<drive>")],
@@ -160,6 +169,10 @@ class SmallSignal(Section):
     resonance: Frequency | None = None
     stress_stiffening: Annotated[bool, Field(strict=True)] | None = None
     operating_point: OperatingPoint | None = None
+    pulse: Pulse | None = None
+    beam: Annotated[Beam, BeforeValidator(lambda value: {} if value is True else value)] | None = (
+        None
+    )
 
     @property
     def sources(self) -> Drive:
@@ -170,12 +183,13 @@ class SmallSignal(Section):
 
     @property
     def is_dynamic(self) -> bool:
-        return bool(self.modes or len(self.hertz) or self.working or self.resonance)
+        return bool(self.modes or len(self.hertz) or self.working or self.resonance or self.pulse)
 
     @property
     def working(self) -> list[float | Landmark]:
         """The frequencies at which the fields are wanted."""
-        return [*self.fields_at, *(each.frequency for each in [self.operating_point] if each)]
+        sections = (each for each in (self.beam, self.operating_point) if each)
+        return [*self.fields_at, *(each.frequency for each in sections if each.frequency)]
 
     @property
     def needs_resonance(self) -> bool:

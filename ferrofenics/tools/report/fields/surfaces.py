@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ferrofenics.analyses.results.principal import largest_principal
 from ferrofenics.base.arrays import Floats, Ints, length
+from ferrofenics.data.case.units import CELSIUS_ZERO
 from ferrofenics.data.storage.stored_run import at_unit_size, by_cell, centres
 
 CUT_AT = 1e-4
@@ -58,6 +59,8 @@ class View:
 
     def limits(self, grid: pyvista.DataSet) -> tuple[float, float]:
         values = self.values(grid)
+        if self.quantity == "temperature":
+            return float(values.min()), max(float(values.max()), values.min() + 0.01)
         high = float(np.percentile(np.abs(values), self.percentile) or np.abs(values).max())
         # Below these, a field is round-off of the solver.
         if self.quantity == "stress":
@@ -88,6 +91,13 @@ FIELD = View("field", "|E|", "field", "cividis", lambda g: length(np.array(g["E"
 VON_MISES = View("von Mises", "von Mises stress", "stress", "plasma", _von_mises)
 DISPLACEMENT = View(
     "displacement", "|u|", "length", "magma", lambda g: length(np.array(g["u"])), 100
+)
+TEMPERATURE = View(
+    "temperature",
+    "temperature",
+    "temperature",
+    "inferno",
+    lambda g: g["temperature"] - CELSIUS_ZERO,
 )
 NODES = View(
     "node", "displacement along its main direction", "length", "coolwarm", _main_motion, 100

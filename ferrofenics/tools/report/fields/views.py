@@ -20,6 +20,7 @@ from ferrofenics.tools.report.fields.surfaces import (
     CUT_AT,
     NODES,
     POLARIZATION,
+    TEMPERATURE,
     View,
     magnification,
     mean_over_copies,
@@ -181,11 +182,12 @@ class Camera:
         axes = figure.add_subplot()
         axes.imshow(self._render(self._faces(grid, view, cut), view, limits))
         axes.set(title=plain(title), xticks=[], yticks=[], frame_on=False)
-        axes.set_xlabel(
-            f"\n{self._extent}{stretch_words(self._stretch)}, displacement × {self.factor:g}"
-        )
+        moved = f", displacement × {self.factor:g}" * bool(grid["u"].any())
+        axes.set_xlabel(f"\n{self._extent}{stretch_words(self._stretch)}{moved}")
         unit, size = engineering_unit(view.quantity, limits[1])
-        clipped = view is not POLARIZATION and view.values(grid).max() > 1.01 * limits[1]
+        clipped = (
+            view not in (POLARIZATION, TEMPERATURE) and view.values(grid).max() > 1.01 * limits[1]
+        )
         figure.colorbar(
             ScalarMappable(Normalize(limits[0] / size, limits[1] / size), view.colours),
             ax=axes,

@@ -113,7 +113,8 @@ def actuator_rows(run: RunData) -> list[list[str]]:
         is_moved = any(each != "hold" for each in stage.given["displacement"].values())
         is_loaded = is_moved or any(stage.given.get(kind) for kind in _LOADS)
         is_driven = bool(stage.change(f"{driven}.voltage")) and driven in stage.given["voltage"]
-        if is_driven == is_loaded or _is_poling(stage):
+        is_mixed = stage.given.get("frequency") or stage.given.get("temperature")
+        if is_mixed or is_driven == is_loaded or _is_poling(stage):
             continue
         for question, answer in _driven(stage, driven, held) if is_driven else _loaded(stage):
             found[question] = [question, answer, stage.name]

@@ -10,7 +10,7 @@ from ferrofenics.data.storage.history import force_floor
 from ferrofenics.data.storage.stored_run import by_cell
 from ferrofenics.tools.report.responses import OPERATING_POINT, vibrations
 from ferrofenics.tools.report.run_data import RunData
-from ferrofenics.tools.report.units import shown
+from ferrofenics.tools.report.units import degrees, shown
 from ferrofenics.tools.report.words.headlines import headlines
 from ferrofenics.tools.report.words.operating_point import resonance_answers
 from ferrofenics.tools.report.words.prestress import prestress_answers
@@ -126,6 +126,10 @@ def _scales(by_probe: dict[str, Floats]) -> dict[str, float]:
 
 def _from_history(run: RunData, row: int) -> dict[str, str]:
     history, answers = run.history, {}
+    if "time" in history:
+        answers["time"] = shown("time", history["time"][row])
+    if "temperature" in history:
+        answers["temperature"] = degrees(history["temperature"][row])
     for name in run.case["electrodes"]:
         volts, charges = history[f"{name}.voltage"], history[f"{name}.charge"]
         charge = shown(
@@ -163,10 +167,17 @@ def _from_small_signal(run: RunData, figures: dict) -> dict[str, str]:
     answers = {}
     if figures["free_capacitance"]:
         answers["free capacitance"] = shown(capacitance, figures["free_capacitance"])
+    if "time_constant" in figures:
+        answers["time constant of its own leakage"] = shown("time", figures["time_constant"])
     moves = {name: np.array(each) for name, each in figures["displacement_per_volt"].items()}
     for name, scale in _scales(moves).items():
         answers[f"{name} per volt, static"] = _vector(moves[name], run.dim, scale)
     return answers | resonance_answers(figures, run.case)
+
+
+def leading_questions(run: RunData) -> list[str]:
+    measured = run.summary.get("small_signal", {}).values()
+    return [*{question: None for each in measured for question in headlines(each, run.case)}]
 
 
 def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> list[list[str]]:
@@ -186,7 +197,7 @@ def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> lis
     for title, grid in vibrations(run):
         if title != OPERATING_POINT:
             columns[steps.index(max(measured))] |= vibration_answers(run, title, grid)
-    leading = [question for each in measured.values() for question in headlines(each, run.case)]
+    leading = leading_questions(run)
     questions = dict.fromkeys(leading + [question for column in columns for question in column])
     rows = [[question, *(column.get(question, "") for column in columns)] for question in questions]
     return [["at the end of", *map(run.stage_at, steps)], *rows]

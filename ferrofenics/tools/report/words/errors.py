@@ -12,10 +12,15 @@ from ferrofenics.tools.report.units import percent
 _MOST_ROWS = 8
 
 
-def error_rows(run: RunData) -> list[list[str]]:
+def error_tables(run: RunData) -> list[list[list[str]]]:
     errors = sorted(run.summary.get("estimated_errors", {}).items(), key=lambda each: -each[1])
     rows = [[name, percent(error)] for name, error in errors[:_MOST_ROWS]]
-    return [["result", "estimated error from the mesh"], *rows] if rows else []
+    timed = [[stage, percent(x)] for stage, x in run.summary.get("time_step_errors", {}).items()]
+    titled = (
+        (["result", "estimated error from the mesh"], rows),
+        (["stage", "from its steps in time"], timed),
+    )
+    return [[title, *own] for title, own in titled if own]
 
 
 def error_note(run: RunData) -> str:

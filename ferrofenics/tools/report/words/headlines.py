@@ -8,6 +8,7 @@ import numpy as np
 from ferrofenics.data.storage.history import per_depth
 from ferrofenics.tools.report.units import shown, with_depth
 from ferrofenics.tools.report.words.operating_point import operating_answers
+from ferrofenics.tools.report.words.pulse import pulse_answers
 
 type Entries = Mapping[str, Any]
 
@@ -70,7 +71,11 @@ def signals(figures: Entries, case: Entries) -> dict[str, list[str]]:
 
 
 def headlines(figures: Entries, case: Entries) -> dict[str, str]:
-    return operating_answers(figures, case) | _of_response(figures, case)
+    return (
+        operating_answers(figures, case)
+        | pulse_answers(figures, case)
+        | _of_response(figures, case)
+    )
 
 
 def _of_response(figures: Entries, case: Entries) -> dict[str, str]:
@@ -98,6 +103,10 @@ def _of_response(figures: Entries, case: Entries) -> dict[str, str]:
         if band := figures.get("flat_band", {}).get(name):
             text = shown(with_depth(quantity, per_depth(case)), band["value"] / size) + per
             answers[f"sensitivity of {name.rsplit('.', 2)[0]}"] = at(band, text)
+            if cutoff := band.get("lower_cutoff"):
+                answers[f"lower cut-off of {name.rsplit('.', 2)[0]}"] = (
+                    f"{shown('frequency', cutoff)}, at −3 dB"
+                )
     for name in columns["power"]:
         owner = name.removesuffix(".power")
         words = "radiated by" if owner in case["attachments"] else "in"

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from mpi4py import MPI
 
+import basix.ufl
 import dolfinx
 import numpy as np
 from dolfinx.io import XDMFFile
@@ -13,12 +14,23 @@ from dolfinx.io import XDMFFile
 from ferrofenics.base.inputs import Inputs, recording, require_file
 from ferrofenics.base.limits import MAX_CELLS
 from ferrofenics.base.parallel import on_root, together
+from ferrofenics.data.mesh.distribute import partitioned
 from ferrofenics.data.mesh.formats.xdmf.document import CELLS, FORMAT_VERSION, dataset, parsed
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.data.mesh.raw import Group
 from ferrofenics.errors import InputError
 
 _CURE = "Write it with: ferrofenics convert PART.msh PART.xdmf"
+
+
+def _read_mesh(file: XDMFFile, grid: str) -> dolfinx.mesh.Mesh:
+    """`read_mesh` takes no partitioner, and serves only cells that are not Lagrange's."""
+    shape, degree = file.read_cell_type(grid)
+    cells, points = file.read_topology_data(grid), file.read_geometry_data(grid)
+    element = basix.ufl.element("Lagrange", shape.name, degree, shape=points.shape[1:])
+    if cells.shape[1] * points.shape[1] != element.dim:
+        return file.read_mesh(ghost_mode=dolfinx.mesh.GhostMode.none, name=grid)
+    return partitioned(file.comm, cells, element, points)
 
 
 def _read_nodes(part: Part, path: Path) -> None:
@@ -99,7 +111,7 @@ def read_xdmf(path: Path, unit: float, comm: MPI.Comm) -> Part | None:
     mesh_grid, tag_grids, own, inputs = contents
     try:
         with XDMFFile(comm, path, "r") as file:
-            mesh = file.read_mesh(ghost_mode=dolfinx.mesh.GhostMode.none, name=mesh_grid)
+            mesh = _read_mesh(file, mesh_grid)
             part = Part(mesh, unit=unit, _comm=comm)
             if not part.has_mixed_facets:
                 mesh.topology.create_connectivity(part.dim - 1, part.dim)
