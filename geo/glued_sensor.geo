@@ -14,22 +14,26 @@ For j In {0:2}
   Curve Loop(1 + j) = {1 + j, 21 + j, -(2 + j), -(11 + j)};
   Plane Surface(1 + j) = {1 + j};
 EndFor
-Point(9) = {plate_radius, -plate, 0};
-Point(10) = {plate_radius, 0, 0};
-Line(31) = {2, 9};
-Line(32) = {4, 10};
-Line(33) = {9, 10};
+// The plate goes on beside the disc, and its last millimetre lies under a ledge.
+For i In {0:1}
+  Point(9 + 2 * i) = {plate_radius - 1 + i, -plate, 0};
+  Point(10 + 2 * i) = {plate_radius - 1 + i, 0, 0};
+  Line(41 + i) = {9 + 2 * i, 10 + 2 * i};
+EndFor
+Line(31) = {2, 9}; Line(32) = {4, 10}; Line(33) = {9, 11}; Line(34) = {10, 12};
 Transfinite Curve{31, 32} = n + 1 Using Bump 0.1;
-Transfinite Curve{33} = 5;
-Curve Loop(4) = {31, 33, -32, -21};
+Transfinite Curve{33, 34, 41, 42} = 5;
+Curve Loop(4) = {31, 41, -32, -21};
 Plane Surface(4) = {4};
+Curve Loop(5) = {33, 42, -34, -41};
+Plane Surface(5) = {5};
 Transfinite Surface{:};
 Recombine Surface{:};
 
-Physical Surface("plate") = {1, 4};
+Physical Surface("plate") = {1, 4, 5};
 Physical Surface("glue") = {2};
 Physical Surface("disc") = {3};
 Physical Curve("bottom") = {3};
 Physical Curve("top") = {4};
-Physical Curve("wetted") = {1, 31};
-Physical Curve("rim") = {33};
+Physical Curve("wetted") = {1, 31, 33};
+Physical Curve("ledge") = {34};

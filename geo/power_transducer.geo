@@ -1,6 +1,6 @@
 // Half the section of a bolted sandwich transducer, in mm. y is its axis, and its face is at y = 0.
 SetFactory("OpenCASCADE");
-DefineConstant[ front = 45, back = 24, ring = 5, radius = 19, bore = 7.5, bolt = 6, size = 2 ];
+DefineConstant[ front = 30, back = 24, ring = 5, radius = 19, bore = 7.5, bolt = 6, size = 2 ];
 stack = front + 4 * ring;
 end = stack + back;
 head = 8;

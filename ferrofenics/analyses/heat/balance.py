@@ -141,15 +141,23 @@ class Balance:
         weights = [np.interp(kelvins, np.sort(means), order == i) for i in range(len(means))]
         return np.array(weights) @ [each.source for each in self.rounds]
 
-    def warming(self, times: Sequence[float]) -> Iterator[tuple[float, Floats, Floats]]:
-        """Time, source and field, at the given times and between them. After `steady`."""
+    def warming(self, times: Sequence[float]) -> Iterator[tuple[float, Floats, Floats, float]]:
+        """Time, source, field and a bound on it, at the given times and between. After `steady`.
+
+        No place warms faster than the strongest source alone would warm it. The field overshoots
+        that at first, beside a cold face, where the heat has not yet crossed a cell.
+        """
         conduction, knots, prepared = self._conduction, [0.0], 0.0
         for start, stop in pairwise([times[0] / 32, *times]):
             count = int(np.ceil(np.log2(stop / start) - 1e-9))
             knots += [*np.geomspace(start, stop, count + 1).tolist()[len(knots) > 1 : -1], stop]
         field, slope = conduction.uniform(self._heat.ambient), 0.0
         mean = self._heat.ambient
-        yield 0.0, self._source_at(mean), field
+        bound = max([mean, *self._heat.temperature.values()])
+        capacity = np.prod(
+            [self._materials.of_cells(k, 0) for k in ("density", "specific_heat")], 0
+        )
+        yield 0.0, self._source_at(mean), field, bound
         for start, stop in pairwise(knots):
             self._pause()
             dt = (stop - start) / _STEPS
@@ -160,6 +168,7 @@ class Balance:
                 first, second = (self._source_at(mean + x * slope * dt) for x in (_GAMMA, 1))
                 stage = conduction.solve(first, field)
                 field = conduction.solve(second, field + (stage - field) * (1 / _GAMMA - 1))
+                bound += dt * self._largest(((1 - _GAMMA) * first + _GAMMA * second) / capacity)
                 before, mean = mean, conduction.mean(conduction.by_cell(field))
                 slope = (mean - before) / dt
-            yield stop, self._source_at(mean), field
+            yield stop, self._source_at(mean), field, bound

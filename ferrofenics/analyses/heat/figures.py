@@ -52,10 +52,10 @@ class _Gauge:
         places = np.concatenate(self._part.comm.allgather(own.round(9)))
         return (places[np.lexsort(places.T)[0]] + 0.0).tolist()
 
-    def state(self, source: Floats, field: Floats) -> dict[str, float]:
+    def state(self, source: Floats, field: Floats, bound: float = np.inf) -> dict[str, float]:
         return {
             "power": self._conduction.watts(source),
-            "max_temperature": self.hottest(field),
+            "max_temperature": min(self.hottest(field), bound),
             "mean_temperature": self._conduction.mean(self._conduction.by_cell(field)),
         }
 
@@ -67,7 +67,7 @@ def find_heating(problem: Problem, source: Source, pause: Callable[[], None]) ->
     gauge, balance = _Gauge(problem, conduction), Balance(problem, conduction, pause)
     steady = balance.steady(source)
     instants = balance.warming(heat.times) if heat.times else ()
-    rows = [{"time": time} | gauge.state(*now) for time, *now in instants]
+    rows = [{"time": each[0]} | gauge.state(*each[1:]) for each in instants]
     conduction.destroy()
     hottest, margins, warnings = {}, [], []
     for index, (name, material) in enumerate(problem.case.materials.items()):

@@ -11,7 +11,7 @@ from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.device.pulse import Pulse
 from ferrofenics.errors import ConvergenceError
 
-_POINTS = 240
+_POINTS = 120
 _SPARE_VECTORS = 300  # for the overtones that a sharp corner excites
 _ENERGY = 0.98
 _CELLS_PER_WAVELENGTH = {1: 6, 2: 3}

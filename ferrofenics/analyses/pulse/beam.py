@@ -68,9 +68,9 @@ class BeamMeter:
         return self._comm.allreduce(sizes)[back.ravel()].reshape(offsets.shape)
 
     def _focus(self, heights: Floats, sizes: Floats) -> tuple[float, float] | None:
-        """The last maximum that is nearly the highest; of a plane face, the near field's end."""
+        """The last maximum that is no mere ripple; of a plane face, the near field's end."""
         tops = 1 + np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:]))
-        if not len(tops := tops[sizes[tops] > 0.6 * sizes[tops].max(initial=0)]):
+        if not len(tops := tops[sizes[tops] > 0.3 * sizes[tops].max(initial=0)]):
             return None
         finer = np.linspace(heights[tops[-1] - 1], heights[tops[-1] + 1], 21)
         own = self._sizes(np.zeros(1, complex), finer)

@@ -46,9 +46,15 @@ class Transform:
     def _of_the_jump(self, spectra: Complexes, times: Floats) -> Floats:
         """The way down, and what the sum over the line misses of the jump at its start."""
         down = np.exp(np.outer(times, self._descent)) * self._weights @ spectra[:_DESCENT].imag
-        half = np.where(times == 0, 1e-9, self._spacing * times / 2)
-        missed = self._spacing / 2 * (1 / np.tan(half) - 1 / half) * np.exp(self._sigma * times)
-        return (down + np.outer(missed, spectra[_DESCENT].imag)) / np.pi
+        half, h = (
+            np.where(np.abs(times) < 1e-4 / self._spacing, 1e-4, self._spacing * times / 2),
+            self._spacing / 2,
+        )
+        jump, before = spectra[_DESCENT].imag, spectra[_DESCENT - 1].imag
+        kink = (before - jump) / (self._sigma - self._descent[-1])
+        missed = np.outer(h * (1 / np.tan(half) - 1 / half), jump)
+        missed += np.outer(h**2 * (np.sin(half) ** -2 - half**-2), kink)
+        return (down + missed * np.exp(self._sigma * times)[:, None]) / np.pi
 
     def __call__(self, responses: Complexes) -> Floats:
         """[time, column] from the responses [frequency, column] to a unit drive."""

@@ -54,7 +54,8 @@ class Pulser:
     def _responses(self, angular: Complexes) -> tuple[dict[str, Complexes], Complexes]:
         """The columns with their echoes' twins, and the coefficients."""
         self._pause()
-        direct = self._model.solve(angular)
+        factors = list(self._model.factors(angular)) if self._reflected else None
+        direct = self._model.solve(angular, None, factors)
         columns, x = self._columns(direct), direct.coefficients
         if not self._reflected:
             return columns, x
@@ -62,7 +63,7 @@ class Pulser:
         forces = sum(
             real_times(medium.echo(angular, moved), motions.T) for medium, motions, moved in faces
         )
-        echoes = self._columns(returned := self._model.solve(angular, np.asarray(forces)))
+        echoes = self._columns(returned := self._model.solve(angular, np.asarray(forces), factors))
         for medium, _, moved in faces:
             for name, pressure in medium.reflected(angular, moved).items():
                 echoes[f"{name}.pressure"] = echoes[f"{name}.pressure"] + pressure
@@ -72,7 +73,7 @@ class Pulser:
         }, x + returned.coefficients
 
     def _all_responses(self, angular: np.ndarray) -> tuple[dict[str, Complexes], Complexes]:
-        size, columns, coefficients = 50 if self._model.media else 1000, [], []
+        size, columns, coefficients = 24 if self._model.media else 1000, [], []
         for start in range(0, len(angular), size):
             with activity(f"the pulse's frequency {start + 1:,} of {len(angular):,}"):
                 own, x = self._responses(angular[start : start + size])

@@ -1,17 +1,18 @@
 """The small model: the projected part, its media and its circuit, at any frequency."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import schur
+from scipy.linalg import lu_factor, lu_solve, schur
 
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.leakage import LEAKAGE
 from ferrofenics.analyses.small_signal.loads.projected import Projected, energies
 from ferrofenics.analyses.small_signal.resonances import Spectrum
-from ferrofenics.base.arrays import Complexes, Floats, batches
+from ferrofenics.base.arrays import Complexes, Floats
 
 _BLOCK = 32  # rows of a triangle that are solved together
 _FREQUENCIES = 1024  # that are solved together
@@ -49,13 +50,15 @@ class ReducedModel:
     def is_bare(self) -> bool:
         return self.circuit.is_bare and self.media.keys() <= {LEAKAGE}
 
-    def _rows(self, angular: Complexes, rows: slice) -> Complexes:
-        """Of the whole system, as [frequency, row, column]."""
+    def _rows(self, angular: Complexes, rows: slice) -> Iterator[Complexes]:
+        """Of the whole system, for one frequency after another."""
         stiffness, loss, mass = self.matrices[:, rows]
-        system = stiffness + 1j * loss - angular[:, None, None] ** 2 * mass
-        for each in self.media.values():
-            each.add_rows(system, angular, rows)
-        return system
+        static, media = stiffness + 1j * loss, [e.rows(angular, rows) for e in self.media.values()]
+        for rate, *added in zip(angular, *media, strict=True):
+            system = -(rate**2) * mass
+            for each in (static, *added):
+                system += each
+            yield system
 
     def _causes(self, rows: Complexes, forces: Floats | Complexes) -> Complexes:
         """The right-hand sides [frequency, row, cause] of 1 V on each port, and of the loads."""
@@ -94,27 +97,31 @@ class ReducedModel:
                 y[row] /= 1 - steps * triangle[row, row]
         return (unitary @ y).reshape(len(y), len(angular), causes).transpose(1, 0, 2)
 
-    def _inner(
-        self, angular: Complexes, port_rows: Complexes, forces: Floats | Complexes
-    ) -> Complexes:
-        """The other coefficients, as [frequency, vector, cause]."""
-        if not self.media and self.size > self._ports:
-            return self._by_schur(angular)
-        result, inner = self._causes(port_rows, forces) + 0j, slice(self._ports, None)
-        for batch in batches(len(angular), self.size**2 // 4 + 1):
-            result[batch] = np.linalg.solve(
-                self._rows(angular[batch], inner)[..., inner], result[batch]
-            )
-        return result
+    def factors(self, angular: Complexes) -> Iterator[Any]:
+        """Those of the unknowns other than the ports', for one frequency after another."""
+        inner = slice(self._ports, None)
+        return (
+            lu_factor(each[:, inner].T, check_finite=False) for each in self._rows(angular, inner)
+        )
 
-    def solve(self, rates: np.ndarray, echo: Complexes | None = None) -> Response:
+    def solve(
+        self, rates: np.ndarray, echo: Complexes | None = None, factors: Iterable[Any] | None = None
+    ) -> Response:
         """At these angular frequencies. The forces [frequency, vector] of an `echo` act alone."""
         angular, ports = rates.astype(complex), self._ports
         forces, circuit = (
             (self.forces, self.circuit) if echo is None else (echo, self.circuit.silent())
         )
-        rows = self._rows(angular, slice(ports))
-        inner = self._inner(angular, rows, forces)
+        stiffness, loss, mass = self.matrices[:, :ports]
+        rows = stiffness + 1j * loss - angular[:, None, None] ** 2 * mass
+        for each in self.media.values():
+            rows += each.port_rows(angular, ports)
+        inner = self._causes(rows, forces) + 0j  # [frequency, vector, cause]
+        if self.size > ports and not self.media:
+            inner = self._by_schur(angular)
+        elif self.size > ports:
+            for causes, own in zip(inner, factors or self.factors(angular), strict=True):
+                causes[:] = lu_solve(own, causes, check_finite=False)
         reactions = rows[..., ports:] @ inner
         reactions[..., :ports] += rows[..., :ports]
         reactions[..., ports:] -= forces[..., :ports, None]

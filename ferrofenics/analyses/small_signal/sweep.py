@@ -16,7 +16,7 @@ from ferrofenics.errors import ConvergenceError
 # Of the solution. The admittance is far closer, by about its square.
 _TOLERANCE = 1e-3
 _TOLERANCE_AT_WORK = 5e-5  # a sensor's signal and a pressure have the solution's own error
-_TOLERANCE_IN_TIME = 2e-3  # of a pulse, where errors at single frequencies average out
+_TOLERANCE_IN_TIME = 1e-2  # of a pulse, in which errors at single frequencies average out
 _LARGEST_MODEL = 800
 # A round that gains less than this is followed by a factorisation at the worst frequency.
 _GOOD_GAIN = 0.1
@@ -109,12 +109,14 @@ def reduce(
             for _ in range(1 + projection.size // 50):
                 projection.add(np.array([*islice(krylov, _BLOCK)]))
             model = projection.model(centre)
-        worst = _spread(angular, changes, tolerance, _BLOCK // 2 if projection.is_complex else 2)
+        # With media a round costs a factorisation at each frequency, so it has to gain more.
+        count = max(_BLOCK // 2, projection.size // 14 * bool(model.media))
+        worst = _spread(angular, changes, tolerance, count if projection.is_complex else 2)
         residual = projection.correct(model.solve(worst)) * importance(worst).min()
         model = projection.model(centre)
         with activity(f"testing a reduced model of {projection.size} vectors"):
             changes = changes_of(model, earlier, angular)
-        if changes.max() < tolerance and residual < 10 * _TOLERANCE:
+        if changes.max() < tolerance and residual < 10 * max(_TOLERANCE, tolerance):
             if len(angular) == len(wanted):
                 return model
             everywhere = changes_of(model, earlier, wanted)

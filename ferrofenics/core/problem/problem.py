@@ -20,7 +20,7 @@ from ferrofenics.core.problem.device.small_signal import check_small_signal, sym
 from ferrofenics.core.problem.electrodes import Electrodes
 from ferrofenics.core.problem.materials import CellMaterials
 from ferrofenics.core.problem.mechanics.forces import Forces
-from ferrofenics.core.problem.mechanics.mirrors import Mirrors
+from ferrofenics.core.problem.mechanics.mirrors import Mirrors, possible_mirrors
 from ferrofenics.core.problem.mechanics.prestress import Prestress
 from ferrofenics.core.problem.mechanics.rigid import RigidMotions
 from ferrofenics.core.problem.mechanics.stack import check_stack, stack_notes
@@ -98,6 +98,10 @@ class Problem:
         if len(faults) == before:
             self.supports.check_conflicts(ramps, faults)
             asymmetries = Mirrors(self.spaces, case, self.supports).check(distinct, faults)
+            if case.small_signal:
+                asymmetries += symmetry_warnings(
+                    case, possible_mirrors(self.spaces, case, self.supports)
+                )
             if not lost_supports:
                 self.forces.check_carried(ramps, self.supports, faults)
         self.warnings = case.warnings + part.warnings + size_warnings(part, self.materials)
@@ -105,7 +109,7 @@ class Problem:
         self.warnings += field_warnings(part, self.materials, self.electrodes, ramps)
         self.warnings += bad_cell_warnings(part)
         self.warnings += distortion_warnings(part) + self.supports.warnings() + self.forces.warnings
-        self.warnings += asymmetries + symmetry_warnings(case) + self.materials.warnings
+        self.warnings += asymmetries + self.materials.warnings
         self.warnings += self.electrodes.warnings(distinct) if is_bound else []
         self.warnings += self.attachments.warnings(self.supports) + self.baffles.warnings
         self.warnings += self.shaking.warnings + lost_couplings(case, faults)

@@ -94,7 +94,7 @@ class Findings:
             return ["the loops show no rate_sensitivity: the law fits them as well without"]
         if untimed and len(untimed) < len(traces):
             rates = [trace.frequency or 0 for trace in traces if trace.seconds is not None]
-            if max(rates) > 1.9 * min(rates):
+            if len(rates) > 1 and max(rates) > 1.9 * min(rates):
                 self.warnings.append(
                     f"the data cannot tell rate_sensitivity, since {untimed[0]} has no times. Give "
                     "it a frequency or a column of time."

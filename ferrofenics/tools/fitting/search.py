@@ -66,6 +66,10 @@ def _with_sizes(estimate: Estimate) -> Estimate:
             artefacts = Artefacts(replace(trace, zeroed=False), name, True).design(p, True)
             first, second = np.linalg.lstsq(np.hstack([design, artefacts]), values)[0][:2]
             sign = np.sign(np.ptp(design, axis=0) @ [first, second]) * (-1 if lateral else 1)
+            if trace.held_from is not None:  # its p and its field move too much alike
+                sign = np.sign(
+                    (values[-1] - values[0]) * (trace.field[-1] if is_flux else 1 - 2 * lateral)
+                )
             signs[index, name] = 1.0 if trace.zeroed and not is_flux else float(sign or 1)
             keys = ("saturation_strain", "d31" if lateral else "d33")
             keys = ("saturation_polarization", "permittivity") if is_flux else keys

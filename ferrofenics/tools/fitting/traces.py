@@ -56,13 +56,14 @@ class Trace:
                 f"the points of {self.label} are sorted by field, or otherwise not in the order "
                 "of measurement, so its branches cannot be told apart. Put them in that order."
             )
-        if not (self.is_bipolar or self.poled or self.predict):
+        time = self.time if is_timed else None
+        is_creep = replace(self, seconds=time).held_from is not None
+        if not (self.is_bipolar or self.poled or self.predict or is_creep):
             raise InputError(
                 f"{self.label} is unipolar, so it does not show the coercive field. Fit a loop "
                 "that goes to both signs or, if the sample is poled, give --poled (poled = true)."
             )
         signals = {name: values for name, values in self.signals.items() if np.ptp(values)}
-        time = self.time if is_timed else None
         return replace(self, time=time, seconds=time, signals=signals)
 
     def at_frequency(self, hertz: float) -> "Trace":
@@ -141,7 +142,8 @@ class Trace:
 
     def response(self, material: Ferroelectric, bias: float, is_cycled: bool) -> dict[str, Floats]:
         """The preload comes first and then, if the sample was cycled, the same path."""
-        paths = [*[self._turns] * (_EARLIER_CYCLES * is_cycled), np.arange(len(self.field))]
+        earlier = _EARLIER_CYCLES * (is_cycled and self.held_from is None)
+        paths = [*[self._turns] * earlier, np.arange(len(self.field))]
         field = np.concatenate([[0.0], *(self.field[rows] for rows in paths)]) - bias
         durations = (
             np.concatenate([[0.0], *map(self._durations, paths)])
@@ -165,7 +167,7 @@ class Artefacts:
         )
         if progress is not None and not is_closed:
             self._free["drift"] = progress
-        if progress is not None and is_flux:
+        if progress is not None and is_flux and trace.held_from is None:  # else it is the drift
             halves = [field.clip(0) ** n for n in _STEEP_POWERS * steep]
             halves += [field.clip(max=0) ** n for n in _STEEP_POWERS * steep]
             self._leaks = cumulative_trapezoid([field, *halves], progress, initial=0).T

@@ -17,7 +17,6 @@ from ferrofenics.core.fem.terms.term import Term
 from ferrofenics.core.problem import materials
 from ferrofenics.core.solver.newton import Newton
 from ferrofenics.core.system.conditions.condition import Move
-from ferrofenics.data.case.schedule import Increment
 
 from helpers import CERAMIC, ROOT, STEEL, block, columns_of, dimension, simulate
 
@@ -142,13 +141,14 @@ def test_a_law_is_handed_the_steps_time_and_temperature(monkeypatch):
     """An eigenstrain of both, in a step that is bisected."""
 
     def enthalpy(m, step, stress, field, kink, p):
-        strain = 1e-5 * (step.temperature - 298.15) + 1e-4 * ufl.exp(-step.dt)
+        strain = 1e-5 * step.warming + 1e-4 * ufl.exp(-step.dt)
         return FERROELECTRIC.enthalpy(m, step, stress, field, kink, p) - strain * ufl.tr(stress)
 
     law, seen, solve = replace(FERROELECTRIC, enthalpy=enthalpy), [], Newton.solve
     monkeypatch.setattr(materials, "law_of", lambda _: law)
-    stages = [{"steps": 1, "voltage": {"top": 0}}]
-    simulation = simulate(block("triangle", 1), CERAMIC, stages, electrodes=["top", "bottom"])
+    stages = [{"steps": 1, "duration": 2, "temperature": "75 degC"}]
+    material = CERAMIC | {"thermal_expansion": 0, "pyroelectric_coefficient": 0}
+    simulation = simulate(block("triangle", 1), material, stages, electrodes=["top", "bottom"])
     stepper = simulation.stepper
 
     def failing_in_long_steps(newton, guess, task):
@@ -157,8 +157,8 @@ def test_a_law_is_handed_the_steps_time_and_temperature(monkeypatch):
 
     monkeypatch.setattr(Newton, "solve", failing_in_long_steps)
     ramp = simulation.problem.case.ramps[0]
-    end = stepper.advance(stepper.start(), ramp, 1, "", Increment(2.0, 348.15))
-    assert seen[-2:] == [(1, pytest.approx(323.15)), (1, 348.15)]
+    end = stepper.advance(stepper.start(), ramp, 1, "")
+    assert seen[-2:] == [(1, pytest.approx(25)), (1, pytest.approx(50))]
     spaces = simulation.problem.spaces
     cells = np.arange(len(end.p))
     widened = interpolate(spaces, lambda x, _: (x - 0.5)[:, :, None], cells)[:, 0]

@@ -1,5 +1,6 @@
 """A medium on the vectors of a reduced model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,12 +12,19 @@ from ferrofenics.analyses.small_signal.loads.medium import Medium
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.parallel import total
 
+_TOGETHER = 8  # frequencies for which the terms are read once
+
 
 def real_times(values: Complexes, matrix: Floats) -> Complexes:
     """Without making the matrix complex."""
     return np.ascontiguousarray(values.real) @ matrix + 1j * (
         np.ascontiguousarray(values.imag) @ matrix
     )
+
+
+def _times(matrix: Floats, values: Complexes) -> Complexes:
+    """In one real product."""
+    return (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
 
 
 def energies(coefficients: Complexes, matrix: Floats) -> Floats:
@@ -57,13 +65,39 @@ class Projected:
     def _coefficients(self, angular: Complexes) -> list[Complexes]:
         return np.split(self.medium.coefficients(angular), [len(self.terms)], axis=1)
 
-    def add_rows(self, system: Complexes, angular: Complexes, rows: slice) -> None:
-        """To those of the whole system, which are [frequency, row, column]."""
+    @cached_property
+    def _thin(self) -> tuple[Floats, Floats]:
+        """`_channels` as a product. The face has far fewer independent motions than channels."""
+        scales = np.abs(self._channels).max(axis=1, initial=1e-300)[:, None]
+        left, sizes, right = np.linalg.svd(self._channels / scales, full_matrices=False)
+        kept = sizes > 1e-7 * sizes.max(initial=0)
+        return scales * left[:, kept] * sizes[kept], right[kept]
+
+    def rows(self, angular: Complexes, rows: slice) -> Iterator[Complexes]:
+        """Its part of these rows of the whole system, for one frequency after another."""
         dense, thin = self._coefficients(angular)
-        terms = self.terms[:, rows].reshape(len(self.terms), system[0].size)
-        system += real_times(dense, terms).reshape(system.shape)
-        for own, each in zip(system, thin, strict=True) if thin.size else ():
-            own += real_times(self._channels[rows] * each, self._channels.T)
+        left, right = self._thin if thin.size else (np.zeros(0), np.zeros(0))
+        shape = self.terms[0, rows].shape
+        terms = self.terms[:, rows].reshape(len(self.terms), shape[0] * shape[1])
+        for start in range(0, len(angular), _TOGETHER):
+            some = slice(start, start + _TOGETHER)
+            sums = np.vstack([dense[some].real, dense[some].imag]) @ terms
+            for real, imaginary, each in zip(*np.split(sums, 2), thin[some], strict=True):
+                own = np.zeros(shape, dtype=complex)
+                if each.size:
+                    halves = _times(left, _times(right, each[:, None] * right.T))
+                    own = _times(left[rows], halves.T)
+                own.real += real.reshape(shape)
+                own.imag += imaginary.reshape(shape)
+                yield own
+
+    def port_rows(self, angular: Complexes, ports: int) -> Complexes:
+        """The first few rows, as [frequency, row, column]."""
+        (dense, thin), channels = self._coefficients(angular), self._channels
+        return (
+            np.tensordot(dense, self.terms[:, :ports], 1)
+            + (thin[:, None] * channels[:ports]) @ channels.T
+        )
 
     def energy(self, angular: Complexes, x: Complexes) -> Complexes:
         dense, thin = self._coefficients(angular)

@@ -1,5 +1,6 @@
 """What a case asks to be measured with small signals, checked against the rest of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ferrofenics.core.problem.electrodes import Electrodes
@@ -134,12 +135,11 @@ def check_small_signal(case: Case, electrodes: Electrodes, is_bound: bool, fault
             )
 
 
-def symmetry_warnings(case: Case) -> list[str]:
+def symmetry_warnings(case: Case, mirrors: Sequence[str]) -> list[str]:
+    """`mirrors` are the rollers that may be planes of symmetry."""
     settings = case.small_signal
     if settings is None or not settings.is_dynamic:
         return []
-    rollers = [name for name, kind in case.supports.items() if kind == "roller"]
-    mirrors = rollers if case.model.mirrors is None else case.model.mirrors
     planes = [f"supports.{name}" for name in mirrors]
     hidden = (
         f"{_KEY}: if {' or '.join(planes)} is a plane of symmetry, it hides the modes that are not "
@@ -149,7 +149,7 @@ def symmetry_warnings(case: Case) -> list[str]:
     if planes and "copies" not in case.model.model_fields_set:
         warnings.append(
             f"{hidden}, and admittance and capacitance are those of the piece in the mesh, unless "
-            "model.copies counts the pieces."
+            "model.copies counts the pieces. If none is, write model.mirrors = []."
         )
     elif planes and settings.modes:
         warnings.append(f"{hidden}.")

@@ -52,6 +52,16 @@ def flat_rollers(spaces: Spaces, case: Case, supports: Supports) -> list[Plane]:
     return nearest * (case.model.mirrors != [])
 
 
+def possible_mirrors(spaces: Spaces, case: Case, supports: Supports) -> list[str]:
+    """The flat rollers that have the whole part on one side. Collective."""
+    part, names = spaces.part, []
+    corners = part.geometry.points(part.geometry.vertices)
+    for plane in flat_rollers(spaces, case, supports):
+        beyond = corners @ plane.normal - plane.level > 1e-4 * part.geometry.diameters[:, None]
+        names += [] if anywhere(part.comm, beyond) else [plane.name]
+    return [name for name in case.supports if name in names]
+
+
 def _pieces(planes: Sequence[Plane], copies: int) -> int:
     """How many the mirrors make of the mesh; 0 if they do not close."""
     count = 2 ** len(planes)

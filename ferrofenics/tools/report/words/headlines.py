@@ -110,7 +110,9 @@ def _of_response(figures: Entries, case: Entries) -> dict[str, str]:
     for name in columns["power"]:
         owner = name.removesuffix(".power")
         words = "radiated by" if owner in case["attachments"] else "in"
-        answers[f"peak power {words} {owner}"] = at(
+        plain = "1 V" if isinstance(case["small_signal"]["drive"], str) else "the drive as given"
+        level = f", at {plain}" * ("operating_point" in figures)
+        answers[f"peak power {words} {owner}{level}"] = at(
             peaks[name], shown(with_depth("power", per_depth(case)), peaks[name]["value"])
         )
     for quantity, name in sensed:
