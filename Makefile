@@ -2,13 +2,14 @@
 VENV ?= $(if $(wildcard $(CONDA_PREFIX)/conda-meta/fenics-dolfinx-*),$(CONDA_PREFIX),.venv)
 BIN := $(VENV)/bin
 # Their versions are locked, but not those of NumPy and the like, which may be conda's.
-DEV_TOOLS := $(shell grep -E '^(hypothesis|mypy|pytest|pytest-xdist|ruff|scikit-rf)==' requirements-dev.lock)
+DEV_TOOLS := $(shell grep -E '^(hypothesis|jsonschema|mypy|pytest|pytest-xdist|ruff|scikit-rf)==' requirements-dev.lock)
+DOC_TOOLS := $(shell grep -E '^(furo|myst-parser|sphinx)==' requirements-dev.lock)
 DEMO := results/demo
 # The oldest supported Python, so that the lock file holds for all.
 LOCK := $(BIN)/uv pip compile --quiet --python-version 3.12 --python-platform x86_64-manylinux_2_34 \
 	--custom-compile-command "make lock" pyproject.toml --extra binary
 
-.PHONY: demo test test-all flow-rule lint install wheel-test lock conda-pins examples clean
+.PHONY: demo test test-all docs flow-rule lint install wheel-test lock conda-pins examples clean
 
 demo: install
 	$(BIN)/ferrofenics run cases/partial_electrode.toml --output $(DEMO) --overwrite
@@ -19,6 +20,9 @@ test: lint
 
 test-all: test
 	$(BIN)/pytest --numprocesses 2 -m "slow or mpi"
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 flow-rule: install
 	$(BIN)/python -m ferrofenics.core.fem.laws.flow_in_c > ferrofenics/base/native/flow_rule.h
@@ -36,6 +40,10 @@ $(VENV)/.installed: pyproject.toml requirements.lock docker/install.sh
 
 $(VENV)/.dev: $(VENV)/.installed requirements-dev.lock
 	$(BIN)/python -m pip install --quiet $(DEV_TOOLS)
+	touch $@
+
+$(VENV)/.docs: $(VENV)/.installed requirements-dev.lock
+	$(BIN)/python -m pip install --quiet $(DOC_TOOLS)
 	touch $@
 
 wheel-test: install

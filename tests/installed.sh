@@ -41,6 +41,9 @@ if [ -z "$extra" ] && pip list --local | tail -n +3 | grep -v '^\(ferrofenics\|p
     exit 1
 fi
 main_job from-wheel
+ferrofenics new glued_sensor
+mpiexec -n 2 ferrofenics run glued_sensor/case.toml --output glued_sensor/out
+ferrofenics schema > case.schema.json
 pip uninstall --quiet --yes ferrofenics
 # Older pip rejects a file URL that names no host.
 pip install --quiet "ferrofenics$extra @ git+file://localhost$project"

@@ -210,3 +210,86 @@ def test_diaphragm():
     simulation = Simulation(CASES / "diaphragm.toml")
     history = columns_of(simulation)
     assert (history["centre.u_y"] - history["frame.u_y"])[-1] == pytest.approx(1.87906e-6, rel=0.01)
+
+
+def device(name, folder, overrides=None):
+    """Without any warning."""
+    history = ferrofenics.run(CASES / f"{name}.toml", folder, overrides=overrides)
+    assert not summary_of(folder)["warnings"]
+    return history, summary_of(folder)
+
+
+@pytest.mark.slow
+def test_power_transducer(tmp_path):
+    """What the face does not radiate is heat, and that leaves through the side."""
+    _, summary = device(
+        "power_transducer", tmp_path, {"mesh.parameters.size": 4, "heat.times": [60]}
+    )
+    heat, point = summary["heat"], summary["heat"]["operating_point"]
+    speed = 2 * np.pi * point["frequency"] * point["probes"]["face"]["u_y"]
+    assert 50 - heat["power"] == pytest.approx(0.15e6 * np.pi * 0.019**2 * speed**2 / 2, rel=0.01)
+    rise = heat["power"] / (25 * 2 * np.pi * 0.019 * 0.07275)
+    assert heat["mean_temperature"] - 298.15 == pytest.approx(rise, rel=0.03)
+    page = ferrofenics.write_report(tmp_path).read_text()
+    assert (
+        page.index("operating point") < page.index("highest temperature") < page.index("charge on")
+    )
+    assert (tmp_path / "report/warming.png").exists()
+
+
+@pytest.mark.slow
+def test_micro_diaphragm(tmp_path):
+    """Water lowers the resonance as Lamb's added mass does."""
+    settings = {"small_signal.after": ["released"], "mesh.parameters.n": 8}
+    dry, wet = (
+        device("micro_diaphragm", tmp_path / fluid, settings | {"attachments.front.fluid": fluid})[
+            1
+        ]["small_signal"]["released"]["peaks"]["centre.u_y.amplitude"]["frequency"]
+        for fluid in ("air", "water")
+    )
+    added = 0.6689 * 998.2 * 250 / (2200 + 4 * 2330 + 2 * 7750)
+    assert wet == pytest.approx(dry / np.sqrt(1 + added), rel=0.02)
+
+
+@pytest.mark.slow
+def test_ultrasonic_probe(tmp_path):
+    """A narrower probe, whose beam spreads nearly as a piston's."""
+    settings = {"mesh.parameters.radius": 3, "mesh.parameters.size": 0.2}
+    settings |= {
+        "attachments.face.reflector.distance": "3 mm",
+        "small_signal.pulse.duration": "12 us",
+    }
+    settings |= {"small_signal.pulse.points": 601, "small_signal.pulse.waveform.cycles": 2}
+    figures = device("ultrasonic_probe", tmp_path, settings)[1]["small_signal"]["initial"]
+    wavelength = 1482.3 / figures["echo"]["centre_frequency"]
+    assert figures["beam"]["angle"]["x"] == pytest.approx(
+        2 * np.arcsin(0.704 * wavelength / 6e-3), rel=0.1
+    )
+    assert figures["echo"]["peak_time"] == pytest.approx(6e-3 / 1482.3 + 1.4e-6, abs=0.4e-6)
+    assert "bandwidth" in ferrofenics.write_report(tmp_path).read_text()
+    assert all((tmp_path / f"report/{name}.png").exists() for name in ("echo", "beam", "pulse"))
+
+
+@pytest.mark.slow
+def test_positioner_stack(tmp_path):
+    """It creeps as makers state, and loses the area of its loop."""
+    history, summary = device(
+        "positioner_stack", tmp_path, {"mesh.parameters.nx": 1, "output.fields_every": 0}
+    )
+    assert 0.01 < summary["stages"]["hold"]["creep_per_decade"]["tip"] < 0.02
+    rows = np.flatnonzero(history["stage"] == "drive")[-41:]
+    area = np.trapezoid(history["top.voltage"][rows], history["top.charge"][rows])
+    assert summary["heat"]["power"] == pytest.approx(100 * area, rel=0.02)
+    page = ferrofenics.write_report(tmp_path).read_text()
+    assert f"cycle of steps {rows[0]} to {rows[-1]}" in page
+    assert (tmp_path / "report/stage-hold.png").exists()
+
+
+@pytest.mark.slow
+def test_glued_sensor(tmp_path):
+    _, summary = device("glued_sensor", tmp_path, {"mesh.parameters.n": 8})
+    figures, own = summary["small_signal"]["cool"], 1e10 * 0.3e-3 / (np.pi * 25e-6)
+    cutoff = (1 / 1e7 + 1 / own) / (2 * np.pi * figures["free_capacitance"])
+    assert figures["flat_band"]["top.voltage.amplitude"]["lower_cutoff"] == pytest.approx(
+        cutoff, rel=0.04
+    )

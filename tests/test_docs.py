@@ -1,5 +1,6 @@
 """The manual's examples, run as they are written."""
 
+import inspect
 import math
 import os
 import re
@@ -7,19 +8,20 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 import ferrofenics
-from ferrofenics.data.case import places, schema, stages
-from ferrofenics.data.case.device import attachments, small_signal
-from ferrofenics.data.case.fields import Section
-from ferrofenics.data.case.materials import crystal, kinds
+from ferrofenics.cli.arguments import parse
+from ferrofenics.cli.starter import GALLERY, write_starter
+from ferrofenics.data.case.reference import json_schema
 
-from helpers import ROOT, cli, python, summary_of
+from helpers import CASES, ROOT, cli, python, summary_of
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
@@ -85,20 +87,60 @@ def test_the_starter_is_valid_and_never_overwrites(tmp_path):
     assert "exists" in cli("new", "my part", cwd=tmp_path, status=2).stderr
 
 
-def test_the_reference_names_every_key_and_public_name():
-    pages = ("case-file", "materials", "small-signals", "devices")
-    reference = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
-    models = [
-        v
-        for m in (attachments, crystal, kinds, places, schema, small_signal, stages)
-        for v in vars(m).values()
-        if isinstance(v, type)
+@pytest.mark.parametrize("name", GALLERY)
+def test_new_copies_a_device_with_its_geometry(name, tmp_path):
+    write_starter(tmp_path / name)
+    write_starter(tmp_path / "other", name)
+    for folder in (name, "other"):
+        case = ferrofenics.load_case(tmp_path / folder / "case.toml")
+        assert case.title == ferrofenics.load_case(CASES / f"{name}.toml").title
+        assert case.mesh.file.parent == tmp_path / folder
+        assert case.mesh.file.exists()
+
+
+def test_the_schema_takes_every_case_and_no_misspelt_key():
+    validator = jsonschema.Draft7Validator(json_schema())
+    texts = [
+        path.read_text() for path in [*CASES.glob("*.toml"), *ROOT.glob("benchmarks/cases/*.toml")]
     ]
-    keys = {key for model in models if issubclass(model, Section) for key in model.model_fields}
-    keys -= crystal._CONSTANTS.keys()  # which it names by their pattern
-    assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
-    api = (ROOT / "docs/python.md").read_text()
-    assert all(name in api and getattr(ferrofenics, name) for name in ferrofenics.__all__)
+    for text in texts:
+        validator.validate(tomllib.loads(text))
+    text = (CASES / "power_transducer.toml").read_text()
+    for old, new in (
+        ("preload.", "prelaod."),
+        ("quality_factor", "q"),
+        ('"axisymmetric"', '"round"'),
+    ):
+        assert not validator.is_valid(tomllib.loads(text.replace(old, new)))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_have_only_keys_of_the_schema(page):
+    """A snippet may leave out what a whole case requires."""
+    lenient = jsonschema.validators.extend(jsonschema.Draft7Validator, {"required": lambda *_: ()})
+    for language, text in blocks(page):
+        if language == "toml" and "loops = " not in text:
+            lenient(json_schema()).validate(tomllib.loads(text))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_have_only_flags_of_the_program(page):
+    lines = re.findall(
+        r"^(?:    )?ferrofenics ([a-z]+ .*)", page.read_text().replace("\\\n", ""), re.MULTILINE
+    )
+    for line in lines:
+        if line.split()[0] not in ("needs", "is", "simulates"):
+            assert parse(shlex.split(line.partition(" > ")[0], comments=True)).command
+
+
+def test_the_reference_explains_every_public_name_and_its_parameters():
+    api = (ROOT / "docs/api.md").read_text()
+    for name in ferrofenics.__all__:
+        assert re.search(rf"ferrofenics\.{name}$", api, re.MULTILINE)
+        if not name.endswith("Error"):
+            each = getattr(ferrofenics, name)
+            public = (key for key in inspect.signature(each).parameters if not key.startswith("_"))
+            assert [key for key in public if f"{key}: " not in each.__doc__] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from ferrofenics.base.launcher import launched_rank
 from ferrofenics.cli.progress import warn
+from ferrofenics.cli.starter import GALLERY
 from ferrofenics.errors import InputError
 from ferrofenics.version import VERSION
 
@@ -124,7 +125,14 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--step", type=int, help="the step whose fields are shown; default: last")
 
     new = commands.add_parser("new", help="write a starter case with its geometry")
-    new.add_argument("name", type=Path, metavar="NAME", help="the folder to create")
+    new.add_argument(
+        "name",
+        type=Path,
+        metavar="NAME",
+        help=f"the folder. These give that device: {', '.join(GALLERY)}",
+    )
+    new.add_argument("--example", metavar="CASE", help="copy this one of the project's cases")
+    commands.add_parser("schema", help="print the JSON schema of case files, for editors")
 
     export = commands.add_parser(
         "export", help="write the polarization, a SPICE circuit or Touchstone"

@@ -3,6 +3,7 @@
 Each imports what it needs, so that the others start quickly.
 """
 
+import json
 from argparse import Namespace
 
 from ferrofenics.cli.arguments import named_columns
@@ -12,7 +13,13 @@ from ferrofenics.cli.progress import say, warn
 def new(arguments: Namespace) -> None:
     from ferrofenics.cli.starter import write_starter
 
-    say(write_starter(arguments.name))
+    say(write_starter(arguments.name, arguments.example))
+
+
+def schema(_: Namespace) -> None:
+    from ferrofenics.data.case.reference import json_schema
+
+    say(json.dumps(json_schema(), indent=1))
 
 
 def materials(arguments: Namespace) -> None:
@@ -57,4 +64,4 @@ def export(arguments: Namespace) -> None:
     command.export(arguments.run, arguments.target, **options, _tell=say)
 
 
-COMMANDS = {each.__name__: each for each in (new, materials, report, fit, export)}
+COMMANDS = {each.__name__: each for each in (new, schema, materials, report, fit, export)}

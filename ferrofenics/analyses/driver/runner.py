@@ -379,7 +379,21 @@ def run(
     petsc: str = "",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics run` does, and return the columns of the history. Collective."""
+    """Solve a case and write its results, as `ferrofenics run` does.
+
+    Args:
+        case: A path, a dictionary with the keys of a case file, or the result of `load_case`.
+        output: The folder for the results.
+        overrides: Values by dotted key, as `--set` takes them.
+        part: A mesh that takes the place of the case's `[mesh]`.
+        resume: Continue what the folder holds.
+        overwrite: Replace what the folder holds.
+        petsc: Options for PETSc, such as "-snes_monitor".
+        comm: The ranks that take part. All of them must make this call.
+
+    Returns:
+        The columns of history.csv as arrays. Warnings go through Python's `warnings`.
+    """
     simulation = Simulation(
         case,
         overrides=overrides,

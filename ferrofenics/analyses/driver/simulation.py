@@ -350,7 +350,8 @@ class Simulation:
     def small_signal(self) -> dict[str, Any]:
         """Measure what the case's `[small_signal]` asks for, about the current state.
 
-        Gives the figures of summary.json, and the columns of "admittance", "response" and "modes".
+        Gives the figures of summary.json, and the columns of each table under its name, such as
+        "admittance", "modes" or "transient".
         """
         if self.problem.case.small_signal is None:
             raise InputError('small_signal: is missing; add it, with drive = "ELECTRODE"')

@@ -33,7 +33,7 @@ class _Gauge:
 
     def __init__(self, problem: Problem, conduction: Conduction) -> None:
         self._part, self._conduction = problem.part, conduction
-        cell = problem.part.geometry.cell_type
+        self._layers, cell = problem.layers, problem.part.geometry.cell_type
         self._points = basix.create_lattice(cell, 6, basix.LatticeType.equispaced, True)
         self._shapes = conduction.shapes(self._points).T
 
@@ -49,6 +49,7 @@ class _Gauge:
         level = self.hottest(field) - 1e-6
         cells = np.flatnonzero(self._peaks(field) >= level)
         own = self._part.geometry.points(self._points, cells)[field[cells] @ self._shapes >= level]
+        own[:, -1] *= self._layers
         places = np.concatenate(self._part.comm.allgather(own.round(9)))
         return (places[np.lexsort(places.T)[0]] + 0.0).tolist()
 

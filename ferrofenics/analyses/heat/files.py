@@ -36,4 +36,5 @@ def write_heating(run: Path, problem: Problem, heating: Heating | None) -> None:
             "PointData": {"temperature": heating.temperature.reshape(-1, 1)},
             "CellData": cells | {"heat_source": heating.source},
         }
+        sections["Points"]["points"][:, problem.part.dim - 1] *= problem.layers
         write_grid(problem.part.comm, (run / HEAT_FIELD).with_suffix(""), sections)

@@ -44,8 +44,11 @@ def _cell_ids(topology: dolfinx.mesh.Topology, cell_map: dolfinx.common.IndexMap
 class Part:
     """A DOLFINx mesh, ready for a simulation.
 
-    `unit` is the mesh's length unit, such as "mm". `regions` and `facets` map the names that the
-    case uses to local cell and facet indices, as `dolfinx.mesh.locate_entities` returns them.
+    Args:
+        mesh: A mesh of one type of cell.
+        unit: Its unit of length, such as "mm".
+        regions: Local cells by the name of their group, as `dolfinx.mesh.locate_entities` gives.
+        facets: Local facets by the name of their group.
     """
 
     def __init__(

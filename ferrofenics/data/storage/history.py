@@ -72,12 +72,26 @@ def read_columns(path: Path) -> dict[str, Any]:
 
 
 def read_history(folder: str | PathLike[str]) -> dict[str, Any]:
-    """The columns of a run's history as NumPy arrays. The run may be unfinished."""
+    """Read history.csv, also of an unfinished run.
+
+    Args:
+        folder: The results of a run.
+
+    Returns:
+        Its columns as arrays.
+    """
     return read_columns(Path(folder, FILE_NAME))
 
 
 def read_small_signal(folder: str | PathLike[str]) -> dict[str, dict[str, Any]]:
-    """The columns of a run's admittance.csv, modes.csv and the like, by the file's stem."""
+    """Read the tables of small signals that a run has, such as admittance.csv and modes.csv.
+
+    Args:
+        folder: The results of a run.
+
+    Returns:
+        The columns of each as arrays, by the file's name without its ending.
+    """
     paths = {name: Path(folder, f"{name}.csv") for name in ASKED_TABLES}
     return {name: read_columns(path) for name, path in paths.items() if path.exists()}
 

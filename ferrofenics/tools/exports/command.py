@@ -41,7 +41,17 @@ def export(
     overwrite: bool = False,
     _tell: Callable[[str], None] = lambda _: None,
 ) -> int:
-    """Write a SPICE subcircuit (.cir), Touchstone (.s1p) or the polarization. Returns the step."""
+    """Write a SPICE subcircuit, a Touchstone file or the polarization. Call it on one rank.
+
+    Args:
+        folder: The results of a run.
+        path: The file to write. It ends in .cir, .s1p or .csv.
+        step: The step to take. The default is the last.
+        overwrite: Replace an existing file.
+
+    Returns:
+        The step that was taken.
+    """
     run, target = StoredRun(Path(folder)), Path(path)
     Output(run.folder, RESULTS).spare([target.resolve()])
     if write := _ONE_PORTS.get(target.suffix.lower()):

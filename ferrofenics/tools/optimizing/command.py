@@ -102,9 +102,25 @@ def optimize(
     _tell: Callable[[str], None] = lambda _: None,
     _warn: Callable[[str], None] = warn_in_python,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics optimize` does, and return the content of optimum.json. Collective.
+    """Search for the best values of some keys, as `ferrofenics optimize` does.
 
-    `vary` has the lowest and the highest value of each key.
+    Args:
+        case: A path, or a dictionary with the keys of a case file.
+        vary: The lowest and the highest value, by dotted key.
+        output: The folder for the results.
+        maximize: A column of `sweep` to make as large as possible.
+        minimize: One to make as small as possible.
+        target: Instead of those, values to meet, by column.
+        subject_to: Conditions such as "k_eff>0.3".
+        max_runs: The default is 15 for one key, and 25 more for each further one.
+        overrides: Values by dotted key, as `--set` takes them.
+        jobs: How many runs to make side by side.
+        resume: Continue what the folder holds.
+        overwrite: Replace what the folder holds.
+        comm: The ranks that take part. All of them must make this call.
+
+    Returns:
+        The content of optimum.json.
     """
     from ferrofenics.tools.optimizing.picture import search_picture  # Matplotlib is slow to import
 

@@ -27,7 +27,7 @@ def heat_figures(run: RunData) -> Iterator[tuple[str, Figure]]:
         return
     if views.can_render():
         layers = run.case["model"].get("layers", 1)
-        title = "steady temperature" + f", of all {layers} layers drawn as one" * (layers > 1)
+        title = "steady temperature" + f" of all {layers} layers" * (layers > 1)
         yield (
             "temperature",
             views.Camera(grid, run.dim).figure(

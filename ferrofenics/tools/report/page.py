@@ -105,7 +105,7 @@ def _answers(document: Document, run: RunData, step: int | None) -> None:
             heat_rows(run.summary),
         ]
         # What small signals show is what such a device is for.
-        count = 1 + len(leading_questions(run))
+        count = 1 + len(leading_questions(run, [row[0] for row in rows]))
         first, rest = _without_empty_columns(rows[:count]), [rows[0], *rows[count:]]
         for table in filter(None, [first, *sheets, spectra.stressed_mode_rows(run), rest]):
             document.table(table)

@@ -59,6 +59,8 @@ class Panel:
 
 def _labelled(axis: Axis, values: list[Floats]) -> tuple[str, float]:
     largest = max((np.abs(np.nan_to_num(each)).max(initial=0) for each in values), default=0)
+    if axis.logarithmic and axis.quantity == "frequency":  # whose unit has to suit all decades
+        largest = min(largest, 30 * min((each.min(initial=np.inf) for each in values), default=0))
     unit, size = engineering_unit(axis.quantity, largest)
     return f"{axis.label} ({unit})" if unit else axis.label, size
 

@@ -97,9 +97,19 @@ def converge(
     _on_end: Callable[[Job, Outcome], None] = lambda *_: None,
     _warn: Callable[[str], None] = warn_in_python,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics converge` does.
+    """Repeat a run on a finer mesh and with more steps, as `ferrofenics converge` does.
 
-    Returns the columns of its table, its "words", and the case's "warnings".
+    Args:
+        case: A path, or a dictionary with the keys of a case file.
+        output: The folder for the results.
+        overrides: Values by dotted key, as `--set` takes them.
+        jobs: How many runs to make side by side.
+        resume: Continue what the folder holds.
+        overwrite: Replace what the folder holds.
+        comm: The ranks that take part. All of them must make this call.
+
+    Returns:
+        The columns of convergence.csv, its verdict as "words", and the case's "warnings".
     """
     folder = Output(Path(output), ("base", "convergence.csv", *_FOLDERS.values()))
     text, given = on_root(comm, lambda: read_case(case)), dict(overrides or {})

@@ -117,7 +117,21 @@ def sweep(
     _must_finish_one: bool = False,
     _warn: Callable[[str], None] = warn_in_python,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics sweep` does, and return the columns of sweep.csv. Collective."""
+    """Run a case for all combinations of some values, as `ferrofenics sweep` does.
+
+    Args:
+        case: A path, or a dictionary with the keys of a case file.
+        vary: A list of values by dotted key.
+        output: The folder for the results.
+        overrides: Values by dotted key, as `--set` takes them.
+        jobs: How many runs to make side by side.
+        resume: Continue what the folder holds.
+        overwrite: Replace what the folder holds.
+        comm: The ranks that take part. All of them must make this call.
+
+    Returns:
+        The columns of sweep.csv.
+    """
     lists = {
         key: [np.asarray(v).item() if isinstance(v, np.generic) else v for v in each]
         for key, each in vary.items()

@@ -274,9 +274,8 @@ def test_frames_and_warnings_of_a_run(tmp_path):
         reader.read()[0],
         ferrofenics.read_small_signal(tmp_path)["transient"]["node.u_x"],
     )
-    assert grid["u"][grid.find_closest_point([2e-3, 1e-3, 0]), 0] == pytest.approx(
-        moved[100], abs=1e-6 * np.ptp(moved)
-    )
+    copies = np.abs(grid.points - [2e-3, 1e-3, 0]).max(axis=1) < 1e-9
+    assert grid["u"][copies, 0].mean() == pytest.approx(moved[100], abs=1e-6 * np.ptp(moved))
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ _KINDS: dict[Form, tuple[Any, Any]] = {
     STRAIN_CHARGE: (Compliance, Coupling),
     STRESS_CHARGE: (Stiffness, StressCoupling),
 }
-_CONSTANTS: dict[str, Any] = {
+CONSTANTS: dict[str, Any] = {
     key: ((*kinds, Permittivity if word[0] == word[1] else _OffDiagonal)[block] | None, None)
     for form, kinds in _KINDS.items()
     for key, (block, word) in keys_of("general", form).items()
@@ -73,7 +73,7 @@ class Axes(Section):
 if TYPE_CHECKING:
     _WithConstants = Directed
 else:
-    _WithConstants = create_model("Constants", __base__=Directed, **_CONSTANTS)
+    _WithConstants = create_model("Constants", __base__=Directed, **CONSTANTS)
 
 
 class Crystal(_WithConstants):
@@ -93,7 +93,7 @@ class Crystal(_WithConstants):
         return section
 
     def tensors(self) -> Tensors:
-        given = {key: value for key in _CONSTANTS if (value := getattr(self, key)) is not None}
+        given = {key: value for key in CONSTANTS if (value := getattr(self, key)) is not None}
         form = max(
             _KINDS, key=lambda form: len(keys_of(self.symmetry, form, self.type).keys() & given)
         )

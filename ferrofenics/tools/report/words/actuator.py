@@ -105,7 +105,8 @@ def _loaded(stage: _Stage) -> Iterator[tuple[str, str]]:
 def actuator_rows(run: RunData) -> list[list[str]]:
     history = run.history
     driven = max(run.case["electrodes"], key=lambda e: np.ptp(history[f"{e}.voltage"]), default="")
-    if not (driven and run.case["probes"]):
+    is_sensor = any("flat_band" in each for each in run.summary.get("small_signal", {}).values())
+    if is_sensor or not (driven and run.case["probes"]):
         return []
     volts, held, found = history[f"{driven}.voltage"], set[str](), {}
     for stage in _last_passes(run, volts):

@@ -1,5 +1,7 @@
 """What a designer asks first, at the end of each stage."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pyvista
 
@@ -24,6 +26,7 @@ _DISAGREEMENT = 0.15
 _POLED = 0.9  # of the remanent polarization
 _FIELD_CORNERS = 0b0011
 _MOST_STAGES = 12
+_OF_A_RESONATOR = ("bow", "resonance", "best coupled resonance", "without the stress")
 
 
 def shown_stages(run: RunData) -> dict[str, int]:
@@ -175,9 +178,13 @@ def _from_small_signal(run: RunData, figures: dict) -> dict[str, str]:
     return answers | resonance_answers(figures, run.case)
 
 
-def leading_questions(run: RunData) -> list[str]:
+def leading_questions(run: RunData, asked: Collection[str]) -> list[str]:
+    """Those of a device that is measured with small signals, among all that are asked."""
     measured = run.summary.get("small_signal", {}).values()
-    return [*{question: None for each in measured for question in headlines(each, run.case)}]
+    questions = [question for each in measured for question in headlines(each, run.case)]
+    if not any(each.keys() & {"operating_point", "flat_band", "pulse"} for each in measured):
+        questions = [each for each in _OF_A_RESONATOR if each in asked and measured] + questions
+    return [*dict.fromkeys(questions)]
 
 
 def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> list[list[str]]:
@@ -197,7 +204,7 @@ def answer_rows(run: RunData, grids: dict[int, pyvista.UnstructuredGrid]) -> lis
     for title, grid in vibrations(run):
         if title != OPERATING_POINT:
             columns[steps.index(max(measured))] |= vibration_answers(run, title, grid)
-    leading = leading_questions(run)
-    questions = dict.fromkeys(leading + [question for column in columns for question in column])
+    asked = [question for column in columns for question in column]
+    questions = dict.fromkeys(leading_questions(run, asked) + asked)
     rows = [[question, *(column.get(question, "") for column in columns)] for question in questions]
     return [["at the end of", *map(run.stage_at, steps)], *rows]

@@ -20,7 +20,8 @@ def _last_cycle(history: dict[str, Any], volts: Floats, charges: Floats) -> slic
         for first in sorted(same[-50:], key=lambda row: (not is_end[row], -row)):
             rows = slice(first, last + 1)
             is_closed = abs(charges[last] - charges[first]) <= _CLOSED * np.ptp(charges[rows])
-            if is_closed and np.ptp(volts[rows]) > 1e-3 * np.ptp(volts):
+            is_single = np.abs(np.diff(volts[rows])).sum() <= 2.1 * np.ptp(volts[rows])
+            if is_closed and is_single and np.ptp(volts[rows]) > 1e-3 * np.ptp(volts):
                 return rows
     return None
 

@@ -32,9 +32,10 @@ def _of_stage(figures: Entries, is_per_depth: bool) -> Iterator[tuple[str, str]]
 
 
 def stage_rows(summary: Entries) -> list[list[str]]:
+    """The last stage first, since the earlier ones mostly prepare it."""
     rows = [
         [*answer, stage]
-        for stage, figures in summary.get("stages", {}).items()
+        for stage, figures in reversed(summary.get("stages", {}).items())
         for answer in _of_stage(figures, per_depth(summary["case"]))
     ]
     return [["in time and temperature", "", "in the stage"], *rows] if rows else []

@@ -70,5 +70,7 @@ def prestress_answers(
                 pressure = -np.average(axial[own], weights=np.array(grid["volume"])[own])
                 answers[f"mean axial pressure in {name}"] = shown("stress", pressure)
         for joint, pressure in _joints(run, grid):
-            answers[f"pressure between\n{joint}"] = shown("stress", pressure)
+            answers[f"pressure between\n{joint}"] = "tension of " * (pressure < 0) + shown(
+                "stress", abs(pressure)
+            )
     return answers
