@@ -57,9 +57,14 @@ _LARGEST_MISMATCH = 1e-7
 class Simulation:
     """A case on its mesh. Nothing is solved until `steps` is iterated, and no file is written.
 
-    `case` is a path, a dictionary or the result of `load_case`. `part` takes the place of its
-    `[mesh]` section. All methods are collective. The public ones are `steps`, `fields`,
-    `small_signal`, `heat` and `estimated_error`.
+    All ranks must call each method. `warnings` is a list of messages about doubtful input.
+
+    Args:
+        case: A path, a dictionary with the keys of a case file, or the result of `load_case`.
+        overrides: Values by dotted key, as `--set` takes them.
+        part: A mesh that takes the place of the case's `[mesh]`.
+        petsc: Options for PETSc, such as "-snes_monitor".
+        comm: The ranks that take part. All of them must make this call.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ from ferrofenics.errors import ConvergenceError
 _TOLERANCE = 1e-3
 _TOLERANCE_AT_WORK = 5e-5  # a sensor's signal and a pressure have the solution's own error
 _TOLERANCE_IN_TIME = 1e-2  # of a pulse, in which errors at single frequencies average out
-_LARGEST_MODEL = 800
+_LARGEST_MODEL = 1500
 # A round that gains less than this is followed by a factorisation at the worst frequency.
 _GOOD_GAIN = 0.1
 _BLOCK = 12  # vectors that are added together

@@ -204,7 +204,15 @@ def inspect_case(
 
 
 def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read a case from a TOML file or a dictionary. `overrides` maps dotted keys to values."""
+    """Read and check a case, without its mesh.
+
+    Args:
+        source: A path, or a dictionary with the keys of a case file.
+        overrides: Values by dotted key, as `--set` takes them.
+
+    Returns:
+        The case, whose attributes are its keys in SI.
+    """
     case, faults = inspect_case(source, overrides)
     faults.raise_any()
     assert case is not None

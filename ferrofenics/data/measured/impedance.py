@@ -181,9 +181,14 @@ def read_sweep(path: Path, named: Named, notes: list[str]) -> Sweep | None:
 
 
 def read_impedance(path: str | PathLike[str], columns: Named | None = None) -> dict[str, Any]:
-    """The arrays "frequency" and complex "impedance" of an analyser's file, in SI.
+    """Read an analyser's file.
 
-    `columns` maps roles, such as "impedance" and "phase", to titles or to numbers from 1.
+    Args:
+        path: The file.
+        columns: The title or the number from 1 of a column, by its role, such as "phase".
+
+    Returns:
+        The arrays "frequency" and complex "impedance", in SI.
     """
     if (sweep := read_sweep(Path(path), columns or {}, [])) is None:
         raise InputError(f"the table {path} does not have {NO_SWEEP}")

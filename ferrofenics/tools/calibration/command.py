@@ -186,7 +186,23 @@ def calibrate(
     comm: MPI.Comm = MPI.COMM_WORLD,
     _tell: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics calibrate` does, and return the content of its JSON file. Collective."""
+    """Vary keys until the impedance meets a measured one, as `ferrofenics calibrate` does.
+
+    Args:
+        case: A path, or a dictionary with the keys of a case file.
+        measured: An analyser's files, which are fitted.
+        vary: The dotted keys to vary.
+        output: The folder for the results.
+        predict: Files that are compared, but not fitted.
+        columns: The title or the number from 1 of a column, by its role, such as "phase".
+        overrides: Values by dotted key, as `--set` takes them.
+        resume: Continue what the folder holds.
+        overwrite: Replace what the folder holds.
+        comm: The ranks that take part. All of them must make this call.
+
+    Returns:
+        The content of calibration.json.
+    """
     keys = [vary] if isinstance(vary, str) else list(vary)
     fitted, predicted = on_root(
         comm, lambda: (_sweeps(measured, columns), _sweeps(predict, columns))

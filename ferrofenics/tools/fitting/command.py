@@ -77,7 +77,28 @@ def fit(
     frequency: str | float | None = None,
     _tell: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Any]:
-    """Do what `ferrofenics fit` does, and return the content of fit.json."""
+    """Fit a ferroelectric to measured loops, as `ferrofenics fit` does. Call it on one rank.
+
+    Args:
+        *loops: Testers' files or tables, or a .toml file that lists them.
+        output: The folder for the results.
+        thickness: Of one layer, such as "1 mm". The default is what the file states.
+        area: Of the electrodes, likewise.
+        block: Which loops of a file to take. The default is the largest sound one.
+        base: The preset for all that the loops do not show. The default is pzt_5a.
+        overwrite: Replace an earlier fit.
+        populations: How many to add. The default is as many as the loops call for.
+        columns: The title or the number from 1 of a column, by its role, such as "voltage".
+        length: Over which displacement was measured. The default is the thickness.
+        capacitor: The reference of a Sawyer-Tower circuit.
+        gain: Of the amplifier behind a monitored voltage.
+        preload: A constant compression along the field.
+        poled: The sample started poled and at rest.
+        frequency: Of loops that have no column of time.
+
+    Returns:
+        The content of fit.json.
+    """
     flags = {"thickness": thickness, "area": area, "length": length, "capacitor": capacitor}
     flags |= {"gain": gain, "preload": preload, "frequency": frequency}
     given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}

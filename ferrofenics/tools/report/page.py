@@ -266,11 +266,19 @@ def write_report(
     measured: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
     columns: Named | None = None,
 ) -> Path:
-    """Write report.html and report/ into `output` or the first folder, and return the page's path.
+    """Write report.html and its pictures, as `ferrofenics report` does. Call it on one rank.
 
-    `lines` maps names to two points in the mesh's unit. `step` picks the fields that are shown.
-    `measured` is one or several files of an impedance or a loop, to lay over the simulated one,
-    and `columns` names their columns by role.
+    Args:
+        *folders: The results of one run, or of several to lay over each other.
+        output: Where to write. The default is the first folder.
+        animate: Also make a GIF of the polarization.
+        lines: Two points in the mesh's unit by name, between which the fields are sampled.
+        step: The step whose fields are shown. The default is the last.
+        measured: Files of an impedance or a loop, to lay over the simulated one.
+        columns: The title or the number from 1 of a column, by its role, such as "phase".
+
+    Returns:
+        The page's path.
     """
     runs = open_runs([Path(folder) for folder in folders])
     if len({run.is_per_depth for run in runs}) != 1:
