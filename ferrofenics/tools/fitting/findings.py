@@ -32,13 +32,15 @@ def loop_entries(estimate: Estimate) -> list[dict[str, Any]]:
     """For fit.json."""
     entries: list[dict[str, Any]] = [
         {"loop": t.label, "file": t.file, "predict": t.predict, "preload": t.preload, "rms": {}}
-        | {"range": {}, "cycled": index not in estimate.virgin}
+        | {"range": {}, "range_error": {}, "cycled": index not in estimate.virgin}
         for index, t in enumerate(estimate.traces)
     ]
     for (index, name), match in estimate.matches.items():
         entry, trace, sign = entries[index], estimate.traces[index], estimate.signs[index, name]
         entry["rms"][trace.names[name]] = match.rms
         entry["range"][trace.names[name]] = 2 * match.half_range
+        spans = np.ptp(match.fitted), np.ptp(match.fitted - match.errors)
+        entry["range_error"][trace.names[name]] = float(spans[0] / spans[1] - 1)
         if name == "polarization":
             entry |= {"sign_of_charge": sign} | _flux_entry(trace, match)
             continue

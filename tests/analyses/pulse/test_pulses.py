@@ -143,14 +143,15 @@ def piston(radius, signals, reflector=None, cells=6):
 def test_a_piston_has_its_load_its_axial_pressure_and_its_directivity(wavelengths):
     radius, hertz = wavelengths * 1.5 / 2, 1e6
     signals = {"frequencies": [hertz]} | (
-        {"beam": {"frequency": hertz}} if wavelengths < 10 else {}
+        {"beam": {"frequency": hertz} if wavelengths < 10 else False}
     )
     found = piston(radius, signals | {"listeners": {"far": [0, radius**2 / 1.5]}})
     speed, ka = 2 * np.pi * hertz * found["response"]["face.u_y.amplitude"][0], np.pi * wavelengths
     power = 1.5e6 * (1 - j1(2 * ka) / ka) * np.pi * (radius * 1e-3) ** 2 * speed**2 / 2
     assert found["response"]["top.power"] == pytest.approx([power], rel=3e-3)
     assert found["response"]["far.pressure.amplitude"] == pytest.approx([3e6 * speed], rel=5e-3)
-    if "beam" in signals:
+    assert ("beam" in found) == bool(signals["beam"])
+    if signals["beam"]:
         z, k, a = found["beam_axis"]["distance"], 2 * np.pi / 1.5e-3, radius * 1e-3
         expected = 3e6 * speed * np.abs(np.sin(k * (np.hypot(z, a) - z) / 2))
         np.testing.assert_allclose(

@@ -144,6 +144,11 @@ class OperatingPoint(Section):
         return self
 
 
+def _switched(value: object) -> object:
+    """true takes all defaults, and false leaves the section out."""
+    return {} if value is True else None if value is False else value
+
+
 class Beam(Section):
     """What is left out is chosen from the wavelength and the face's size."""
 
@@ -170,9 +175,7 @@ class SmallSignal(Section):
     stress_stiffening: Annotated[bool, Field(strict=True)] | None = None
     operating_point: OperatingPoint | None = None
     pulse: Pulse | None = None
-    beam: Annotated[Beam, BeforeValidator(lambda value: {} if value is True else value)] | None = (
-        None
-    )
+    beam: Annotated[Beam | None, BeforeValidator(_switched)] = None
 
     @property
     def sources(self) -> Drive:
