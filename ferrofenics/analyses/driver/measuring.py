@@ -133,13 +133,15 @@ class Analyser:
         media = media_of(self._problem, self._dynamics.matrices, 2 * np.pi * highest)
         return Projection(self._dynamics, self._circuit, media, self._outputs)
 
-    def _reduce(self, spans: list[Span]) -> tuple[Projection, ReducedModel, list[Span]]:
+    def _reduce(
+        self, spans: list[Span], warnings: list[str]
+    ) -> tuple[Projection, ReducedModel, list[Span]]:
         """A model for the given frequencies, and those of the spans for which it holds too."""
         settings, is_range = self._settings, isinstance(self._settings.frequencies, FrequencyRange)
         wanted = np.append(settings.given, background(spans))
         projection = self._projection(wanted.max())
         if is_range or settings.needs_resonance or not settings.spans:
-            return projection, reduce(projection, wanted), spans
+            return projection, reduce(projection, wanted, warnings=warnings), spans
         with suppress(ConvergenceError):  # a list may span more resonances than a model can hold
             return (wide := projection.branch()), reduce(wide, wanted, _SPARE_VECTORS), spans
         del wide
@@ -381,7 +383,7 @@ class Analyser:
             if settings.pulse:
                 self._add_pulse(result, self._projection(0.0))
             return result
-        projection, model, spans = self._reduce(spans)
+        projection, model, spans = self._reduce(spans, result.warnings)
         driven = Terminals(projection, model)
         seen = self._terminals(driven, spans)
         result.figures["resonances"] = self._resonances(result, seen, spans, modes)

@@ -17,7 +17,8 @@ from ferrofenics.errors import ConvergenceError
 _TOLERANCE = 1e-3
 _TOLERANCE_AT_WORK = 5e-5  # a sensor's signal and a pressure have the solution's own error
 _TOLERANCE_IN_TIME = 1e-2  # of a pulse, in which errors at single frequencies average out
-_LARGEST_MODEL = 1500
+_ROUGH = 0.03  # with which the largest model is still of use
+_LARGEST_MODEL = 800
 # A round that gains less than this is followed by a factorisation at the worst frequency.
 _GOOD_GAIN = 0.1
 _BLOCK = 12  # vectors that are added together
@@ -93,8 +94,12 @@ def reduce(
     hertz: Floats,
     largest: int = _LARGEST_MODEL,
     importance: Importance | None = None,
+    warnings: list[str] | None = None,
 ) -> ReducedModel:
-    """Each round ends with corrections at the worst frequencies, which measure the residual."""
+    """Each round ends with corrections at the worst frequencies, which measure the residual.
+
+    With a list for `warnings`, a model that has only roughly settled is returned too.
+    """
     wanted, dynamics = _thinned(2 * np.pi * np.unique(hertz), _CONFIRMING), projection.dynamics
     angular, centre = _thinned(wanted, _WATCHED), float(np.median(wanted)) ** 2
     model, changes, previous = projection.model(centre), np.ones(len(angular)), np.inf
@@ -134,8 +139,12 @@ def reduce(
             krylov, previous = _krylov(projection), np.inf
         else:
             previous = changes.max()
-    raise ConvergenceError(
-        f"small_signal.frequencies: the range holds too many resonances; it did not settle near "
+    fault = (
+        "small_signal.frequencies: the range holds too many resonances; it {} near "
         f"{angular[changes.argmax()] / (2 * np.pi):.4g} Hz. Measure it in narrower ranges, each "
         "with --resume."
     )
+    if warnings is None or changes.max() > _ROUGH:
+        raise ConvergenceError(fault.format("did not settle"))
+    warnings.append(fault.format(f"settled only to {changes.max():.1%}"))
+    return model

@@ -1,5 +1,7 @@
 """A resonance's figures and the operating point, against closed forms."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
@@ -7,6 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 import ferrofenics
 from ferrofenics import InputError
 from ferrofenics.analyses.driver import measuring
+from ferrofenics.analyses.small_signal import sweep
 
 from analyser import PIEZO, SHEET, prepared
 from closed_forms import bar_length_mode, plate_admittance
@@ -192,3 +195,15 @@ def test_refusals_and_their_cures(tmp_path, settings, material, words, cure):
 @pytest.mark.mpi
 def test_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "standing_wave or three_frequencies")
+
+
+def test_a_model_at_its_largest_size_serves_with_a_warning_if_it_has_nearly_settled(monkeypatch):
+    monkeypatch.setattr(sweep, "_TOLERANCE", 0)
+    monkeypatch.setattr(measuring, "reduce", partial(sweep.reduce, largest=40))
+    simulation = plate({"frequencies": {"start": 1e6, "stop": 2.9e6, "points": 5}})
+    table = simulation.small_signal()["admittance"]
+    assert table["impedance"] == pytest.approx(1 / np.abs(exact(table["frequency"])), rel=1e-3)
+    assert sum("settled only to" in each for each in simulation.warnings) == 1
+    monkeypatch.setattr(sweep, "_ROUGH", -1)
+    with pytest.raises(ferrofenics.ConvergenceError, match="did not settle"):
+        simulation.small_signal()
