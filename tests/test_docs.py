@@ -71,6 +71,14 @@ def test_tutorial(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("page", "name"), [("case-file", "pressed"), ("time", "creep")])
+def test_the_cases_of_the_guides_run_without_a_warning(page, name, tmp_path):
+    (tmp_path / "geo").symlink_to(ROOT / "geo")
+    follow(ROOT / f"docs/{page}.md", tmp_path)
+    assert summary_of(tmp_path / "results" / name)["warnings"] == []
+
+
+@pytest.mark.slow
 def test_python_page(tmp_path):
     for name in ("geo", "cases"):
         (tmp_path / name).symlink_to(ROOT / name)
@@ -129,7 +137,7 @@ def test_commands_have_only_flags_of_the_program(page):
         r"^(?:    )?ferrofenics ([a-z]+ .*)", page.read_text().replace("\\\n", ""), re.MULTILINE
     )
     for line in lines:
-        if line.split()[0] not in ("needs", "is", "simulates"):
+        if line.split()[0] not in ("needs", "is", "runs", "simulates"):
             assert parse(shlex.split(line.partition(" > ")[0], comments=True)).command
 
 

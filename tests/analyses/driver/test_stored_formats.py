@@ -1,5 +1,6 @@
 """What releases have stored still opens. Never regenerate the files in tests/stored."""
 
+import json
 import shutil
 
 import pytest
@@ -49,3 +50,21 @@ def test_a_stored_sweep_keeps_its_rows(tmp_path):
     table = ferrofenics.sweep(folder / "case.toml", {key: [9000]}, folder, resume=True)
     assert table[key] == [7000, 8000, 9000]
     assert table["free_capacitance"] == pytest.approx([table["free_capacitance"][2]] * 3, 1e-9, 0)
+
+
+@pytest.mark.slow
+def test_a_warm_and_leaking_run_of_format_4_goes_on_creeping(tmp_path):
+    folder = shutil.copytree(STORED / "format-4/stack", tmp_path / "stored")
+    with (case := folder / "case.toml").open("a") as file:
+        file.write('\n[[stages]]\nname = "hold"\nsteps = 8\nduration = "2 s"\n')
+    resumed = ferrofenics.run(case, folder, resume=True)
+    assert_same_history(resumed, ferrofenics.run(case, tmp_path / "fresh"))
+    errors = [summary_of(tmp_path / name)["time_step_errors"] for name in ("stored", "fresh")]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-5)
+
+
+def test_a_stored_optimum_sets_the_keys_that_give_its_figures():
+    optimum = json.loads((STORED / "optimum-1/optimum.json").read_text())
+    case = STORED / "optimum-1/case.toml"
+    found = ferrofenics.Simulation(case, overrides=optimum["overrides"]).small_signal()
+    assert found["free_capacitance"] == pytest.approx(optimum["figures"]["free_capacitance"])
