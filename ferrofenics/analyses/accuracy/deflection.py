@@ -20,6 +20,7 @@ from ferrofenics.core.system.equations import Equations
 _TOLERATED = 0.05
 # Neighbouring cells may slip along their first normal, which turns ever further from the true one.
 _STEEPEST = 50
+_ROUND_OFF = 1e-10  # of the part's size, as in a taut film that stays flat
 _MINOR = 0.2  # of the part's motion: a probe that moves less is judged on that scale
 
 
@@ -42,9 +43,12 @@ def _stretching_warnings(
     moved, change = state.primal - origin.primal, corrected.primal - state.primal
     centre = problem.part.geometry.vertices.mean(axis=0)[None]
     basis = Basis(ReferenceTables(spaces, centre), slice(None))
-    u, more = (basis.displacement(each)[:, 0] * problem.part.unit for each in (moved, change))
+    unit = problem.part.unit
+    u, more = (basis.displacement(each)[:, 0] * unit for each in (moved, change))
     sums = [float(equations.volumes @ (u * each).sum(axis=1)) for each in (u, more)]
     square, work, volume = total(comm, [*sums, float(equations.volumes.sum())])
+    if square / volume < (_ROUND_OFF * np.ptp(problem.part.bounds, axis=0).max() * unit) ** 2:
+        return []
     floor, shares = _MINOR**2 * square / volume, {"the part": work / (square or 1.0)}
     for name, probe in probes.items():
         own: Floats = probe.displacement(moved)

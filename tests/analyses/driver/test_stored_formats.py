@@ -49,6 +49,7 @@ def test_a_stored_sweep_keeps_its_rows(tmp_path):
     folder, key = shutil.copytree(STORED / "sweep-1", tmp_path / "stored"), "materials.pzt.density"
     table = ferrofenics.sweep(folder / "case.toml", {key: [9000]}, folder, resume=True)
     assert table[key] == [7000, 8000, 9000]
+    assert table["status"] == ["done"] * 3
     assert table["free_capacitance"] == pytest.approx([table["free_capacitance"][2]] * 3, 1e-9, 0)
 
 

@@ -315,3 +315,13 @@ def test_the_solver_agrees_with_the_form_and_its_jacobian_with_differences(shape
 @pytest.mark.mpi
 def test_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "von_karman or compressed_bar or critical_stress or is_held")
+
+
+@pytest.mark.parametrize("cells", [20, 60, 200])
+def test_a_taut_film_that_stays_flat_gets_no_warning(cells):
+    stages = [{"steps": 1, "residual_stress": {"body": "100 MPa"}}]
+    sections = {"supports": {"right": "clamp"}, "probes": {"centre": [0, 0.001]}}
+    part = block("quadrilateral", [cells, 1], [1, 0.002])
+    assert "stretches" not in warnings_of(
+        simulate(part, STEEL, stages, plane="axisymmetric", **sections)
+    )
