@@ -35,7 +35,7 @@ def field_warnings(
     part: Part, materials: CellMaterials, electrodes: Electrodes, ramps: Sequence[Ramp]
 ) -> list[str]:
     """Compare the largest voltage over the gap between two electrodes with E_C."""
-    if materials.is_linear:
+    if materials.is_linear or not materials.complete:
         return []
     names, row = list(electrodes.dofs), np.zeros(len(electrodes.dofs))
     differences = np.zeros((len(names), len(names)))

@@ -2,6 +2,7 @@
 
 import tomllib
 
+import pint
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -132,7 +133,14 @@ def test_any_value_is_accepted_or_refused_in_words(key, value):
 
 def test_the_common_units_are_those_of_pint():
     for si_unit, factors in units._COMMON.items():
-        for unit, factor in factors.items():
-            assert factor == pytest.approx(
-                units.by_pint(unit, si_unit), rel=1e-10, abs=0
-            )  # eps0 has 11 digits
+        for unit, factor in factors.items() if si_unit != "K" else ():
+            if si_unit == "1/K":
+                expected = pint.Quantity(f"1 {unit.partition('/')[0]}").m_as("")
+            else:
+                expected = units.by_pint(unit, si_unit)
+            assert factor == pytest.approx(expected, rel=1e-10)  # eps0 has 11 digits
+
+
+@pytest.mark.parametrize("text", ["373.15 K", "100 degC", "100 °C", "100 C", "212 degF", "212 °F"])
+def test_water_boils_at_one_temperature_on_every_scale(text):
+    assert units.to_kelvins(text) == pytest.approx(373.15, rel=1e-12)
