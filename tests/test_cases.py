@@ -123,6 +123,13 @@ def test_stack_actuator():
     assert moved[-1] == pytest.approx(moved[-21], rel=0.01, abs=0)
 
 
+def test_a_sensor_whose_shim_is_no_electrode_is_warned_of():
+    forgotten = {"electrodes": ["top", "bottom"], "small_signal.floating": ["top"]}
+    warnings = Simulation(CASES / "harvester.toml", overrides=forgotten).warnings
+    assert any('"top" takes no charge' in each and '"shim"' in each for each in warnings)
+    assert Simulation(CASES / "harvester.toml").warnings == []
+
+
 @pytest.mark.slow
 def test_interdigitated():
     """Between the fingers the sheet saturates along x, and all their charge passes there."""

@@ -1,7 +1,6 @@
 """Whether a stage is too fast for a model without inertia."""
 
-from collections.abc import Callable, Sequence
-from itertools import groupby
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,19 +9,20 @@ from ferrofenics.base.parallel import total
 from ferrofenics.core.fem.basis import Basis, ReferenceTables
 from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
-from ferrofenics.data.case.schedule import Ramp
+from ferrofenics.data.case.passes import Pass, passes
+from ferrofenics.data.case.schedule import TEMPERATURE
 
 _TOLERATED = 0.05  # the square of the load's frequency over the part's
 _USUAL_DENSITY = 7800.0
 
 
-def _pace(ramps: Sequence[Ramp]) -> float:
+def _pace(own: Pass) -> float:
     """The angular frequency of a sine whose loads change as fast as those of this stage."""
-    first = ramps[0]
+    first, *_ = ramps = [*{id(each): each for each in own.ramps}.values()]
     if first.period:
         return 2 * np.pi / (first.period * first.duration)
     if len(ramps) == 1:
-        return np.pi / first.duration if first.duration and first.targets else 0.0
+        return np.pi / first.duration if first.duration and own.changed - {TEMPERATURE} else 0.0
     pace, durations = 0.0, np.array([each.duration or np.inf for each in ramps[1:]])
     for key in first.targets:
         values = np.reshape([each.targets[key] for each in ramps], (len(ramps), -1))
@@ -51,11 +51,7 @@ def inertia_warnings(
     problem: Problem, moved: Floats, respond: Callable[[Floats], State]
 ) -> list[str]:
     """`moved` is a displacement of the run. Its Rayleigh quotient stands for the resonance."""
-    ramps = problem.case.ramps
-    paces = {
-        stage: _pace([*{id(e): e for e in own}.values()])
-        for (stage, _), own in groupby(ramps, lambda each: (each.stage, each.key))
-    }
+    paces = {own.stage: _pace(own) for own in passes(problem.case)} if problem.case.has_time else {}
     if not any(paces.values()):
         return []
     forces = _inertia(problem, moved)

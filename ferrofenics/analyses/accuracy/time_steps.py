@@ -48,12 +48,12 @@ class StepErrors:
         self._arrays: dict[str, Floats] = {}
 
     def add(
-        self, equations: Equations, before: Moment, after: Moment, ramp: Ramp, dt: float
+        self, equations: Equations, before: Moment, after: Moment, is_hold: bool, dt: float
     ) -> None:
         """Of a step. Collective."""
         old, new = _fluxes(equations, before), _fluxes(equations, after)
         # A hold is judged by the step that it follows.
-        if not self._arrays or (not self._steps and (ramp.targets or ramp.temperature)):
+        if not self._arrays or not (self._steps or is_hold):
             self._arrays = {"lag": 0 * new[:, 1]} | self._arrays | {"start": old}
             self._scale = 0.0
         permittivity = -after.evaluation.hessian[:, -1, -1].clip(max=-1e-30)

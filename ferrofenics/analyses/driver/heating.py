@@ -26,17 +26,21 @@ _UNITS = {"voltage": "V", "current": "A", "power": "W"}
 
 
 class Vibrating:
-    """`measure` takes settings and temperatures by cell. `cold` is the run's own measurement."""
+    """`measure` takes settings and temperatures by cell.
+
+    `cold` is the run's own measurement, at the temperature `kelvins`.
+    """
 
     def __init__(
         self,
         problem: Problem,
         cold: Measurement,
+        kelvins: float,
         measure: Callable[[SmallSignal, Floats], Measurement],
     ) -> None:
         assert problem.case.small_signal is not None
         self._settings, self._varies = problem.case.small_signal, problem.materials.varies
-        self._cold, self._measure, self._latest = cold, measure, cold
+        self._cold, self._kelvins, self._measure, self._latest = cold, kelvins, measure, cold
 
     def _near_the_last(self, margin: float) -> SmallSignal:
         """Only what the operating point needs, and the resonance if the run has one."""
@@ -70,6 +74,7 @@ class Vibrating:
         if cold and warm and self._varies:
             shift = warm["resonance"] - cold["resonance"]
             figures |= {"resonance": warm["resonance"], "resonance_shift": shift}
+            figures["shift_from"] = self._kelvins
         return figures
 
 

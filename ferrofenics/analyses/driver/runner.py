@@ -29,7 +29,7 @@ from ferrofenics.analyses.results.identity import (
 from ferrofenics.analyses.results.measurements import Measurements
 from ferrofenics.analyses.results.setup import describe_layout
 from ferrofenics.analyses.results.states import StageStates
-from ferrofenics.analyses.results.timing import stage_figures
+from ferrofenics.analyses.results.timing import sine_warnings, stage_figures
 from ferrofenics.base.arrays import Floats
 from ferrofenics.base.parallel import anywhere, held_on_root, on_root
 from ferrofenics.core.problem.device.small_signal import StageEnd, measured_ends
@@ -324,9 +324,8 @@ class Runner:
         write_heating(self._output, self._problem, self._heating)
         self.accuracy = simulation.error_summary()
         write_error_map(self._output, simulation.estimate)
-        for warning in simulation.error_warnings() + (
-            self._heating.warnings if self._heating else []
-        ):
+        of_heat = self._heating.warnings if self._heating else []
+        for warning in simulation.error_warnings() + sine_warnings(case, self._timed) + of_heat:
             self._note(warning)
         if self._unrepeatable_error > 1.05 * simulation.estimate.largest:
             self._note(

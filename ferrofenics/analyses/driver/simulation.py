@@ -391,7 +391,7 @@ class Simulation:
             dynamics = Dynamics(problem, end.moved, self._options, self.stopwatch, pause)
             return Analyser(problem, dynamics, self._probes, None, None, state).measure()
 
-        return self._heated_by(Vibrating(self.problem, cold, measure), pause)
+        return self._heated_by(Vibrating(self.problem, cold, end.temperature, measure), pause)
 
     def heat(self) -> dict[str, Any]:
         """Find what the case's `[heat]` asks for, about the current state.

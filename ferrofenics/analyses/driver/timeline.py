@@ -4,6 +4,7 @@ from ferrofenics.analyses.accuracy.time_steps import StepErrors
 from ferrofenics.base.arrays import Floats
 from ferrofenics.core.solver import restart
 from ferrofenics.core.solver.stepping import Moment, Stepper
+from ferrofenics.data.case.passes import passes
 from ferrofenics.data.case.schedule import TIME
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.storage.checkpoint import Checkpoint
@@ -20,6 +21,8 @@ class Timeline:
             each.resistivity or getattr(each, "rate_sensitivity", None)
             for each in case.materials.values()
         )
+        judged = passes(case) if self._is_judged else ()
+        self._is_hold = [not each.changed for each in judged for _ in each.ramps]
         ends = (i for i, each in enumerate(case.ramps) if each.period and each.ends_stage)
         self._last_cycles = {index + 1 - case.ramps[index].period for index in ends}
         varies = any(each.temperature_coefficients for each in case.materials.values())
@@ -32,7 +35,7 @@ class Timeline:
         ramp = self._ramps[index]
         if self._is_judged:
             dt = after.loads.values.get(TIME, 0.0) - before.loads.values.get(TIME, 0.0)
-            self.errors.add(stepper.equations, before, after, ramp, dt)
+            self.errors.add(stepper.equations, before, after, self._is_hold[index], dt)
             if ends and ramp.ends_stage:
                 self.errors.end_stage(ramp, bool(dt))
         if ramp.period:

@@ -41,6 +41,8 @@ class BeamMeter:
         self._comm, self._face, self._unit, self._pause = comm, face, unit, pause
         self._hertz, self._motion = hertz, motion
         self._wavelength = 1 / (hertz * face.slowness)
+        depth = -face.patches.heights.min()
+        self._depth = depth if depth > 0.01 * self._wavelength else 0.0  # of a bowl
         middle = np.average(face.sources.mean(axis=0), weights=face.patches.areas)
         self._middle = 0j if face.is_revolved else complex(middle)
         # The directions in the face's plane that are nearest to two of the part's axes.
@@ -68,9 +70,10 @@ class BeamMeter:
         return self._comm.allreduce(sizes)[back.ravel()].reshape(offsets.shape)
 
     def _focus(self, heights: Floats, sizes: Floats) -> tuple[float, float] | None:
-        """The last maximum that is no mere ripple; of a plane face, the near field's end."""
+        """The last maximum, where the near field ends. A bowl has mere ripples behind its focus."""
         tops = 1 + np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:]))
-        if not len(tops := tops[sizes[tops] > 0.3 * sizes[tops].max(initial=0)]):
+        least = (0.3 if self._depth else 0.03) * sizes[tops].max(initial=0)
+        if not len(tops := tops[sizes[tops] > least]):
             return None
         finer = np.linspace(heights[tops[-1] - 1], heights[tops[-1] + 1], 21)
         own = self._sizes(np.zeros(1, complex), finer)
@@ -80,8 +83,8 @@ class BeamMeter:
         """Figures in SI, and tables by name."""
         unit, diameter, wavelength = self._unit, self._face.baffle.diameter, self._wavelength
         usual = 3 * max(diameter**2 / (4 * wavelength), diameter, wavelength)
-        if (depth := -self._face.patches.heights.min()) > 0.01 * wavelength:
-            usual = min(usual, 2.5 * diameter**2 / (8 * depth))  # times a bowl's radius
+        if self._depth:
+            usual = min(usual, 2.5 * diameter**2 / (8 * self._depth))  # times a bowl's radius
         heights = np.linspace(0, beam.distance / unit if beam.distance else usual, _ALONG + 1)[1:]
         on_axis = self._sizes(np.zeros(1, complex), heights)
         figures: dict[str, Any] = {"frequency": self._hertz, "width": {}, "angle": {}}

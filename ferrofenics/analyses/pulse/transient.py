@@ -18,6 +18,9 @@ from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.device.pulse import Pulse
 
 _ECHO = ".echo"
+_FLAT = 0.2  # how far a response may stray from its limit in the upper half of the band
+# There, the spectrum times the band is at most 0.27 of a jump, and at least 0.67 of a spike.
+_SPIKE = 0.4
 
 
 @dataclass
@@ -137,17 +140,24 @@ class Pulser:
         responses, coefficients = self._all_responses(transform.angular)
         signals, rows = {}, slice(transform.lead, None, transform.oversampling)
         is_early = transform.times < -4 / band * (not pulse.band)  # the taper rings ahead, too
+        is_high = transform.angular.real >= transform.angular.real.max() / 2
+        high_drive = pulse.waveform.spectrum(transform.angular[is_high])
         times, figures = transform.times[transform.lead :], {}
         columns = {"time": np.linspace(0, pulse.duration, pulse.points)}
         for name, response in responses.items():
-            signal = transform(response[:, None])[:, 0]
-            if np.ptp(response) == 0 and not response[0].imag:  # a source, with its sharp corners
-                signal = response[0].real * pulse.waveform.at(transform.times)
+            # What follows the waveform at once, as a resistor's current does, keeps its corners.
+            limit = response[is_high].mean().real
+            limit *= bool(np.abs(response[is_high] - limit).max() < _FLAT * abs(limit))
+            signal = transform(response[:, None] - limit)[:, 0]
+            signal += limit * pulse.waveform.at(transform.times)
             columns[name], signals[name] = signal[rows], signal[transform.lead :]
             if signal.any() and not name.endswith(_ECHO):
                 figures[name] = of_signal(times, signals[name])
                 early = np.abs(signal[is_early]).max(initial=0)
                 figures[name]["precursor"] = float(early / (figures[name]["peak"] or 1))
+                unresolved = np.abs(response[is_high] * high_drive).mean() * band
+                if unresolved > _SPIKE * figures[name]["peak"]:
+                    figures[name]["is_spike"] = True
         instants = np.linspace(0, pulse.duration, pulse.frames + 1)[1:]
         frames = dict(zip(instants.tolist(), transform.at(coefficients, instants), strict=True))
         result = Transient(columns, {"pulse": figures}, frames)

@@ -1,16 +1,18 @@
 """The figures of single stages, from the history: creep, time constants, sines and drifts."""
 
 from collections.abc import Iterator, Mapping
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ferrofenics.base.arrays import Floats
+from ferrofenics.data.case.passes import Pass, passes
 from ferrofenics.data.case.schema import Case
 
 type History = Mapping[str, Any]
 
+_CLOSED = 0.05
+_ROUND_OFF = (1e-9, 1e-17, 1e-17, 1e-12)  # in V, C, m and N per kelvin
 # With their SI units.
 OF_SINE = {
     "loss_per_cycle": "J",
@@ -18,24 +20,51 @@ OF_SINE = {
     "peak_current": "A",
     "peak_power": "W",
     "amplifier_power": "W",
+    "power_by_loss_tangent": "W",
 }
 
 
-def _of_sine(case: Case, history: History, rows: slice) -> dict[str, Any]:
-    times = history["time"][rows]
-    loss, frequency = np.ptp(history["dissipation"][rows]), 1 / np.ptp(times)
+def _gap(values: Floats) -> float:
+    return abs(values[-1] - values[0]) / (np.ptp(values) or 1.0)
+
+
+def _amplitude(values: Floats) -> float:
+    """Without the drift of a cycle that does not close."""
+    return np.ptp(values - np.linspace(values[0], values[-1], len(values))) / 2
+
+
+def _of_amplifier(case: Case, cycle: History, driven: str, loss: float) -> dict[str, Any]:
+    times, volts, charges = (cycle[k] for k in ("time", f"{driven}.voltage", f"{driven}.charge"))
+    frequency, currents = 1 / np.ptp(times), np.diff(charges) / np.diff(times)
+    leaks = any(each.resistivity for each in case.materials.values())
+    figures = {
+        "electrode": driven,
+        "gap": max(_gap(volts), 0.0 if leaks else _gap(charges)),
+        "peak_current": np.abs(currents).max(),
+        "peak_power": ((volts[1:] + volts[:-1]) / 2 * currents).max(),
+        # A linear amplifier takes each charge from its upper rail, and returns it to the lower.
+        "amplifier_power": frequency * np.ptp(volts) * np.abs(np.diff(charges)).sum() / 2,
+    }
+    # Stages lose only by switching and leakage, so a small swing loses less than a data sheet says.
+    tangents = [each.loss_tangent for each in case.materials.values() if each.type != "elastic"]
+    stated = np.pi / 4 * np.ptp(volts) * np.ptp(charges) * min(filter(None, tangents), default=0)
+    return figures | ({"power_by_loss_tangent": stated * frequency} if loss < stated else {})
+
+
+def _of_sine(case: Case, history: History, own: Pass) -> dict[str, Any]:
+    rows = slice(own.rows.stop - own.ramps[-1].period - 1, own.rows.stop)
+    cycle = {name: column[rows] for name, column in history.items()}
+    loss, frequency = np.ptp(cycle["dissipation"]), 1 / np.ptp(cycle["time"])
     figures = {"frequency": frequency, "loss_per_cycle": loss, "mean_power": loss * frequency}
-    driven = max(case.electrodes, key=lambda e: np.ptp(history[f"{e}.voltage"][rows]), default="")
-    if driven and np.ptp(volts := history[f"{driven}.voltage"][rows]):
-        flowed = np.diff(history[f"{driven}.charge"][rows])
-        currents = flowed / np.diff(times)
-        figures |= {
-            "electrode": driven,
-            "peak_current": np.abs(currents).max(),
-            "peak_power": ((volts[1:] + volts[:-1]) / 2 * currents).max(),
-            # A linear amplifier takes each charge from its upper rail, and returns it to the lower.
-            "amplifier_power": frequency * np.ptp(volts) * np.abs(flowed).sum() / 2,
-        }
+    driven = sorted(name for kind, name in own.changed if kind in ("voltage", "charge"))
+    swings = {name: np.ptp(cycle[f"{name}.voltage"]) for name in driven}
+    if any(swings.values()):
+        return figures | _of_amplifier(case, cycle, max(swings, key=swings.__getitem__), loss)
+    # A sensor gives a voltage, or a charge if no electrode floats.
+    for kind in ("voltage", "charge"):
+        sizes = {f"{e}.{kind}": _amplitude(cycle[f"{e}.{kind}"]) for e in case.electrodes}
+        if largest := max(sizes.values(), default=0):
+            return figures | {"amplitude": {n: x for n, x in sizes.items() if x > 1e-6 * largest}}
     return figures
 
 
@@ -81,8 +110,8 @@ def _per_kelvin(case: Case, history: History, start: int, stop: int) -> dict[str
     groups += [[f"{name}.u_{axis}" for name in case.probes for axis in "xyz"]]
     groups += [[f"{name}.preload" for name in case.regions_with("preload")]]
     found: dict[str, float] = {}
-    for names in groups:
-        floor = 1e-6 * max((np.abs(history[name]).max() for name in names), default=0)
+    for names, least in zip(groups, _ROUND_OFF, strict=True):
+        floor = max([least * abs(warming), *(1e-6 * np.abs(history[n]).max() for n in names)])
         changes = {name: history[name][stop] - history[name][start] for name in names}
         found |= {name: x / warming for name, x in changes.items() if abs(x) > floor}
     return {"per_kelvin": found}
@@ -90,15 +119,31 @@ def _per_kelvin(case: Case, history: History, start: int, stop: int) -> dict[str
 
 def stage_figures(case: Case, history: History) -> dict[str, dict[str, Any]]:
     """By stage, of its last pass."""
-    figures, row, loaded = {}, 0, 0
-    for (name, _), group in groupby(case.ramps, lambda each: (each.stage, each.key)):
-        ramps = list(group)
-        start, row, last = row, row + sum(each.steps for each in ramps), ramps[-1]
-        if last.period and row - start >= last.period:
-            figures[name] = _of_sine(case, history, slice(row - last.period, row + 1))
-        elif last.duration and not (last.targets or last.temperature):
-            figures[name] = _of_hold(case, history, loaded, slice(start, row + 1))
-        elif last.temperature and not last.targets:
-            figures[name] = _per_kelvin(case, history, start, row)
-        loaded = start if last.targets or last.temperature else loaded
+    figures, loaded = {}, 0
+    for own in passes(case):
+        if own.kind == "sine":
+            figures[own.stage] = _of_sine(case, history, own)
+        elif own.kind == "hold":
+            figures[own.stage] = _of_hold(case, history, loaded, own.rows)
+        elif own.kind == "warming":
+            figures[own.stage] = _per_kelvin(case, history, own.rows.start, own.rows.stop - 1)
+        loaded = own.rows.start if own.changed else loaded
     return {name: each for name, each in figures.items() if each}
+
+
+def sine_warnings(case: Case, figures: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    warnings = [
+        f'the last cycle of "{stage}" does not close, by {own["gap"]:.0%} of its swing, so its '
+        "figures are not yet those of a steady drive. Raise its cycles."
+        for stage, own in figures.items()
+        if own.get("gap", 0) > _CLOSED
+    ]
+    own = figures.get(case.heat.stage or "", {}) if case.heat else {}
+    if stated := own.get("power_by_loss_tangent"):
+        warnings.append(
+            f"heat.source: the part gets warmer than this. The sine loses {own['mean_power']:.3g} "
+            f"W, by switching and leakage alone, but loss_tangent gives {stated:.2g} W. Take a "
+            "ferroelectric with populations, such as soft_stack, or for a part without "
+            'model.layers, source = "operating_point".'
+        )
+    return warnings

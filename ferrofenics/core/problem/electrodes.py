@@ -133,8 +133,9 @@ class Electrodes:
         return why_blocked(self._case, self._part, self._materials, bare, cells)
 
     def warnings(self, ramps: Sequence[Ramp]) -> list[str]:
-        """Of electrodes that are driven, but that an elastic region cuts off from all others."""
+        """Of driven or read electrodes that an elastic region cuts off from all others."""
         driven = {g for r in ramps for (k, g), v in r.targets.items() if k == "voltage" and v}
+        driven.update(self._case.small_signal.floating if self._case.small_signal else ())
         (island, count, network), warnings = self._networks, []
         for name, own in zip(self.dofs, network[count:], strict=True):
             if name in driven and (network[count:] == own).sum() == 1:

@@ -79,6 +79,11 @@ def _check_heat(case: Case, sound: list[str], faults: Faults) -> None:
             "heat.source: there is no operating point. Add small_signal.operating_point, or name a "
             'sine stage, as in source = { stage = "NAME" }.'
         )
+    elif heat.stage is None and len(sound) == len(case.materials) and not case.has_material_losses:
+        faults.add(
+            "heat: no material has a loss, so nothing makes heat. Give the ceramic its "
+            "quality_factor and loss_tangent."
+        )
     elif heat.stage is not None and heat.stage not in sines and not faults.mention("stages"):
         faults.add(
             f'heat.source: no stage with a frequency is called "{heat.stage}".'
@@ -103,6 +108,17 @@ def _check_heat(case: Case, sound: list[str], faults: Faults) -> None:
                 )
 
 
+def _ambient_doubts(case: Case) -> list[str]:
+    temperatures = (ramp.temperature for ramp in reversed(case.ramps) if ramp.temperature)
+    last, heat = next(temperatures, case.model.first_temperature), case.heat
+    if not heat or "ambient" in heat.model_fields_set or abs(last - heat.ambient) < 5:
+        return []
+    return [
+        f"heat.ambient: is not given, so it is {celsius(heat.ambient)}, although the part is at "
+        f"{celsius(last)} by then. State the one that you mean."
+    ]
+
+
 def check_ambient(case: Case, faults: Faults) -> list[str]:
     """Returns warnings."""
     span = [case.model.first_temperature]
@@ -111,4 +127,5 @@ def check_ambient(case: Case, faults: Faults) -> list[str]:
     # A material that was faulty has a stand-in by now.
     sound = [name for name in case.materials if not faults.mention(f"materials.{name}")]
     _check_heat(case, sound, faults)
-    return [warning for name in sound for warning in _check_material(case, name, span, faults)]
+    warnings = [each for name in sound for each in _check_material(case, name, span, faults)]
+    return warnings + _ambient_doubts(case)

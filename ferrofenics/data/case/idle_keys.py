@@ -101,6 +101,11 @@ def idle_keys(data: Mapping[str, Any], case: Case, folder: Path) -> tuple[list[s
     )
     if case.lines and signals and not (is_loaded or signals.working or signals.modes):
         warnings.append(NOTHING_FOR_LINES)
+    varies = any(each.temperature_coefficients for each in case.materials.values())
+    if (case.changes_temperature or case.heat) and not varies:
+        notes.append(
+            "no material has temperature_coefficients, so all constants stay as at 25 degC"
+        )
     if not case.stages and case.solver.model_fields_set:
         notes.append(
             f"solver.{', '.join(sorted(case.solver.model_fields_set))}: no effect without stages"

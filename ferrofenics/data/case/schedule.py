@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from ferrofenics.base.limits import MAX_STEPS
 from ferrofenics.data.case.stages import SI_UNITS, Column, Sine, Stage, TableFile
 from ferrofenics.data.case.tables import Advice, Table
-from ferrofenics.data.case.units import to_kelvins, to_si, unit_zero
+from ferrofenics.data.case.units import KELVINS_APART, to_kelvins, to_si
 from ferrofenics.errors import Faults, InputError
 
 type Target = float | tuple[float, ...]
@@ -136,8 +136,7 @@ def _sine(load: Sine, unit: str, stage: Stage) -> list[float]:
     if not (stage.frequency and stage.steps):
         raise ValueError('is a sine, but the stage has no frequency; add frequency = "100 Hz"')
     if unit == "K":
-        offset = to_kelvins(load.offset)
-        amplitude = to_si(load.amplitude, "K") - unit_zero(str(load.amplitude).split()[-1], "K")
+        offset, amplitude = to_kelvins(load.offset), to_si(load.amplitude, KELVINS_APART)
     else:
         offset, amplitude = to_si(load.offset, unit), to_si(load.amplitude, unit)
     angles = (2 * math.pi * step / stage.steps + load.phase for step in range(1, stage.steps + 1))

@@ -212,6 +212,12 @@ class Case(Section):
         return bool(self.model.large_deflection or is_strained or self.changes_temperature)
 
     @property
+    def has_material_losses(self) -> bool:
+        """In small signals."""
+        keys = ("quality_factor", "loss_tangent", "losses", "resistivity")
+        return any(getattr(each, key) for each in self.materials.values() for key in keys)
+
+    @property
     def stiffens(self) -> bool:
         """Whether small signals feel the stress."""
         chosen = self.small_signal.stress_stiffening if self.small_signal else None

@@ -26,6 +26,9 @@ _SPELLINGS |= {
 }
 _SPELLINGS |= dict.fromkeys(("uε", "ue", "ustrain", "uStrain", "microstrain", "Microstrain"), "ppm")
 _SPELLINGS |= dict.fromkeys(("mε", "millistrain"), "permille")
+# As an SI unit, this stands for a difference of temperatures, and "K" for a temperature.
+KELVINS_APART = "kelvin"
+_DEGREES = {"K": 1.0, "degC": 1.0, "°C": 1.0, "C": 1.0, "degF": 5 / 9, "°F": 5 / 9, "F": 5 / 9}
 # By SI unit. Most cases use no others, and so start half a second sooner.
 _COMMON = {
     "": {"%": 0.01},
@@ -37,7 +40,8 @@ _COMMON = {
     "F/m": {"nF/m": 1e-9, "eps0": EPS0},
     "m/V": {"pC/N": 1e-12, "pm/V": 1e-12},
     "s": {"s": 1.0, "ms": 1e-3, "us": 1e-6},
-    "K": {"K": 1.0, "degC": 1.0, "°C": 1.0, "C": 1.0, "degF": 5 / 9, "°F": 5 / 9, "F": 5 / 9},
+    "K": _DEGREES,
+    KELVINS_APART: _DEGREES,
     "1/K": {
         f"{share}/{degree}": size
         for share, size in (("", 1.0), ("1", 1.0), ("ppm", 1e-6), ("%", 0.01))
@@ -194,6 +198,7 @@ def same_unit(texts: list[str]) -> tuple[list[float], str] | None:
         matches = [_QUANTITY.fullmatch(_plain_signs(text)) for text in texts]
         if all(each and each[2] == parts[2] for each in matches):
             return [_number(each[1]) for each in matches if each], parts[2]
-        return [to_si(text, parts[2]) for text in texts], parts[2]
+        unit = "K" if parts[2] in _ZEROS and len(parts[2]) > 1 else parts[2]
+        return [to_si(text, unit) for text in texts], unit
     except Exception:  # pint raises many unrelated types for malformed text
         return None

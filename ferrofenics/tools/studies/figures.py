@@ -6,7 +6,9 @@ from typing import Any
 
 from ferrofenics.analyses.results.columns import component_names
 from ferrofenics.analyses.results.timing import OF_SINE
+from ferrofenics.data.case.passes import passes
 from ferrofenics.data.case.schema import Case
+from ferrofenics.data.case.units import KELVINS_APART
 from ferrofenics.data.storage.history import main_resonance
 
 # With their SI units.
@@ -24,8 +26,8 @@ _OF_POINT = {"frequency": "Hz", "voltage": "V", "current": "A", "power": "W"}
 _OF_PROBE = {"u": "m", "potential": "V", "E": "V/m", "strain": "", "ferroelastic_strain": ""}
 _OF_PROBE |= dict.fromkeys(("D", "P", "abs_P", "min_abs_P", "max_abs_P"), "C/m^2")
 _OF_PROBE |= dict.fromkeys(("stress", "principal_stress", "max_principal_stress"), "Pa")
-_OF_HEAT = {"power": "W", "max_temperature": "K", "mean_temperature": "K", "curie_margin": "K"}
-_OF_HEAT |= {"resonance": "Hz", "resonance_shift": "Hz"}
+_OF_HEAT = {"power": "W", "max_temperature": "K", "mean_temperature": "K"}
+_OF_HEAT |= {"curie_margin": KELVINS_APART, "resonance": "Hz", "resonance_shift": "Hz"}
 _LENGTHS = {"length_6dB": "s", "length_20dB": "s"}
 _OF_ECHO = {"centre_frequency": "Hz", "bandwidth": "", "peak_to_peak": "V", "loss": "", **_LENGTHS}
 _OF_BEAM = {"focus": "m", "focal_pressure": "Pa"}
@@ -73,7 +75,8 @@ def small_signal_columns(figures: dict[str, Any]) -> dict[str, float]:
     for key, known in (("echo", _OF_ECHO), ("beam", _OF_BEAM)):
         columns |= {c: x for c, x in _flat(key, figures.get(key, {})) if c[len(key) + 1 :] in known}
     for name, signal in figures.get("pulse", {}).items():
-        columns |= {f"pulse.{name}.{k}": signal[k] for k in ("peak", *_LENGTHS) if k in signal}
+        keys = () if signal.get("is_spike") else ("peak", *_LENGTHS)
+        columns |= {f"pulse.{name}.{key}": signal[key] for key in keys if key in signal}
     for kind, word in (("peaks", "peak"), ("flat_band", "flat")):
         for name, each in figures.get(kind, {}).items():
             owner, _, quantity = name.removesuffix(".amplitude").rpartition(".")
@@ -126,19 +129,17 @@ def _of_stages(case: Case) -> Iterator[tuple[str, str]]:
     yield from [("time", "s"), ("time_step_error", "")] * case.has_time
     yield from [("temperature", "K")] * case.has_temperature
     yield from ((f"heat.{key}", unit) for key, unit in _OF_HEAT.items() if case.heat)
-    drifts = {
-        f"{name}.{kind}": f"{u}/K" for name in case.electrodes for kind, u in _OF_SIGNAL.items()
+    signals = {f"{n}.{kind}": unit for n in case.electrodes for kind, unit in _OF_SIGNAL.items()}
+    drifts = signals | {f"{name}.u_{axis}": "m" for name in case.probes for axis in "xyz"}
+    drifts |= {f"{name}.preload": "N" for name in case.regions_with("preload")}
+    by_kind = {
+        "sine": OF_SINE | {f"amplitude.{name}": unit for name, unit in signals.items()},
+        "warming": {f"per_kelvin.{name}": f"{unit}/K" for name, unit in drifts.items()},
+        "hold": {f"creep_per_decade.{name}": "" for name in case.probes}
+        | {f"time_constant.{name}": "s" for name in case.electrodes},
     }
-    drifts |= {f"{name}.u_{axis}": "m/K" for name in case.probes for axis in "xyz"}
-    drifts |= {f"{name}.preload": "N/K" for name in case.regions_with("preload")}
-    for stage, ramp in {ramp.stage: ramp for ramp in case.ramps}.items():
-        own = dict(OF_SINE) if ramp.period else {}
-        if ramp.temperature and not ramp.targets:
-            own = {f"per_kelvin.{name}": unit for name, unit in drifts.items()}
-        elif ramp.duration and not ramp.targets:
-            own = {f"creep_per_decade.{name}": "" for name in case.probes}
-            own |= {f"time_constant.{name}": "s" for name in case.electrodes}
-        yield from ((f"stages.{stage}.{key}", unit) for key, unit in own.items())
+    for stage, kind in dict.fromkeys((each.stage, each.kind) for each in passes(case)):
+        yield from ((f"stages.{stage}.{key}", unit) for key, unit in by_kind.get(kind, {}).items())
 
 
 def possible_columns(case: Case) -> dict[str, str]:

@@ -68,6 +68,21 @@ def test_a_cylinder_is_hottest_on_its_axis():
     assert found["hottest_place"][0] == 0
 
 
+def test_a_part_without_any_loss_is_refused():
+    lossless, signals = LOSSY | {"loss_tangent": None}, {"temperature": ENDS}
+    with pytest.raises(InputError, match="no material has a loss"):
+        heated(block("triangle", 1), signals, material=lossless)
+
+
+@pytest.mark.parametrize(("ambient", "warns"), [({}, True), ({"ambient": "25 degC"}, False)])
+def test_an_ambient_that_is_left_out_beside_a_hot_part_is_warned_of(ambient, warns):
+    signals = {"drive": "top", "operating_point": {"frequency": HERTZ}}
+    sections = {"electrodes": ["top", "bottom"], "small_signal": signals}
+    sections |= {"heat": {"temperature": ENDS} | ambient, "model": {"initial_temperature": "80 C"}}
+    said = simulate(block("triangle", 1), LOSSY, [], **sections).warnings
+    assert any("heat.ambient" in each for each in said) == warns
+
+
 @pytest.mark.slow
 def test_a_slab_warms_as_its_series():
     times = [0.02, 0.2, 0.25, 3.0]

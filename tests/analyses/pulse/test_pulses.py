@@ -17,6 +17,7 @@ from helpers import DATA_SHEET, GEO, STEEL, block, pytest_under_mpi, simulate, s
 BURST = {"shape": "burst", "frequency": 2e5, "cycles": 2, "window": "hann"}
 CERAMIC = {"type": "piezoelectric", "regions": ["body"], "poling_direction": [0, 1], **DATA_SHEET}
 CERAMIC["density"] = 7800
+GLASS = STEEL | {"type": "dielectric", "permittivity": 1e-8, "density": 7000}
 WATER = {"density": 1000, "sound_speed": 1500}
 
 
@@ -97,6 +98,21 @@ def test_a_slow_circuit_does_not_wrap_around():
     assert found["in.voltage"] == pytest.approx(1)
 
 
+def test_the_peak_and_the_length_of_a_pulse_with_sharp_corners():
+    """A square pulse of 30 us charges 1 nF through 10 kohm."""
+    pulse = {"duration": 1e-4, "points": 1001, "waveform": {"shape": "square", "width": 3e-5}}
+    part, deep = block("quadrilateral", 1), {"model": {"depth": 0.1}}
+    wired = {"drive": "source", "floating": ["top"]}
+    wired["circuit"] = {"r": {"between": ["source", "top"], "resistance": 1e4}}
+    figures = pulsed(part, GLASS, pulse, wired, **deep)["pulse"]
+    current, voltage, full = figures["source.current"], figures["top.voltage"], 1 - np.exp(-3)
+    assert [current["peak"], voltage["peak"]] == pytest.approx([1e-4, full], rel=2e-3)
+    assert current["length_6dB"] == pytest.approx(3e-5 + 1e-5 * np.log(2 * full), rel=5e-3)
+    assert voltage["length_6dB"] == pytest.approx(3e-5 + 1e-5 * np.log(2 - full), rel=5e-3)
+    assert "is_spike" not in current
+    assert pulsed(part, GLASS, pulse, **deep)["pulse"]["top.current"]["is_spike"]
+
+
 @pytest.mark.slow
 def test_the_energy_put_in_is_radiated_or_lost_in_the_circuit():
     signals = {
@@ -122,6 +138,18 @@ def test_the_energy_put_in_is_radiated_or_lost_in_the_circuit():
     radiated, lost = 1e7 * 1e-6 * speed @ speed, 1e3 * found["in.current"] @ found["in.current"]
     assert radiated > 0.1 * lost
     assert found["in.voltage"] @ found["in.current"] == pytest.approx(radiated + lost, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_hot_spot_at_a_plane_face_does_not_hide_the_end_of_the_near_field():
+    """A thick disc is no piston. Its near field still ends at about a^2 / wavelength."""
+    sections = {"attachments": {"top": {"fluid": "water"}, "bottom": {"impedance": 2e7}}}
+    sections |= {"small_signal": {"drive": "top", "beam": {"frequency": 1e6}}}
+    ceramic = {"disc": {"preset": "pzt_5a", "regions": ["body"], "poling_direction": [0, 1]}}
+    part, wired = block("quadrilateral", [10, 4], [5, 2]), {"electrodes": ["top", "bottom"]}
+    found = simulate(part, ceramic, [], plane="axisymmetric", **wired, **sections).small_signal()
+    assert found["beam"]["focal_pressure"] < 0.3 * found["beam_axis"]["pressure"].max()
+    assert found["beam"]["focus"] == pytest.approx(5e-3**2 / 1.48e-3, rel=0.4)
 
 
 def piston(radius, signals, reflector=None, cells=6):

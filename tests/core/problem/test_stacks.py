@@ -67,6 +67,28 @@ def test_the_data_sheet_of_a_stack(tmp_path, supports):
         assert (float(found[question][0]), found[question][1]) == (pytest.approx(value, 5e-3), unit)
 
 
+def test_a_benders_blocking_force_comes_from_a_traction_and_not_from_a_hold(tmp_path):
+    """A series bimorph of 20 x 4 x 0.4 mm has 3 d31 w t V / (8 s11 L)."""
+    part, weak = block("quadrilateral", [20, 2], [20, 0.4]), PIEZO | {"d31": -17e-12}
+    layers = {
+        "lower": weak | {"regions": ["lower"]},
+        "upper": weak | {"regions": ["upper"], "poling_direction": [0, 1]},
+    }
+    drive = {"steps": 1, "voltage": {"top": 10}}
+    given = sections() | {"probes": {"tip": "right"}, "supports": {"left": "soft_clamp"}}
+
+    def blocking(name, stage):
+        ferrofenics.run(case_for(part, layers, [drive, stage], **given), tmp_path / name, part=part)
+        rows = actuator_rows(RunData(tmp_path / name, ""))
+        return {row[0]: row[1] for row in rows}["blocking force on right"]
+
+    held = {"steps": 1, "voltage": {"top": 0}, "displacement": {"right": "hold"}}
+    assert "traction instead" in blocking("held", held)
+    number, unit, *_ = blocking("pushed", drive | {"traction": {"right": [0, 100]}}).split()
+    newtons = 3 * 17e-12 * 4e-3 * 0.4e-3 * 10 / (8 * DATA_SHEET["s11"] * 20e-3)
+    assert (float(number), unit) == (pytest.approx(newtons * 1e6, rel=0.01), "µN")
+
+
 def test_a_hold_is_part_of_a_stage_that_has_passed(tmp_path):
     part = block("quadrilateral", 1, [5, 0.1])
     case = case_for(part, PIEZO, STAGES, **sections())

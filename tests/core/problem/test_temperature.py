@@ -39,6 +39,12 @@ def test_a_free_part_of_one_material_has_no_stress(shape, plane):
     assert abs(history["all.max_principal_stress"][1]) < 1e-8 * 2e11 * 12e-4
 
 
+def test_round_off_is_no_drift(tmp_path):
+    part, inert = block("triangle", 2), PIEZO | {"pyroelectric_coefficient": 0}
+    ferrofenics.run(case_for(part, inert, WARM, **WIRED | {"probes": {}}), tmp_path, part=part)
+    assert summary_of(tmp_path)["stages"]["stage 0"]["per_kelvin"] == {}
+
+
 def test_a_bimetal_bends_as_timoshenko_has_it():
     materials = {
         "steel": METAL | {"regions": ["lower"]},

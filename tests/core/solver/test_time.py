@@ -1,5 +1,7 @@
 """Rate, creep and leakage, against closed forms and the balance of energy."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -232,6 +234,62 @@ def test_the_figures_of_a_sine_and_of_a_decay(tmp_path):
     swing = np.hypot(4 * np.pi * farads, 1 / ohms)
     assert figures["sine"]["peak_current"] == pytest.approx(10 * swing + 10 / ohms, rel=5e-3)
     assert figures["sine"]["amplifier_power"] == pytest.approx(farads * 20**2 * 2, rel=0.01)
+
+
+def stage_figures(folder, material, stages, **more):
+    case = ON_FILE | {"materials": {"m": material}, "stages": stages, "output": {"fields_every": 0}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        ferrofenics.run(case | more, folder)
+    summary = summary_of(folder)
+    return summary.get("stages", {}), " ".join(summary["warnings"])
+
+
+def test_a_hold_may_state_its_loads_again(tmp_path):
+    step = {"steps": 2, "duration": 0.1, "voltage": {"top": -1100}}
+    hold = {"name": "hold", "steps": 6, "duration": 100, "first_step": 0.1}
+    again = hold | {"voltage": {"top": "-1.1 kV", "bottom": 0}, "pressure": {"top": 0}}
+    (plain, _), (restated, _) = (
+        stage_figures(tmp_path / name, SLOW, [step, each], supports={"bottom": "roller"})
+        for name, each in (("plain", hold), ("restated", again))
+    )
+    assert plain["hold"]["creep_per_decade"]["tip"] > 0.01
+    assert restated["hold"]["creep_per_decade"] == pytest.approx(plain["hold"]["creep_per_decade"])
+    moved = hold | {"voltage": {"top": -1200}}
+    assert stage_figures(tmp_path / "moved", SLOW, [step, moved])[0] == {}
+
+
+@pytest.mark.parametrize("amplitude", ["2degC", "2 °C", "2 K", "3.6degF", 2])
+def test_an_open_sensor_follows_a_sine_of_temperature(amplitude, tmp_path):
+    ceramic = {"type": "piezoelectric", "regions": ["body"], "poling_direction": [0, 1]}
+    ceramic |= DATA_SHEET | {"thermal_expansion": 0, "pyroelectric_coefficient": 4e-4}
+    sine = {"name": "sine", "steps": 4, "frequency": 1, "floating": ["top"]}
+    sine["temperature"] = {"offset": "25 degC", "amplitude": amplitude}
+    figures = stage_figures(tmp_path, ceramic, [sine])[0]["sine"]
+    volts = 4e-4 * 2 * 1e-3 / DATA_SHEET["permittivity_33"]
+    assert figures["amplitude"] == {"top.voltage": pytest.approx(volts)}
+    assert "peak_current" not in figures
+
+
+@pytest.mark.parametrize(("cycles", "warns"), [(1, True), (2, False)])
+def test_a_last_cycle_that_does_not_close_is_warned_of(cycles, warns, tmp_path):
+    sine = {"steps": 8, "frequency": 1, "cycles": cycles, "voltage": {"top": {"amplitude": 3000}}}
+    assert ("Raise its cycles" in stage_figures(tmp_path, CERAMIC, [sine])[1]) == warns
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["pzt_5a", "soft_stack"])
+def test_a_sine_that_loses_less_than_its_loss_tangent_does_not_heat_in_silence(preset, tmp_path):
+    ceramic = {"preset": preset, "regions": ["body"], "polarization": [0, -1]}
+    sine = {"name": "sine", "steps": 12, "frequency": 50, "cycles": 2}
+    sine["voltage"] = {"top": {"amplitude": 500, "offset": 500}}
+    heat = {"source": {"stage": "sine"}, "cooling": {"right": 100}}
+    figures, said = stage_figures(tmp_path, ceramic, [sine], heat=heat)
+    assert ("warmer than this" in said) == (preset == "pzt_5a")
+    if preset == "pzt_5a":
+        farads = summary_of(tmp_path)["case"]["materials"]["m"]["permittivity"] * 1e-3
+        watts = np.pi * 50 * farads * 500**2 * 0.02
+        assert figures["sine"]["power_by_loss_tangent"] == pytest.approx(watts, rel=1e-3)
 
 
 def test_a_table_brings_its_times(tmp_path):

@@ -133,7 +133,7 @@ def test_any_value_is_accepted_or_refused_in_words(key, value):
 
 def test_the_common_units_are_those_of_pint():
     for si_unit, factors in units._COMMON.items():
-        for unit, factor in factors.items() if si_unit != "K" else ():
+        for unit, factor in factors.items() if "degC" not in factors else ():
             if si_unit == "1/K":
                 expected = pint.Quantity(f"1 {unit.partition('/')[0]}").m_as("")
             else:
@@ -144,3 +144,8 @@ def test_the_common_units_are_those_of_pint():
 @pytest.mark.parametrize("text", ["373.15 K", "100 degC", "100 °C", "100 C", "212 degF", "212 °F"])
 def test_water_boils_at_one_temperature_on_every_scale(text):
     assert units.to_kelvins(text) == pytest.approx(373.15, rel=1e-12)
+
+
+def test_a_range_of_temperatures_may_mix_scales():
+    assert units.same_unit(["25 degC", "400 K"]) == (pytest.approx([298.15, 400]), "K")
+    assert units.to_si("100 degC", units.KELVINS_APART) == 100

@@ -69,10 +69,7 @@ def _check_use(case: Case, settings: SmallSignal, faults: Faults) -> None:
 
 def _has_losses(case: Case, settings: SmallSignal) -> bool:
     return (
-        any(
-            m.quality_factor or m.loss_tangent or m.losses or m.resistivity
-            for m in case.materials.values()
-        )
+        case.has_material_losses
         or any(each.impedance or each.fluid for each in case.attachments.values())
         or any(each.resistance for each in settings.circuit.values())
     )

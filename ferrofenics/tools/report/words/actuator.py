@@ -12,6 +12,7 @@ from ferrofenics.tools.report.run_data import RunData
 from ferrofenics.tools.report.units import shown, with_depth
 
 _LOADS = ("traction", "pressure", "body_force", "charge", "residual_stress", "preload")
+_ACROSS = "not shown, since it is held across its stroke. Load it by a traction instead"
 _POLING = 0.2  # of the remanent polarization: a stage that switches more is no use of an actuator
 
 
@@ -66,40 +67,94 @@ def _is_poling(stage: _Stage) -> bool:
     )
 
 
-def _driven(stage: _Stage, driven: str, held: set[str]) -> Iterator[tuple[str, str]]:
-    run, volts = stage.run, stage.change(f"{driven}.voltage")
-    swing = f"for {stage.shown('voltage', volts)}"
-    forces = {name: np.abs(stage.vector(f"{name}.force")).max() for name in sorted(held)}
-    for name, force in forces.items():
-        if force > force_floor(run.history, run.summary):
-            yield f"blocking force on {name}", f"{stage.shown('force', force)} {swing}"
-    moves = {name: stage.vector(f"{name}.u") for name in run.case["probes"]}
-    largest = max((np.abs(each).max() for each in moves.values()), default=0)
-    for name, move in moves.items() if not held else ():
-        if (stroke := np.abs(move).max()) > 1e-3 * largest:
-            along = "xyz"[np.abs(move).argmax()]
-            yield f"stroke of {name} along {along}", f"{stage.shown('length', stroke)} {swing}"
-    capacitance = stage.change(f"{driven}.charge") / volts
-    yield (
-        "blocked " * bool(held) + "capacitance",
-        f"{stage.shown('capacitance', capacitance)} {swing}",
-    )
+def _stiffness(stage: _Stage) -> tuple[str, Floats] | None:
+    """A face that is loaded alone, and its stiffness as a vector along the force.
 
-
-def _loaded(stage: _Stage) -> Iterator[tuple[str, str]]:
-    """Against one load on a face that is moved or probed. A spring on it does not count."""
+    A spring on the face does not count.
+    """
     run, given = stage.run, stage.given
     faces = [name for kind in ("pressure", "traction", "displacement") for name in given[kind]]
     if len(faces) != 1 or any(given.get(kind) for kind in _LOADS[2:]):
-        return
+        return None
     (face,), probes = faces, [n for n, where in run.case["probes"].items() if where == faces[0]]
     supports = [name for name in run.case["supports"] if f"{name}.force_x" in run.history]
     if not (probes and supports):
-        return
+        return None
     force = -sum((stage.vector(f"{name}.force") for name in supports if name != face), np.zeros(3))
     work = force @ stage.vector(f"{probes[0]}.u")
-    if work > 0 and np.abs(force).max() > force_floor(run.history, run.summary):
-        yield f"stiffness at {face}", stage.shown("stiffness", float(force @ force / work))
+    if work <= 0 or np.abs(force).max() <= force_floor(run.history, run.summary):
+        return None
+    return face, force * np.linalg.norm(force) / work
+
+
+def _along(vector: Floats) -> str:
+    return "xyz"[np.abs(vector).argmax()]
+
+
+class _Sheet:
+    """A later stage replaces what an earlier one showed."""
+
+    def __init__(self, run: RunData, driven: str) -> None:
+        self._run, self._driven = run, driven
+        self._rows: dict[str, list[str]] = {}
+        self._free: _Stage | None = None
+        self._blocked: tuple[_Stage, list[str]] | None = None
+        self._stiffnesses: dict[str, tuple[_Stage, Floats]] = {}
+
+    def _tell(self, stage: _Stage, question: str, quantity: str, value: float) -> None:
+        swing = stage.shown("voltage", stage.change(f"{self._driven}.voltage"))
+        self._rows[question] = [question, f"{stage.shown(quantity, value)} for {swing}", stage.name]
+
+    def _tell_capacitance(self, stage: _Stage, question: str) -> None:
+        charge, volts = (stage.change(f"{self._driven}.{each}") for each in ("charge", "voltage"))
+        self._tell(stage, question, "capacitance", charge / volts)
+
+    def drive(self, stage: _Stage, held: set[str]) -> None:
+        if held:
+            self._blocked = stage, sorted(held)
+            return
+        self._free = stage
+        moves = {name: stage.vector(f"{name}.u") for name in self._run.case["probes"]}
+        largest = max(np.abs(each).max() for each in moves.values())
+        for name, move in moves.items():
+            if (stroke := np.abs(move).max()) > 1e-3 * largest:
+                self._tell(stage, f"stroke of {name} along {_along(move)}", "length", stroke)
+        self._tell_capacitance(stage, "capacitance")
+
+    def load(self, stage: _Stage) -> None:
+        if found := _stiffness(stage):
+            face, vector = found
+            self._stiffnesses[face], question = (stage, vector), f"stiffness at {face}"
+            size = stage.shown("stiffness", float(np.linalg.norm(vector)))
+            self._rows[question] = [question, size, stage.name]
+
+    def _stroke(self, face: str) -> Floats | None:
+        probes = [name for name, where in self._run.case["probes"].items() if where == face]
+        return self._free.vector(f"{probes[0]}.u") if self._free and probes else None
+
+    def _tell_blocked(self, stage: _Stage, faces: list[str]) -> None:
+        """Holding a bender's end face stops it by a moment, and the force then means nothing."""
+        floor, is_across = force_floor(self._run.history, self._run.summary), False
+        for face in faces:
+            force, stroke = stage.vector(f"{face}.force"), self._stroke(face)
+            question = f"blocking force on {face}"
+            if stroke is not None and _along(stroke) != _along(force):
+                self._rows[question], is_across = [question, _ACROSS, stage.name], True
+            elif np.abs(force).max() > floor:
+                self._tell(stage, question, "force", np.abs(force).max())
+                self._stiffnesses.pop(face, None)
+        if not is_across:
+            self._tell_capacitance(stage, "blocked capacitance")
+
+    def rows(self) -> list[list[str]]:
+        if self._blocked:
+            self._tell_blocked(*self._blocked)
+        for face, (stage, stiffness) in self._stiffnesses.items():
+            stroke, question = self._stroke(face), f"blocking force on {face}"
+            if self._free and stroke is not None and _along(stroke) == _along(stiffness):
+                self._tell(self._free, question, "force", stiffness @ stroke)
+                self._rows[question][2] += f", times the stiffness in {stage.name}"
+        return [["as an actuator", "", "in the stage"], *self._rows.values()] if self._rows else []
 
 
 def actuator_rows(run: RunData) -> list[list[str]]:
@@ -108,15 +163,22 @@ def actuator_rows(run: RunData) -> list[list[str]]:
     is_sensor = any("flat_band" in each for each in run.summary.get("small_signal", {}).values())
     if is_sensor or not (driven and run.case["probes"]):
         return []
-    volts, held, found = history[f"{driven}.voltage"], set[str](), {}
-    for stage in _last_passes(run, volts):
-        held |= stage.given["displacement"].keys()
-        is_moved = any(each != "hold" for each in stage.given["displacement"].values())
-        is_loaded = is_moved or any(stage.given.get(kind) for kind in _LOADS)
-        is_driven = bool(stage.change(f"{driven}.voltage")) and driven in stage.given["voltage"]
-        is_mixed = stage.given.get("frequency") or stage.given.get("temperature")
+    held, loads, sheet = set[str](), dict[tuple[str, str], Any](), _Sheet(run, driven)
+    for stage in _last_passes(run, history[f"{driven}.voltage"]):
+        given = stage.given
+        held |= given["displacement"].keys()
+        # A load that is stated again at its value is no change.
+        own = {(kind, name): x for kind in _LOADS for name, x in given.get(kind, {}).items()}
+        own |= {("displacement", n): x for n, x in given["displacement"].items() if x != "hold"}
+        is_loaded, loads = any(loads.get(key) != x for key, x in own.items()), loads | own
+        is_driven = bool(stage.change(f"{driven}.voltage")) and driven in given["voltage"]
+        is_mixed = given.get("frequency") or (
+            "temperature" in history and stage.change("temperature")
+        )
         if is_mixed or is_driven == is_loaded or _is_poling(stage):
             continue
-        for question, answer in _driven(stage, driven, held) if is_driven else _loaded(stage):
-            found[question] = [question, answer, stage.name]
-    return [["as an actuator", "", "in the stage"], *found.values()] if found else []
+        if is_driven:
+            sheet.drive(stage, held)
+        else:
+            sheet.load(stage)
+    return sheet.rows()

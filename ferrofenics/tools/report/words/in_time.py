@@ -14,6 +14,7 @@ _OF_SINE = {
     "peak_current": ("peak current", "current"),
     "peak_power": ("peak power", "power"),
     "amplifier_power": ("power that a linear amplifier draws", "power"),
+    "power_by_loss_tangent": ("power that loss_tangent would lose, but stages lack,", "power"),
 }
 
 
@@ -22,9 +23,12 @@ def _of_stage(figures: Entries, is_per_depth: bool) -> Iterator[tuple[str, str]]
         yield f"creep of {name}", f"{share:.2%} per decade of time"
     for name, seconds in figures.get("time_constant", {}).items():
         yield f"time constant of {name}", shown("time", seconds)
+    at = shown("frequency", figures.get("frequency", 0))
+    for column, size in figures.get("amplitude", {}).items():
+        quantity = with_depth(quantity_of_signal(column), is_per_depth)
+        yield f"amplitude of {column} at {at}", shown(quantity, size)
     for key, (words, quantity) in _OF_SINE.items():
-        if key in figures:
-            at = shown("frequency", figures["frequency"])
+        if figures.get(key):
             yield f"{words} at {at}", shown(with_depth(quantity, is_per_depth), figures[key])
     for column, slope in figures.get("per_kelvin", {}).items():
         quantity = with_depth(quantity_of_signal(column), is_per_depth)
@@ -60,7 +64,8 @@ def heat_rows(summary: Entries) -> list[list[str]]:
         rows.append(["margin to the Curie point", f"{heat['curie_margin']:.0f} K"])
     if "resonance_shift" in heat:
         shift, warm = heat["resonance_shift"], heat["resonance"]
-        words = f"{shown('frequency', warm)}, {shift / (warm - shift):+.2%} from the cold one"
+        start = degrees(heat["shift_from"])
+        words = f"{shown('frequency', warm)}, {shift / (warm - shift):+.2%} from that at {start}"
         rows.append(["resonance when warm", words])
     if heat["rounds"] > 1 and (point := heat.get("operating_point")):
         levels = (shown(with_depth(k, per_depth(case)), point[k]) for k in ("voltage", "current"))

@@ -10,6 +10,7 @@ from ferrofenics.tools.report.units import quantity_of_signal, shown, with_depth
 type Entries = Mapping[str, Any]
 
 _NOTICEABLE = 2e-3  # of the peak, before the drive starts
+_SPIKE = "an infinite spike at each corner of the waveform; give the source a resistance"
 
 
 def leading_signals(figures: Entries, case: Entries) -> list[str]:
@@ -61,7 +62,8 @@ def pulse_answers(figures: Entries, case: Entries) -> dict[str, str]:
     signals = {name: figures["pulse"][name] for name in leading_signals(figures, case)}
     for name, signal in signals.items() if "echo" not in figures else ():
         peak = shown(with_depth(quantity_of_signal(name), per_depth(case)), signal["peak"])
-        answers[f"pulse in {name}"] = f"{peak} at its peak; it lasts {_lengths(signal)}"
+        words = f"{peak} at its peak; it lasts {_lengths(signal)}"
+        answers[f"pulse in {name}"] = _SPIKE if signal.get("is_spike") else words
     if (early := max((each["precursor"] for each in signals.values()), default=0)) > _NOTICEABLE:
         answers["answer before the drive"] = (
             f"{early:.1%} of the peak, since constant losses are not causal"
