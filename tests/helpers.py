@@ -159,7 +159,8 @@ def assert_same_history(found, expected, tolerance=1e-6):
     assert list(found) == list(expected)
     # Many reactions vanish. The electric work over a millimetre is a force that does not.
     works = (v * expected[n[:-6] + "voltage"] for n, v in expected.items() if n.endswith(".charge"))
-    floors = {"force": 1e3 * max((np.abs(each).max() for each in works), default=0)}
+    forces = [1e3 * each for each in works] + [v for n, v in expected.items() if ".preload" in n]
+    floors = {"force": max((np.abs(each).max() for each in forces), default=0)}
 
     def quantity(name):
         return (

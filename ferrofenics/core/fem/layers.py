@@ -1,4 +1,4 @@
-"""The mass of flat cells that lie in many layers.
+"""Keeps flat cells from bending on their own, by their mass or under a pressure.
 
 The displacement across such a cell has a higher degree than the stress that ties it to the next
 layer. So each layer could bend on its own, at a far lower frequency than the body. That part of
@@ -8,14 +8,18 @@ the displacement gets no mass, which removes those modes and keeps the order of 
 import basix
 import numpy as np
 
-from ferrofenics.base.arrays import Floats, Mask, length, transposed
+from ferrofenics.base.arrays import Floats, Mask, length, times, transposed
 from ferrofenics.base.parallel import anywhere, total
+from ferrofenics.core.fem.kernels import COMPONENTS
 from ferrofenics.core.fem.spaces import Spaces
+from ferrofenics.data.mesh.checks.quality import slenderness
 from ferrofenics.data.mesh.part import Part
 from ferrofenics.data.mesh.sharing import Shared
 
 # With stouter cells or fewer layers, those modes lie above all that the mesh resolves.
 _FLAT, _MANY_LAYERS = 3.0, 4
+# Strain times slenderness squared: a cell buckles on its own from 0.6, and a cantilever at 0.2.
+_OF_A_CELL, _OF_A_COLUMN = 0.3, 0.1
 
 
 def layered_cells(part: Part) -> Mask:
@@ -50,3 +54,20 @@ def without_own_bending(spaces: Spaces, roots: Floats, values: Floats) -> Floats
     basis = np.linalg.qr(roots[..., None] * polynomials.T)[0]
     flat = values.reshape(*values.shape[:2], -1)
     return (basis @ (transposed(basis) @ flat)).reshape(values.shape)
+
+
+def across_flat_cells(part: Part, stress: Floats, compliance: Floats) -> Floats:
+    """The directions [cell, direction, i] whose pressure would buckle a cell, but not the part.
+
+    The others are zero. Buckling and small signals leave that pressure out. `stress` is the mean.
+    """
+    geometry, (rows, columns) = part.geometry, np.transpose(COMPONENTS[: stress.shape[1]])
+    axes, sizes, _ = np.linalg.svd(geometry.jacobians(geometry.vertices.mean(axis=0)[None])[:, 0])
+    n = np.pad(directions := transposed(axes), ((0, 0), (0, 0), (0, 3 - part.dim)))
+    units = n[..., rows] * n[..., columns]
+    pressures = -times(units * (1 + (rows != columns)), stress)
+    strains = pressures * ((units @ compliance) * units).sum(axis=2)
+    extents = np.ptp(part.bounds, axis=0)
+    of_the_part = np.abs(directions) @ extents * slenderness(part) / extents.max()
+    buckles = strains * (sizes[:, :1] / sizes) ** 2 > _OF_A_CELL
+    return directions * (buckles & (strains * of_the_part**2 < _OF_A_COLUMN))[..., None]

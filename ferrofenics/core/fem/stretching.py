@@ -78,11 +78,20 @@ class Stretching:
         (gradient, stress), (steeper, more) = self._at_points(state), self._at_points(change)
         self._add(transposed(gradient) @ steeper, steeper @ stress + gradient @ more, rows)
 
-    def stress_forces(self, stress: Floats, primal: Floats) -> Floats:
+    def _without(self, stress: Floats, spared: Floats | None) -> Floats:
+        """Less the normal stress along these directions [cell, direction, i]."""
+        if spared is None or not spared.any():
+            return stress
+        n = np.pad(spared, ((0, 0), (0, 0), (0, self._size - spared.shape[2])))
+        dyads = n[..., None] * n[:, :, None]
+        return stress - np.einsum("cqij,caij,cakl->cqkl", stress, dyads, dyads, optimize=True)
+
+    def stress_forces(self, stress: Floats, primal: Floats, spared: Floats | None = None) -> Floats:
         """The stiffness of this stress times a motion, as [cell, primal dof]."""
         state = State(primal, stress, stress[:, :0], np.zeros(0))
         (gradient, tensors), rows = self._at_points(state), np.zeros_like(primal)
-        forces = (gradient @ tensors).reshape(len(primal), self._gradient.stored.shape[1])
+        forces = gradient @ self._without(tensors, spared)
+        forces = forces.reshape(len(primal), self._gradient.stored.shape[1])
         rows[:, self._u] = self._gradient.transposed_times(forces)
         return rows
 
@@ -96,9 +105,9 @@ class Stretching:
                 self._gradient[cells].reshape(len(cells), self._points, self._size, self._size, -1),
             )
 
-    def stress_stiffness(self, state: State) -> Floats:
+    def stress_stiffness(self, state: State, spared: Floats | None = None) -> Floats:
         """The second derivative by u, as [cell, dof, dof]."""
-        stress = self._at_points(state)[1]
+        stress = self._without(self._at_points(state)[1], spared)
         matrices = np.zeros((len(stress), self._u.stop, self._u.stop))
         for cells, table in self._tables():
             pulled = (stress[cells, :, None] @ table).reshape(len(cells), -1, self._u.stop)

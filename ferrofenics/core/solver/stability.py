@@ -39,12 +39,13 @@ def buckling_share(problem: Problem, operator: Operator, at: Evaluation) -> floa
     equations, comm, zero = operator.equations, problem.part.comm, problem.zero()
     unstressed = replace(at, state=replace(at.state, stress=0 * at.state.stress))
     operator.linearise(unstressed, frozen=True)
+    spared = equations.spared(at.state)
 
     def respond(loads: Floats) -> Floats:
         return operator.respond(replace(zero, primal=loads.copy()), _REDUCTION).primal
 
     def softening(motion: Floats) -> Floats:
-        return -equations.stretching.stress_forces(at.state.stress, motion)
+        return -equations.stretching.stress_forces(at.state.stress, motion, spared)
 
     # Each motion is kept with its forces K x, since the mixed system has no product with K.
     u = problem.spaces.displacement.columns

@@ -14,6 +14,7 @@ from ferrofenics.core.fem.kernels import (
     moduli_rate_kernel,
     stress_count,
 )
+from ferrofenics.core.fem.layers import across_flat_cells
 from ferrofenics.core.fem.stretching import Stretching
 from ferrofenics.core.fem.unknowns import State
 from ferrofenics.core.problem.problem import Problem
@@ -73,11 +74,8 @@ class Equations:
         self.revision = 0  # rises when the blocks change
         self._blocks_dt = 0.0
         self.stress_stiffness: Floats | None = None
-        if problem.bias:
-            if bends:
-                self.blocks.bend(self.stretching.strain_work(problem.bias))
-            self.stress_stiffness = self.stretching.stress_stiffness(problem.bias)
-            del self.stretching
+        if problem.bias and bends:
+            self.blocks.bend(self.stretching.strain_work(problem.bias))
         self.springs = problem.attachments.stiffness
         self.springs.add_diagonal(self.blocks.primal_diagonal)
         self._constraints, self._screened = problem.supports.constraints, problem.screened
@@ -91,6 +89,9 @@ class Equations:
         is_stress = np.arange(self.stress_count + self.dim) < self.stress_count
         hessian = self.materials.moduli(self.materials.with_only(self.materials.initial_p))[1]
         self._uncoupled = -hessian * (is_stress[:, None] == is_stress)
+        if bias := problem.bias:
+            self.stress_stiffness = self.stretching.stress_stiffness(bias, self.spared(bias))
+            del self.stretching
 
     def _take_energies(self) -> None:
         layout = self.populations
@@ -113,6 +114,12 @@ class Equations:
     @cached_property
     def stretching(self) -> Stretching:
         return Stretching(self.spaces)
+
+    def spared(self, state: State) -> Floats:
+        """The directions in which this state's stress must not soften its cells. Collective."""
+        count = self.stress_count
+        stress, compliance = self.sample(state).mean[:, :count], self._uncoupled[:, :count, :count]
+        return across_flat_cells(self.spaces.part, stress, compliance)
 
     def bend(self, state: State) -> None:
         """Make the blocks' tangent that of this deflection."""

@@ -15,14 +15,12 @@ from ferrofenics.base.inputs import Inputs, note_input, recording
 from ferrofenics.data.case.ambient import check_ambient, without_idle_rates
 from ferrofenics.data.case.device.pulse import Pulse
 from ferrofenics.data.case.idle_keys import idle_keys
-from ferrofenics.data.case.materials.kinds import THERMAL_KEYS, TIME_KEYS
+from ferrofenics.data.case.materials.kinds import HEAT_KEYS, THERMAL_KEYS, TIME_KEYS
 from ferrofenics.data.case.messages import KeyPath, describe, key_path
 from ferrofenics.data.case.schedule import Reading, expand, spread_stresses
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.case.text import parse_toml
 from ferrofenics.errors import Faults, InputError
-
-_FOR_HEAT = ("thermal_conductivity", "specific_heat", "curie_temperature")
 
 
 @dataclass(frozen=True)
@@ -176,7 +174,7 @@ def _inspect(text: CaseText, overrides: Mapping[str, Any] | None) -> tuple[Case 
         spread_stresses(case.ramps, case.model.plane)
         for name, material in case.materials.items():
             warnings += [f"materials.{name}: {doubt}" for doubt in material.doubts()]
-            unused = THERMAL_KEYS * (not case.has_temperature) + _FOR_HEAT * (not case.heat)
+            unused = THERMAL_KEYS * (not case.has_temperature) + HEAT_KEYS * (not case.heat)
             if assumed := [key for key in material.assumed if key not in unused]:
                 case.notes.append(f"materials.{name}: {', '.join(assumed)}: assumed, not measured")
         warnings += check_ambient(case, faults)

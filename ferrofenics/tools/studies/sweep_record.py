@@ -8,7 +8,7 @@ from typing import Any
 
 from ferrofenics.base.inputs import by_relative_path, digest_of
 from ferrofenics.data.case.load import parse_override
-from ferrofenics.data.case.materials.kinds import THERMAL_KEYS
+from ferrofenics.data.case.materials.kinds import HEAT_KEYS, THERMAL_KEYS
 from ferrofenics.data.case.schema import Case
 from ferrofenics.data.storage.output import Output
 from ferrofenics.errors import InputError
@@ -81,7 +81,8 @@ def what_changed(summary: dict[str, Any], case: Case) -> str:
     old = {key: value for key, value in old.items() if value}  # later releases add empty sections
     old["model"] = {"copies": 1} | old["model"]
     # A preset may gain constants in a later release.
-    idle = ("source", "assumed", *THERMAL_KEYS * (not (case.has_temperature or case.heat)))
+    idle: tuple[str, ...] = ("source", "assumed", *HEAT_KEYS * (not case.heat))
+    idle += THERMAL_KEYS * (not (case.has_temperature or case.heat))
     for material in (*old["materials"].values(), *new["materials"].values()):
         for key in idle:
             material.pop(key, None)

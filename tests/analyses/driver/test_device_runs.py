@@ -92,7 +92,7 @@ REFUSALS = {
     ),
     "too wide": (
         BUZZER,
-        {"small_signal.frequencies": [1e6]},
+        {"small_signal.frequencies": [3e6]},
         '200 wavelengths.*"413.5 Rayl"',
         {FLUID: {"impedance": "413.5 Rayl"}, "small_signal.listeners": {}},
     ),

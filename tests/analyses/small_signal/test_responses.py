@@ -74,7 +74,7 @@ def test_the_reduced_response_is_the_direct_complex_solve(monkeypatch):
     stiffness, loss, mass = dynamics.matrices.products(basis) @ basis.T
     media = [
         (each, each.pushes(motions := each.motions(dynamics.by_cell(basis))) @ motions.T)
-        for each in media_of(problem, 2 * np.pi * 9e5).values()
+        for each in media_of(problem, dynamics.matrices, 2 * np.pi * 9e5).values()
     ]
     voltages = []
     for w in 2 * np.pi * rows["frequency"]:

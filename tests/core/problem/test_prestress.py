@@ -317,6 +317,38 @@ def test_on_two_ranks():
     pytest_under_mpi(__file__, "-k", "von_karman or compressed_bar or critical_stress or is_held")
 
 
+@pytest.mark.parametrize(
+    ("shape", "counts", "order"),
+    [("quadrilateral", [2, 6], 1), ("triangle", [2, 2], 2), ("hexahedron", [1, 2, 1], 1)],
+)
+def test_a_pressed_layer_of_flat_cells_does_not_buckle(shape, counts, order):
+    part = block(shape, counts, [4, 0.06, 4][: len(counts)])
+    sections = {"supports": {"bottom": "roller", "top": "plane"}, "model": {"order": order}}
+    pressed = simulate(part, STEEL, [{"steps": 1, "pressure": {"top": "300 MPa"}}], **sections)
+    assert "buckles" not in warnings_of(pressed)
+
+
+def test_a_column_of_flat_cells_still_buckles_as_euler_has_it():
+    part, euler = block("quadrilateral", [1, 400], [1, 20]), np.pi**2 * 2e11 / (48 * 20**2)
+    stages = [{"steps": 1, "pressure": {"top": 2 * euler}}]
+    steel = STEEL | {"poissons_ratio": 0}
+    assert "buckles at 50%" in warnings_of(
+        simulate(part, steel, stages, supports={"bottom": "clamp"})
+    )
+
+
+def test_a_pressure_gives_layers_of_flat_cells_no_modes_of_their_own():
+    """They ring as a bar of 4 mm that is free at its ends."""
+    glass = STEEL | {"type": "dielectric", "permittivity": 1e-8, "density": 8000}
+    sections = {"electrodes": ["top", "bottom"], "supports": {"bottom": "roller", "top": "plane"}}
+    sections["small_signal"] = {"drive": "top", "modes": 2, "stress_stiffening": True}
+    stages = [{"steps": 1, "pressure": {"top": "300 MPa"}}]
+    part = block("quadrilateral", [2, 6], [4, 0.12])
+    columns_of(pressed := simulate(part, glass | {"poissons_ratio": 0}, stages, **sections))
+    found = pressed.small_signal()["modes"]["frequency"][:2]
+    assert found == pytest.approx([5000 / 8e-3, 5000 / 4e-3], rel=0.05)
+
+
 @pytest.mark.parametrize("cells", [20, 60, 200])
 def test_a_taut_film_that_stays_flat_gets_no_warning(cells):
     stages = [{"steps": 1, "residual_stress": {"body": "100 MPa"}}]

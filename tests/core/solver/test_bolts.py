@@ -143,4 +143,4 @@ def test_a_run_resumes_on_two_ranks_and_measures_an_earlier_stage(case, tmp_path
     )
     for column in ("frequency", "frequency_without_stress"):
         assert found[column] == pytest.approx(expected[column], rel=1e-6, nan_ok=True)
-    assert expected["frequency"][0] != pytest.approx(expected["frequency_without_stress"][0], 1e-5)
+    assert np.nanmax(abs(expected["frequency"] / expected["frequency_without_stress"] - 1)) > 1e-5

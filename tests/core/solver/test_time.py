@@ -336,6 +336,7 @@ mesh.parameters = {{ nx = 3, ny = 2, quads = 0 }}
 model = {{ plane = "strain", order = 2 }}
 supports.bottom = "clamp"
 probes.tip = "top"
+solver.tolerance = 1e-9  # the reactions vanish, to this tolerance
 materials.m = {{ preset = "soft_stack", regions = "body", resistivity = 1e9 }}
 stages = [
     {{ steps = 2, duration = 0.1, voltage = {{ top = -500 }} }},

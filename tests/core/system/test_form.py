@@ -162,7 +162,7 @@ def test_a_law_is_handed_the_steps_time_and_temperature(monkeypatch):
     spaces = simulation.problem.spaces
     cells = np.arange(len(end.p))
     widened = interpolate(spaces, lambda x, _: (x - 0.5)[:, :, None], cells)[:, 0]
-    expected = (50e-5 + 1e-4 / np.e) * widened
+    expected = (50e-5 + 1e-4 * (1 / np.e - 1)) * widened  # it counts from step 0
     np.testing.assert_allclose(end.state.primal[:, spaces.mechanical], expected, rtol=0, atol=1e-11)
     assert simulation.form_check.mismatch(end.state, 0 * end.p[:, None], end.loads) < 1e-12
 

@@ -53,7 +53,7 @@ class Waves:
     def _plane_waves(
         kappa: float, sources: Complexes, diameter: float, gains: Floats
     ) -> np.ndarray:
-        """[wave, patch], in single precision for their memory's sake."""
+        """[wave, patch]. They are stored in single precision, for their memory's sake."""
         count = int(kappa * diameter / 2 + 2 * (kappa * diameter) ** (1 / 3)) + 3
         directions = np.exp(1j * np.pi * (np.arange(count) + 0.5) / count)
         phases = (kappa * (directions[:, None, None] * (sources - sources.mean())).real).astype(
@@ -71,11 +71,10 @@ class Waves:
         self, motions: Floats, wanted: np.ndarray | None = None
     ) -> Iterator[tuple[int, Floats]]:
         """In 3D, this rank's J0(kappa R) times [vector, patch], each with its number."""
-        scales = np.abs(motions).max(axis=1, keepdims=True) + 1e-300
-        single = (motions / scales).astype(np.float32)
-        for index, waves in self._plane.items():
+        for index, stored in self._plane.items():
             if wanted is None or wanted[index]:
-                yield index, scales * ((single @ waves.T) @ waves)
+                waves = stored.astype(float)  # rough products would keep the model from settling
+                yield index, (motions @ waves.T) @ waves
 
     def apply(self, series: Complexes, motions: Complexes) -> Complexes:
         """This rank's share of each frequency's kernel times its motion."""

@@ -66,7 +66,8 @@ INERT_KEYS: tuple[str, ...] = (
     "source",
     "assumed",
 )
-INERT_KEYS += ("thermal_conductivity", "specific_heat", "curie_temperature")
+HEAT_KEYS = ("thermal_conductivity", "specific_heat", "curie_temperature")
+INERT_KEYS += HEAT_KEYS
 # Keys that act only where stages have a duration, or a temperature.
 TIME_KEYS = ("rate_sensitivity", "resistivity")
 THERMAL_KEYS: tuple[str, ...] = (
