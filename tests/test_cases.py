@@ -7,6 +7,8 @@ import ferrofenics
 from ferrofenics import Simulation
 from ferrofenics.data.case.materials.kinds import FERROELASTIC_KEYS
 from ferrofenics.data.case.materials.presets import PRESETS
+from ferrofenics.tools.report.run_data import RunData
+from ferrofenics.tools.report.words.prestress import prestress_answers
 
 from closed_forms import (
     BUZZER_CHARGE,
@@ -242,6 +244,11 @@ def test_power_transducer(tmp_path):
         page.index("operating point") < page.index("highest temperature") < page.index("charge on")
     )
     assert (tmp_path / "report/warming.png").exists()
+    # Every joint carries the bolt's 30 kN, whatever its corners do to the stress.
+    run = RunData(tmp_path, "")
+    joints = [x for k, x in prestress_answers(run, 1, run.fields(1)).items() if "between" in k]
+    ring, shank = (f"{3e4 / (np.pi * square):.3g} MPa" for square in (19**2 - 7.5**2, 6**2))
+    assert joints == [ring] * 5 + [f"tension of {shank}"]
 
 
 @pytest.mark.slow

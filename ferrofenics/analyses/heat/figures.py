@@ -9,7 +9,7 @@ from mpi4py import MPI
 import basix
 import numpy as np
 
-from ferrofenics.analyses.heat.balance import Balance, Source
+from ferrofenics.analyses.heat.balance import Balance, Round, Source
 from ferrofenics.analyses.heat.conduction import Conduction
 from ferrofenics.analyses.results.sampling import field_nodes
 from ferrofenics.base.arrays import Floats, batches
@@ -17,6 +17,8 @@ from ferrofenics.base.parallel import total
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.ambient import curie_doubt
 from ferrofenics.errors import Runaway
+
+_MOST_SPANS = 5  # of the length over which a cold end cools its stack, in one cell
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,23 @@ class _Gauge:
         }
 
 
+def _stack_warnings(problem: Problem, conduction: Conduction, steady: Round) -> list[str]:
+    """The layer's few cells span the whole stack, and may miss how it cools towards an end."""
+    part, field = problem.part, steady.field
+    heights = np.ptp(part.geometry.offsets[..., -1], axis=1) * part.unit * problem.layers
+    extremes = [x.max(initial=-np.inf) for x in (field, -field, heights)]
+    high, low, height = total(part.comm, extremes, MPI.MAX) * [1, -1, 1]
+    assert problem.case.heat is not None
+    if problem.layers == 1 or (rise := high - problem.case.heat.ambient) >= 2 * (high - low):
+        return []
+    conductivity = conduction.mean(problem.materials.of_cells("thermal_conductivity", 0))
+    spans = height * np.sqrt(conduction.mean(steady.source) / (conductivity * max(rise, 1e-6)))
+    return [
+        f"heat: the cells are too long for the whole stack, so its temperature may be off by over "
+        f"3%. Give the layer {int(np.ceil(spans / 3))} times as many cells through its thickness."
+    ] * bool(spans > _MOST_SPANS)
+
+
 def find_heating(problem: Problem, source: Source, pause: Callable[[], None]) -> Heating:
     heat = problem.case.heat
     assert heat is not None
@@ -70,7 +89,7 @@ def find_heating(problem: Problem, source: Source, pause: Callable[[], None]) ->
     instants = balance.warming(heat.times) if heat.times else ()
     rows = [{"time": each[0]} | gauge.state(*each[1:]) for each in instants]
     conduction.destroy()
-    hottest, margins, warnings = {}, [], []
+    hottest, margins, warnings = {}, [], _stack_warnings(problem, conduction, steady)
     for index, (name, material) in enumerate(problem.case.materials.items()):
         hottest[name] = gauge.hottest(steady.field[problem.materials.index == index])
         fault, warning = curie_doubt(name, material, hottest[name])

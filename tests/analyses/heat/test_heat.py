@@ -207,6 +207,22 @@ def test_a_stack_under_a_sine_is_heated_as_a_whole_also_when_resumed(tmp_path, c
     )
 
 
+@pytest.mark.slow
+def test_a_long_stack_of_one_cell_is_told_how_many_it_needs():
+    """A fin on a cold foot: far from that, each slice gives off its own heat."""
+
+    def heated_stack(cells):
+        changes = {"model.layers": 200, "mesh.parameters.ny": cells, "heat.times": []}
+        columns_of(stack := Simulation(STACK, overrides=changes | {"heat.cooling.right": 5}))
+        return stack.heat()["max_temperature"] - AMBIENT, " ".join(stack.warnings)
+
+    rough, said = heated_stack(1)
+    rise, said = heated_stack(int(re.search(r"Give the layer (\d+) times", said)[1]))
+    assert "too long" not in said
+    assert rise == pytest.approx(8e5 * 1e-3 / 5, rel=0.02)
+    assert rough != pytest.approx(8e5 * 1e-3 / 5, rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [

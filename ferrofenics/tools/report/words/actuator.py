@@ -152,7 +152,7 @@ class _Sheet:
         for face, (stage, stiffness) in self._stiffnesses.items():
             stroke, question = self._stroke(face), f"blocking force on {face}"
             if self._free and stroke is not None and _along(stroke) == _along(stiffness):
-                self._tell(self._free, question, "force", stiffness @ stroke)
+                self._tell(self._free, question, "force", float(stiffness @ stroke))
                 self._rows[question][2] += f", times the stiffness in {stage.name}"
         return [["as an actuator", "", "in the stage"], *self._rows.values()] if self._rows else []
 

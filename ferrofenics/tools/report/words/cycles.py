@@ -52,7 +52,8 @@ def cycle_rows(run: RunData) -> list[list[str]]:
         (name, a): history[f"{name}.u_{a}"][rows] for name in run.case["probes"] for a in "xyz"
     }
     for (name, axis), moved in moves.items():
-        if (stroke := np.ptp(moved)) > 1e-3 * max(map(np.ptp, moves.values())):
+        largest = max(np.ptp(moves[name, each]) for each in "xyz")
+        if (stroke := np.ptp(moved)) > max(0.2 * largest, 1e-3 * max(map(np.ptp, moves.values()))):
             share = opening(volts, moved) / stroke
             text = f"{shown('length', stroke)}; its loop opens by {share:.1%}"
             table.append([f"stroke of {name} along {axis}", text])

@@ -6,12 +6,23 @@ from typing import Any
 
 import numpy as np
 import pyvista
+from scipy.spatial import ConvexHull
 
 from ferrofenics.base.arrays import Floats
 from ferrofenics.data.storage.stored_run import by_cell
 from ferrofenics.tools.report.fields.surfaces import shared_nodes
 from ferrofenics.tools.report.run_data import RunData
 from ferrofenics.tools.report.units import shown, with_depth
+
+# By a face's dimension and count of nodes: their shares of its area, for corners, edges and middle.
+_SHARES = {
+    (1, 2): [1 / 2] * 2,
+    (1, 3): [1 / 6] * 2 + [2 / 3],
+    (2, 3): [1 / 3] * 3,
+    (2, 6): [0] * 3 + [1 / 3] * 3,
+    (2, 4): [1 / 4] * 4,
+    (2, 9): [1 / 36] * 4 + [1 / 9] * 4 + [4 / 9],
+}
 
 
 def _has(stages: list[dict[str, Any]], key: str) -> bool:
@@ -29,26 +40,35 @@ def _bow(run: RunData, grid: pyvista.UnstructuredGrid) -> float:
     )
 
 
+def _face_weights(points: Floats, is_revolved: bool) -> Floats:
+    """For the integral over a face, from its nodes in VTK's order and without their level."""
+    shares = np.array(_SHARES[points.shape[1], len(points)])
+    if points.shape[1] == 1:
+        return shares * np.ptp(points) * (points[:, 0] if is_revolved else 1)
+    return shares * ConvexHull(points[: 3 if len(points) in (3, 6) else 4]).volume
+
+
 def _joints(run: RunData, grid: pyvista.UnstructuredGrid) -> Iterator[tuple[str, float]]:
     """The mean pressure on each plane face across the axis where two materials meet."""
     axis, names, material = run.dim - 1, [*run.case["materials"]], np.array(grid["material"])
-    nodes, levels = by_cell(grid, shared_nodes(grid)), by_cell(grid, grid.points)[..., axis]
+    nodes, points = by_cell(grid, shared_nodes(grid)), by_cell(grid, grid.points)
     stress: Floats = by_cell(grid, grid["stress"])[..., axis]
-    areas = np.array(grid["volume"]) / np.ptp(levels, axis=1)
     for first, second in itertools.combinations(range(len(names)), 2):
         touching = np.isin(nodes, nodes[material == second]) & (material == first)[:, None]
-        low, high = (
-            sign * np.where(touching, sign * levels, -np.inf).max(axis=1) for sign in (-1, 1)
-        )
+        sums: dict[float, Floats] = {}
         # A curved cell has three nodes on each edge.
         fewest = run.dim if nodes.shape[1] <= 2**run.dim else 3 * (run.dim - 1)
-        faces = np.flatnonzero((touching.sum(axis=1) >= fewest) & (high - low < 1e-9 * grid.length))
-        means = (stress * touching)[faces].sum(axis=1) / touching[faces].sum(axis=1)
-        rounded = (low[faces] / grid.length).round(7)
-        for level in np.unique(rounded):
+        for cell in np.flatnonzero(touching.sum(axis=1) >= fewest):
+            own, heights = touching[cell], (points[cell, :, axis] / grid.length).round(7)
+            for level in np.unique(heights[own]).tolist():
+                face = own & (heights == level)
+                if face.sum() >= fewest and (axis, face.sum()) in _SHARES:
+                    weights = _face_weights(points[cell, face, :axis], run.plane == "axisymmetric")
+                    both = np.array([weights @ stress[cell, face], weights.sum()])
+                    sums[level] = sums.get(level, 0) + both
+        for level, (force, area) in sorted(sums.items()):
             where = f"{'xyz'[axis]} = {level * grid.length / run.unit + 0.0:.4g}"
-            pressure = -np.average(means[rounded == level], weights=areas[faces][rounded == level])
-            yield f"{names[first]} and {names[second]} at {where}", float(pressure)
+            yield f"{names[first]} and {names[second]} at {where}", float(-force / area)
 
 
 def prestress_answers(
