@@ -9,7 +9,7 @@ DEMO := results/demo
 LOCK := $(BIN)/uv pip compile --quiet --python-version 3.12 --python-platform x86_64-manylinux_2_34 \
 	--custom-compile-command "make lock" pyproject.toml --extra binary
 
-.PHONY: demo test test-all docs flow-rule lint install wheel-test lock conda-pins examples clean
+.PHONY: demo test test-all docs flow-rule lint install wheel-test conda-test lock conda-pins examples clean
 
 demo: install
 	$(BIN)/ferrofenics run cases/partial_electrode.toml --output $(DEMO) --overwrite
@@ -48,6 +48,9 @@ $(VENV)/.docs: $(VENV)/.installed requirements-dev.lock
 
 wheel-test: install
 	sh tests/installed.sh $(BIN)/python
+
+conda-test:
+	sh tests/on_conda.sh
 
 examples: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/paper.py $(EXAMPLE)

@@ -38,7 +38,7 @@ def _doubts(search: Search, goal: Goal, ranges: Sequence[Range]) -> Iterator[str
     if failed := {r["folder"]: r for r in search.rows.values() if not goal.can_judge(r)}:
         name, first = next(iter(failed.items()))
         why = first["message"] or f"it has no {goal.lacks(first)[0]}"
-        yield f"{len(failed)} runs could not be judged, and were avoided. The first, {name}: {why}"
+        yield f"{len(failed)} of the runs could not be judged. The first, {name}: {why}"
     for column in goal.columns:
         if f"{column.removeprefix('operating_point.')} lies at a corner" in row["message"]:
             yield f"{column} lies at a corner, where it grows as the mesh is refined"

@@ -1,6 +1,5 @@
 """A run's figures as the columns of a study, and which of those a case can have."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -164,5 +163,7 @@ def possible_columns(case: Case) -> dict[str, str]:
 def depends_on_resonance(column: str, case: dict[str, Any]) -> bool:
     """`case` is that of a summary."""
     point = case["small_signal"].get("operating_point", {})
+    is_heating = case.get("heat", {}).get("source") == "operating_point"
+    following = ("operating_point.", "beam.", *["heat."] * is_heating)
     is_resonant = isinstance(point.get("frequency"), str)
-    return column in OF_RESONANCE or (is_resonant and bool(re.match(r"operating_point\.", column)))
+    return column in OF_RESONANCE or (is_resonant and column.startswith(following))

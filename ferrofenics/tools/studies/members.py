@@ -154,11 +154,11 @@ class Members:
         # A resumed run keeps the figures of its earlier starts.
         if outcome.status in ("done", OTHER_CASE) and "small_signal" in summary.get("case", {}):
             for figures in [*summary["small_signal"].values()][-1:]:
-                row |= {
-                    column: value
-                    for column, value in small_signal_columns(figures).items()
-                    if match.index is not None or not depends_on_resonance(column, summary["case"])
-                }
+                row |= small_signal_columns(figures)
+                if match.index is None:
+                    row = {
+                        k: x for k, x in row.items() if not depends_on_resonance(k, summary["case"])
+                    }
                 for each in figures.get("operating_point", {}).get("max_stress_at_corners", ()):
                     notes.append(f"max_stress.{each} lies at a corner, and depends on the mesh.")
         message = outcome.message or " ".join(filter(None, notes))

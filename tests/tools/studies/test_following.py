@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ferrofenics
+from ferrofenics.tools.studies.figures import depends_on_resonance
 
 from analyser import SHEET
 from closed_forms import bar_length_mode
@@ -61,3 +62,11 @@ def test_an_unnamed_resonance_that_jumps_is_told_of(tmp_path):
     vary = {"materials.pzt.d33": [3e-10, 5e-11]}
     with pytest.warns(UserWarning, match="another mode .* name its frequency"):
         ferrofenics.sweep(case_in(tmp_path), vary, tmp_path / "out", overrides={KEY: 1.8}, jobs=2)
+
+
+@pytest.mark.parametrize(("frequency", "goes"), [("resonance", True), (1e5, False)])
+def test_the_heat_at_a_lost_resonance_goes_with_it(frequency, goes):
+    case = {"small_signal": {"operating_point": {"frequency": frequency}}}
+    case["heat"] = {"source": "operating_point"}
+    assert depends_on_resonance("heat.max_temperature", case) == goes
+    assert not depends_on_resonance("free_capacitance", case)
