@@ -14,7 +14,7 @@ from ferrofenics.data.storage.history import (
     read_small_signal,
     read_summary,
 )
-from ferrofenics.tools.studies.figures import small_signal_columns
+from ferrofenics.tools.studies.figures import run_columns, small_signal_columns
 
 _VERDICTS = {"trust": 0.01, "rough": 0.05, "do not trust": np.inf}
 _WORDS = {
@@ -29,6 +29,7 @@ _HEADLINES = (
     r"charge|voltage|u_.|abs_P|(max_)?principal_stress|per_volt_.|[^.]*resonance|k_eff|free_.*"
     r"|short mode \d+|force_.|preload|(peak|flat)_.*|min_impedance|quality_factor|current|power"
 )
+_OF_A_DEVICE = r"(stages|heat|echo|beam)\..*|pulse\..*\.peak|.*\.lower_cutoff"
 # By the name of a result, that of its estimated error.
 _ESTIMATES = {
     r"short (mode \d+)": r"\1",
@@ -55,6 +56,9 @@ class Change:
 
 
 def _kind(column: str) -> str:
+    if re.fullmatch(_OF_A_DEVICE, column):
+        # Each stage's figures count alone, but a signal beside those of its quantity.
+        return re.sub(r"(?<=per_kelvin\.).*\.|(?<=^pulse\.).*\.(?=\w+\.peak)|_[xyz]\b", "", column)
     name = column.rpartition(".")[2]
     return "stress" if "stress" in name else re.sub("^(min_|max_)?(abs_)?|_[xyz]+$", "", name)
 
@@ -100,6 +104,10 @@ def _results(folder: Path) -> tuple[dict[tuple[str, str], float], dict[str, floa
         values |= {(stage, name): x for name, x in small_signal_columns(figures).items()}
     for stage, mode, circuit, hertz in _rows(tables.get("modes"), "mode", "circuit", "frequency"):
         values[str(stage), f"{circuit} mode {mode}"] = float(hertz)
+    for column, value in run_columns(summary).items():
+        if re.fullmatch(r"heat\.\w+_temperature", column):  # 1% of its kelvins would be 3 K
+            column, value = f"{column}_rise", value - summary["case"]["heat"]["ambient"]
+        values |= {("", column): value} if "." in column else {}
     largest: dict[str, float] = {}
     for (_, column), value in values.items():
         largest[_kind(column)] = max(largest.get(_kind(column), 0.0), abs(value))
@@ -140,7 +148,10 @@ def compare(base: Path, refined: dict[str, Path]) -> list[Change]:
             is_headline = (
                 size > floor
                 and not is_given
-                and bool(re.fullmatch(_HEADLINES, column.rpartition(".")[2]))
+                and bool(
+                    re.fullmatch(_HEADLINES, column.rpartition(".")[2])
+                    or re.fullmatch(_OF_A_DEVICE, column)
+                )
             )
             change = Change(
                 name,

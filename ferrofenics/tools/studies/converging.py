@@ -24,11 +24,13 @@ _FOLDERS = {"order 2": "order-2", "a finer mesh": "finer-mesh", "halved steps": 
 _FOLDERS |= {"curved cells": "curved-cells"}
 
 
-def _doubled_steps(stages: Sequence[Stage], path: str = "stages") -> dict[str, int]:
-    overrides: dict[str, int] = {}
+def _doubled_steps(stages: Sequence[Stage], path: str = "stages") -> dict[str, float]:
+    overrides: dict[str, float] = {}
     for index, stage in enumerate(stages):
         inner = _doubled_steps(stage.stages, f"{path}.{index}.stages")
         overrides |= inner or {f"{path}.{index}.steps": 2 * (stage.steps or 1)}
+        if stage.first_step:
+            overrides[f"{path}.{index}.first_step"] = stage.first_step / 2
     return overrides
 
 
@@ -47,7 +49,7 @@ def _refinements(case: Case, summary: dict[str, Any]) -> dict[str, dict[str, Any
             "mesh.refine": factor * case.mesh.refine,
             "model.order": order,
         }
-    if switches:
+    if switches or case.has_time:
         refinements["halved steps"] = _doubled_steps(case.stages)
     return refinements
 

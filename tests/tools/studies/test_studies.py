@@ -9,7 +9,18 @@ import ferrofenics
 from ferrofenics import InputError
 
 from capacitors import assert_unit_capacitor, written
-from helpers import CASES, CERAMIC, DATA_SHEET, GEO, block, case_for, cli, simulate, summary_of
+from helpers import (
+    CASES,
+    CERAMIC,
+    DATA_SHEET,
+    GEO,
+    STEEL,
+    block,
+    case_for,
+    cli,
+    simulate,
+    summary_of,
+)
 
 
 def rows_of(path):
@@ -83,6 +94,20 @@ def test_converge_trusts_a_uniform_loop(tmp_path):
         summary_of(tmp_path / n)["sizes"] for n in ("base", "finer-mesh", "halved-steps")
     )
     assert (fine["cells"], halved["steps"]) == (4 * base["cells"], 4)
+
+
+@pytest.mark.slow
+def test_converge_halves_steps_in_time_and_judges_a_temperature_by_its_rise(tmp_path):
+    """Four steps of a sine miss its peak current. Leakage warms the part by under 1 K."""
+    sine = {"name": "sine", "steps": 4, "frequency": 5, "voltage": {"top": {"amplitude": 100}}}
+    glass = STEEL | {"type": "dielectric", "permittivity": 1e-8, "resistivity": 1e8}
+    changes = {"stages": [sine], "materials": {"glass": glass | {"thermal_conductivity": 1}}}
+    changes["heat"] = {"source": {"stage": "sine"}, "temperature": {"bottom": "25 degC"}}
+    table = ferrofenics.converge(CASES / "hysteresis.toml", tmp_path, overrides=changes, jobs=2)
+    rows = {name: row for row, name in enumerate(table["quantity"])}
+    assert table["verdict"][rows["stages.sine.peak_current"]] == "do not trust"
+    rise = 1e5**2 / 2 / 1e8 * 1e-6 / 2
+    assert table["value"][rows["heat.max_temperature_rise"]] == pytest.approx(rise, rel=1e-4)
 
 
 @pytest.mark.parametrize("degree", [1, 2])
