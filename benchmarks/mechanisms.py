@@ -10,6 +10,7 @@ from ferrofenics import ConvergenceError, Simulation
 
 from measure import ROOT, print_table
 
+_PATIENCE = 60
 _STIFF = {
     "stages": [{"steps": 2, "voltage": {"top": "4 kV"}}],
     "materials.ceramic": {"preset": "pzt_5a", "regions": ["body"]},
@@ -48,11 +49,19 @@ def _effort(case: str, overrides: dict[str, Any]) -> str:
     """Solves, those of patches, and seconds."""
     simulation = Simulation(ROOT / case, overrides=overrides)
     started = time.perf_counter()
+
+    def give_up() -> None:
+        if time.perf_counter() - started > _PATIENCE:
+            raise TimeoutError
+
+    simulation.call_between_iterations(give_up)
     try:
         for _ in simulation.steps():
             pass
     except ConvergenceError:
         return "fails"
+    except TimeoutError:
+        return f"over {_PATIENCE} s"
     spent = simulation.spent()
     return f"{spent['solves']} + {spent['patch_iterations']}, {time.perf_counter() - started:.0f} s"
 

@@ -11,6 +11,7 @@ from ferrofenics.base.arrays import Complexes, Floats
 type Pair = dict[str, Any]
 
 _WEAKEST = 0.03  # coupling
+_CROWD, _MANY = 4e-3, 8  # so many modes within this share of their frequency
 _GRID_POINTS = 1000
 
 
@@ -30,6 +31,24 @@ class Spectrum:
         """From 1 / w^2, and the share [mode, pattern] of each mode in the static responses."""
         angular = flexibilities**-0.5
         return cls(angular / (2 * np.pi), np.linalg.norm(drives, axis=1) * angular)
+
+
+def gathered(short: Spectrum, opened: Spectrum) -> tuple[Spectrum, Spectrum]:
+    """Round-off can split a wide plate's resonance into a crowd of modes, which counts as one."""
+    hertz, squares = short.frequencies.copy(), short.couplings**2
+    for index in np.argsort(-squares):
+        near = np.abs(hertz / hertz[index] - 1) < _CROWD
+        own, whole = squares[near], squares[near].sum()
+        if whole >= _WEAKEST**2 and own.max() < 0.8 * whole and sum(own > 1e-3 * whole) >= _MANY:
+            hertz[index] = centre = own @ hertz[near] / whole
+            squares[near], squares[index] = 0, whole
+            # The antiresonance is where the crowd cancels the capacitance that the others leave.
+            far = np.abs(hertz / centre - 1) > 5 * _CROWD
+            left = 1 - whole + squares[far] @ (1 / ((hertz[far] / centre) ** 2 - 1))
+            stop = centre * np.sqrt(1 + whole / max(left, 1e-3))
+            opened = Spectrum(np.append(opened.frequencies, stop), np.append(opened.couplings, 1))
+    order = np.argsort(hertz)
+    return Spectrum(hertz[order], np.sqrt(squares[order])), opened
 
 
 def _pair(start: float, stop: float, coupling: float) -> Pair:

@@ -8,7 +8,7 @@ import numpy as np
 from ferrofenics.analyses.small_signal.motional import data_sheet
 from ferrofenics.analyses.small_signal.projection import Projection
 from ferrofenics.analyses.small_signal.reduced import ReducedModel
-from ferrofenics.analyses.small_signal.resonances import Pair, pair_modes, pair_peaks
+from ferrofenics.analyses.small_signal.resonances import Pair, gathered, pair_modes, pair_peaks
 from ferrofenics.base.arrays import Complexes, Floats
 
 type Span = tuple[float, float]
@@ -63,7 +63,7 @@ class Terminals:
         if self.model.size < 2:
             return [], []
         if self.is_bare and not self.has_losses:
-            found = pair_modes(*self.model.spectra(), low, high)
+            found = pair_modes(*gathered(*self.model.spectra()), low, high)
             whole = [each for each in found if each["antiresonance"] <= high]
             return whole, [] if whole else [each["resonance"] for each in found]
         found, cut_off = pair_peaks(self.admittance, self.model.spectra(), low, high, self.is_bare)

@@ -34,15 +34,15 @@ class Locator:
         self.padding = paddings.max(initial=0.0)
         # A tree has one padding. That of the largest cell would make all small ones candidates.
         classes = np.ceil(np.log2(np.maximum(paddings, 1e-300)))
-        self._trees = [
-            dolfinx.geometry.bb_tree(
-                part.mesh,
-                part.dim,
-                entities=np.flatnonzero(classes == each).astype(np.int32),
-                padding=paddings[classes == each].max(),
+        self._trees = []
+        for each in np.unique(classes):
+            cells = np.flatnonzero(classes == each).astype(np.int32)
+            # DOLFINx reads out of bounds in a tree of one cell, so that cell goes in twice.
+            copies, padding = 1 + (len(cells) == 1), paddings[cells].max()
+            tree = dolfinx.geometry.bb_tree(
+                part.mesh, part.dim, entities=cells.repeat(copies), padding=padding
             )
-            for each in np.unique(classes)
-        ]
+            self._trees.append((tree, copies))
 
     def find(self, points: Floats, tolerance: float) -> tuple[Ints, Ints, Floats]:
         """Each pair of a point and a local cell that holds it, with reference coordinates.
@@ -51,12 +51,13 @@ class Locator:
         """
         found = [(np.zeros(0, dtype=int), np.zeros(0, dtype=int), points[:0])]
         spatial = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-        for tree, start in itertools.product(self._trees, range(0, len(points), _POINTS_AT_ONCE)):
+        starts = range(0, len(points), _POINTS_AT_ONCE)
+        for (tree, copies), start in itertools.product(self._trees, starts):
             some = spatial[start : start + _POINTS_AT_ONCE]
             candidates = dolfinx.geometry.compute_collisions_points(tree, some)
-            owners = start + np.repeat(np.arange(len(some)), np.diff(candidates.offsets))
+            owners = start + np.repeat(np.arange(len(some)), np.diff(candidates.offsets) // copies)
             for batch in batches(len(owners), 100):
-                which, cells = owners[batch], np.array(candidates.array[batch])
+                which, cells = owners[batch], np.array(candidates.array[::copies][batch])
                 reference = self._geometry.pull_back(points[which], cells)
                 inside = self._geometry.beyond_facets(reference).max(axis=1) <= tolerance
                 found.append((which[inside], cells[inside], reference[inside]))

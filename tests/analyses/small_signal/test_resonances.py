@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ferrofenics.analyses.small_signal.resonances import Spectrum, pair_peaks
+from ferrofenics.analyses.small_signal.resonances import Spectrum, gathered, pair_modes, pair_peaks
 
 from analyser import PIEZO, SHEET, admittance_of, prepared
 from closed_forms import bar_length_mode
@@ -97,3 +97,11 @@ def test_flat_cells_in_many_layers_have_only_the_modes_of_the_body(shape):
     np.testing.assert_allclose(
         simulation.small_signal()["modes"]["frequency"][:2], waves, rtol=1e-4
     )
+
+
+def test_a_crowd_of_weak_modes_is_one_resonance():
+    hertz = np.array([5e5, *np.linspace(0.9995e6, 1.0005e6, 16), 2e6])
+    crowds = (Spectrum(hertz * shift, np.full(18, 0.02)) for shift in (1, 1.0001))
+    (pair,) = pair_modes(*gathered(*crowds), 0, np.inf)
+    assert pair["resonance"] == pytest.approx(1e6)
+    assert pair["k_eff"] == pytest.approx(np.sqrt(16) * 0.02, rel=1e-3)

@@ -363,4 +363,4 @@ stages = [
 
 @pytest.mark.mpi
 def test_on_two_ranks():
-    pytest_under_mpi(__file__, "-k", "two_layers or open_sensor or near_the_resonance")
+    pytest_under_mpi(__file__, "-k", "two_layers or cut_off or near_the_resonance")

@@ -1,12 +1,14 @@
 """Meshes as people bring them. Each is a capacitor, whose charge has a closed form."""
 
+import dolfinx
 import numpy as np
 import pytest
 
 from ferrofenics import InputError
+from ferrofenics.data.mesh.locate import Locator
 
 from capacitors import BOX, BOX_GROUPS, assert_unit_capacitor, capacitor, saved_by_gmsh, written
-from helpers import GEO, cli, columns_of
+from helpers import GEO, block, cli, columns_of
 from refusals import GROUPS, OCC, SECOND_SQUARE, SQUARE, msh
 
 
@@ -134,3 +136,19 @@ def test_conversion_to_xdmf(tmp_path):
     data.write_bytes(data.read_bytes()[:-100])
     with pytest.raises(InputError, match="truncated"):
         capacitor(target)
+
+
+def test_a_cell_of_a_size_of_its_own_is_found_once_and_has_no_tree_of_one_leaf(monkeypatch):
+    """DOLFINx takes such a leaf's cell for a node of the tree, which can crash the process."""
+    search, leaves = dolfinx.geometry.compute_collisions_points, []
+
+    def counting(tree, points):
+        leaves.append(tree.num_bboxes)
+        return search(tree, points)
+
+    monkeypatch.setattr(dolfinx.geometry, "compute_collisions_points", counting)
+    part = block("quadrilateral", [3, 1], [3, 0.01], warp=lambda x: x ** [4, 1])
+    which, cells, _ = Locator(part).find(np.array([[0.5, 0.005], [-1, 0], [50, 0.005]]), 1e-9)
+    assert sorted(which) == [0, 2]
+    assert len({*cells}) == 2
+    assert min(leaves) == 3

@@ -48,12 +48,10 @@ def cycle_rows(run: RunData) -> list[list[str]]:
     volts, steps = volts[rows], history["step"][rows]
     span = " to ".join(shown("voltage", v, np.abs(volts).max()) for v in (volts.min(), volts.max()))
     table = [[f"cycle of steps {steps[0]} to {steps[-1]}", f"{driven} from {span}"]]
-    moves = {
-        (name, a): history[f"{name}.u_{a}"][rows] for name in run.case["probes"] for a in "xyz"
-    }
+    axes = "xyz"[run.dim - 1] if run.case["model"].get("layers", 1) > 1 else "xyz"
+    moves = {(n, a): history[f"{n}.u_{a}"][rows] for n in run.case["probes"] for a in axes}
     for (name, axis), moved in moves.items():
-        largest = max(np.ptp(moves[name, each]) for each in "xyz")
-        if (stroke := np.ptp(moved)) > max(0.2 * largest, 1e-3 * max(map(np.ptp, moves.values()))):
+        if (stroke := np.ptp(moved)) > 1e-3 * max(map(np.ptp, moves.values())):
             share = opening(volts, moved) / stroke
             text = f"{shown('length', stroke)}; its loop opens by {share:.1%}"
             table.append([f"stroke of {name} along {axis}", text])
