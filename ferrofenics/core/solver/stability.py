@@ -16,9 +16,12 @@ from ferrofenics.core.system.operator import Operator
 from ferrofenics.data.mesh.checks.quality import slenderness
 
 # A cantilever, the weakest of columns, buckles where strain times slenderness squared is 0.2.
-_HARMLESS = 0.02
+# Without outer forces it is a pinned one, at 0.8. A tenth and a twentieth of these are harmless.
+_HARMLESS, _HARMLESS_UNLOADED = 0.02, 0.04
+_OUTER_LOADS = ("traction", "pressure", "body_force", "displacement")
 _FEWEST, _MOST = 5, 120
-_REDUCTION = 1e-4
+_REDUCTION = 3e-3
+_HIDDEN = 1e-4  # the least share that a buckling mode has in the first vector
 
 
 def is_slender_for(problem: Problem, equations: Equations, at: Evaluation) -> bool:
@@ -31,7 +34,9 @@ def is_slender_for(problem: Problem, equations: Equations, at: Evaluation) -> bo
     strains = z @ at.hessian[:, :count, :count]
     squares = np.vdot((strains**2).sum(axis=2), equations.blocks.weights)
     squares, volume = total(part.comm, [squares, equations.volumes.sum()])
-    return bool(np.sqrt(squares / volume) * slenderness(part) ** 2 > _HARMLESS)
+    is_loaded = any(map(problem.case.regions_with, _OUTER_LOADS))
+    harmless = _HARMLESS if is_loaded else _HARMLESS_UNLOADED
+    return bool(np.sqrt(squares / volume) * slenderness(part) ** 2 > harmless)
 
 
 def buckling_share(problem: Problem, operator: Operator, at: Evaluation) -> float | None:
@@ -67,7 +72,9 @@ def buckling_share(problem: Problem, operator: Operator, at: Evaluation) -> floa
             values, vectors = comm.bcast(np.linalg.eigh(matrix[:size, :size], "U"))
             largest, doubt = values[-1], abs(norm * vectors[-1, -1])
             is_clear = doubt < 0.003 * abs(largest) or (doubt < 0.1 and largest + doubt < 0.7)
-            if is_clear and size >= _FEWEST:
+            # Each round would have raised a buckling mode over all that has shown so far.
+            is_ruled_out = min(np.abs(values).max() + norm, 1) ** (size + 1) < _HIDDEN
+            if is_ruled_out or (is_clear and size >= _FEWEST):
                 break
         if not norm**2 > 1e-10 * before:
             break
