@@ -82,6 +82,7 @@ class Projection:
             dynamics.patterns,
             dynamics.joules,
             centre,
+            dynamics.pause if self._comm.size == 1 else lambda: None,
         )
 
     def projected(self, matrices: Matrices) -> Floats:

@@ -1,21 +1,22 @@
 """The small model: the projected part, its media and its circuit, at any frequency."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve, schur
+from scipy.linalg import eigvalsh, lu_factor, lu_solve, schur
 
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.leakage import LEAKAGE
 from ferrofenics.analyses.small_signal.loads.projected import Projected, energies
 from ferrofenics.analyses.small_signal.resonances import Spectrum
-from ferrofenics.base.arrays import Complexes, Floats
+from ferrofenics.base.arrays import Complexes, Floats, Ints
+from ferrofenics.base.timing import activity
 
 _BLOCK = 32  # rows of a triangle that are solved together
-_FREQUENCIES = 1024  # that are solved together
+_FREQUENCIES, _WITH_MEDIA = 1024, 64  # that are solved together
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class ReducedModel:
     patterns: Floats  # of `Dynamics`
     joules: float
     centre: float  # a squared angular frequency amid those that are asked for
+    pause: Callable[[], None]  # it must not communicate, since ranks may search differently
 
     @property
     def size(self) -> int:
@@ -134,8 +136,12 @@ class ReducedModel:
 
     def responses(self, angular: Floats | Complexes) -> Iterator[Response]:
         """In pieces that stay small."""
-        for start in range(0, len(angular), _FREQUENCIES):
-            yield self.solve(angular[start : start + _FREQUENCIES])
+        size = _WITH_MEDIA if self.media else _FREQUENCIES
+        for start in range(0, len(angular), size):
+            self.pause()
+            with activity(f"frequency {start + 1:,} of {len(angular):,}"):
+                response = self.solve(angular[start : start + size])
+            yield response
 
     def taken(self, response: Response) -> tuple[Complexes, dict[str, Complexes]]:
         """Twice the conjugate complex power into the part, and into each medium.
@@ -177,12 +183,25 @@ class ReducedModel:
     def admittance(self, hertz: Floats | Complexes) -> Complexes:
         return np.concatenate([*map(self.admittance_of, self.responses(2 * np.pi * hertz))])
 
+    @property
+    def _elastic(self) -> Ints:
+        return self._ports + np.flatnonzero(self.matrices[0, self._ports :].any(axis=1))
+
+    @cached_property
+    def least_loss(self) -> float:
+        """No mode of the shorted part has a smaller 1 / Q."""
+        stiffness, loss = (each[np.ix_(self._elastic, self._elastic)] for each in self.matrices[:2])
+        try:
+            return max(float(eigvalsh(loss, stiffness).min()), 0.0)
+        except (np.linalg.LinAlgError, ValueError):  # round-off, or no vector at all
+            return 0.0
+
     def spectra(self) -> tuple[Spectrum, Spectrum]:
         """The bare part's shorted and open modes without loss; right only where the model is."""
         sizes, axes = np.linalg.eigh(self.matrices[2])
         root = np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T
         driven = root[:, : self._ports] @ self.patterns.T
-        elastic = self._ports + np.flatnonzero(self.matrices[0, self._ports :].any(axis=1))
+        elastic = self._elastic
         stiffness = self.matrices[0][np.ix_(elastic, elastic)]
         shorted = root[:, elastic] @ np.linalg.solve(stiffness, root[:, elastic].T)
         spectra = []

@@ -95,10 +95,14 @@ def peaks_of(values_at: Callable[[Floats], Floats], grid: Floats, values: Floats
     return list(map(Peak, places.tolist(), heights.tolist()))
 
 
-def fine_grid(seeds: Floats, low: float, high: float, points: int = _GRID_POINTS) -> Floats:
-    """Fine enough near each seed for a peak of any width."""
+def fine_grid(
+    seeds: Floats, low: float, high: float, narrowest: float, points: int = _GRID_POINTS
+) -> Floats:
+    """Fine enough near each seed for a peak of this relative width, which may be 0."""
     offsets = np.outer([-1, 1], 10 ** np.arange(-8, -1.9, 0.5)).ravel()
     near = np.outer(seeds[(seeds > low) & (seeds < high)], 1 + offsets).ravel()
+    if (spacing := narrowest / 4) > 1e-7:
+        near = np.exp(np.unique(np.round(np.log(near) / spacing)) * spacing)
     even = [spaced(low, high, points) for spaced in (np.linspace, np.geomspace)]
     grid = np.unique(np.concatenate([near, *even]).clip(low, high))
     return grid[np.diff(grid, prepend=0) > 5e-9 * grid]  # closer ones differ by round-off
@@ -120,6 +124,7 @@ def pair_peaks(
     low: float,
     high: float,
     is_bare: bool = True,
+    narrowest: float = 0.0,
 ) -> tuple[list[Pair], list[float]]:
     """As IEEE 176 has it: at the peaks of conductance and of resistance.
 
@@ -128,7 +133,7 @@ def pair_peaks(
     the resonances whose antiresonance lies above the range. `is_bare` says that no circuit or
     medium has moved the resonances away from `spectra`.
     """
-    grid = fine_grid(np.concatenate([each.frequencies for each in spectra]), low, high)
+    grid = fine_grid(np.concatenate([each.frequencies for each in spectra]), low, high, narrowest)
     values = admittance(grid)
     conductances = peaks_of(lambda f: admittance(f).real, grid, values.real)
     resistances = peaks_of(lambda f: (1 / admittance(f)).real, grid, (1 / values).real)
