@@ -19,7 +19,8 @@ from ferrofenics.core.solver.relaxation import relax
 from ferrofenics.core.system.equations import Evaluation
 
 _SLOW = 0.8  # a step that leaves more of the residual has met such cells
-_PATIENCE = 7  # iterates, within which most setbacks pass by themselves
+# Below so many cells, a setback within the first iterates mostly passes by itself.
+_SMALL, _PATIENCE = 20_000, 5
 _WORST = (0.01, 0.03, 0.1, 0.3)  # of the largest defect; the first whose patches are few enough
 # Shares of the part for new patches and for all of a step, and of a patch for those inside it.
 _NEW, _ALL, _NESTED = 0.08, 0.14, 0.25
@@ -92,7 +93,8 @@ class Patches:
     def __call__(self, newton: Newton, at: Evaluation, task: Task) -> State | None:
         if len(residuals := newton.residuals) < 2:
             self._earlier = None
-        patience = _PATIENCE if self._within is None else 2
+        is_small = newton.operator.equations.spaces.part.total_cells < _SMALL
+        patience = _PATIENCE if is_small and self._within is None else 2
         if len(residuals) < patience or residuals[-1] < _SLOW * residuals[-2]:
             return None
         with self._stopwatch.phase("patches", whole=True):
