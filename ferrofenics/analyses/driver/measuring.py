@@ -262,7 +262,9 @@ class Analyser:
         grid = None
         if is_spanned:
             seeds = np.concatenate([each.frequencies for each in model.spectra()])
-            grid = np.union1d(fine_grid(seeds, low, high, model.least_loss, 100), settings.hertz)
+            grid = np.union1d(
+                fine_grid(seeds, low, high, model.least_loss(high), 100), settings.hertz
+            )
         peaks = result.figures["peaks"] = highest(columns_at, table, names, grid)
         result.figures["reference_pressures"] = {
             name: baffle.fluid.reference_pressure

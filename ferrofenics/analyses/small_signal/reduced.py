@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigvalsh, lu_factor, lu_solve, schur
+from scipy.linalg import lu_factor, lu_solve, schur
 
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.leakage import LEAKAGE
@@ -187,14 +187,14 @@ class ReducedModel:
     def _elastic(self) -> Ints:
         return self._ports + np.flatnonzero(self.matrices[0, self._ports :].any(axis=1))
 
-    @cached_property
-    def least_loss(self) -> float:
-        """No mode of the shorted part has a smaller 1 / Q."""
-        stiffness, loss = (each[np.ix_(self._elastic, self._elastic)] for each in self.matrices[:2])
-        try:
-            return max(float(eigvalsh(loss, stiffness).min()), 0.0)
-        except (np.linalg.LinAlgError, ValueError):  # round-off, or no vector at all
+    def least_loss(self, highest: float) -> float:
+        """The least 1 / Q of the shorted modes up to so many Hz; or 0, where solves are cheap."""
+        if not (self.media and len(self._elastic)):
             return 0.0
+        stiffness, loss, mass = (each[np.ix_(*[self._elastic] * 2)] for each in self.matrices)
+        flexibilities = np.linalg.eigvals(np.linalg.solve(stiffness + 1j * loss, mass))
+        inside = flexibilities[flexibilities.real > (2 * np.pi * 1.1 * highest) ** -2]
+        return float(min(np.abs(inside.imag / inside.real), default=0.0))
 
     def spectra(self) -> tuple[Spectrum, Spectrum]:
         """The bare part's shorted and open modes without loss; right only where the model is."""

@@ -66,7 +66,7 @@ class Terminals:
             found = pair_modes(*gathered(*self.model.spectra()), low, high)
             whole = [each for each in found if each["antiresonance"] <= high]
             return whole, [] if whole else [each["resonance"] for each in found]
-        spectra, narrowest = self.model.spectra(), self.model.least_loss
+        spectra, narrowest = self.model.spectra(), self.model.least_loss(high)
         found, cut_off = pair_peaks(self.admittance, spectra, low, high, self.is_bare, narrowest)
         if found and cut_off:  # every span ends somewhere, which matters at its strongest resonance
             strongest = self.admittance(np.array([each["resonance"] for each in found])).real.max()
