@@ -9,6 +9,7 @@ import tarfile
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 from ferrofenics.data.case.materials.presets import PRESETS
 
@@ -71,6 +72,18 @@ def against(commit: str) -> None:
             )
     header = ("part", "cells", "seconds", "speed-up", "memory", "Newton iterations", "difference")
     print_table(header, rows)
+
+
+def own_factors() -> None:
+    """Any option for a block's factors gives it to MUMPS."""
+    mumps = " ".join(f"-{block}_pc_type cholesky" for block in ("stiffness", "potential"))
+    rows = []
+    for ranks in (1, 2):
+        ours = _run("dot_disc", ranks=ranks)
+        with patch.dict(os.environ, PETSC_OPTIONS=mumps):
+            theirs = _run("dot_disc", ranks=ranks)
+        rows.append((ranks, ours.seconds, theirs.seconds, theirs.seconds / ours.seconds))
+    print_table(("ranks", "seconds", "with MUMPS", "ratio"), rows)
 
 
 def real_law() -> None:
@@ -155,6 +168,7 @@ def cold_start() -> None:
 def main() -> None:
     studies: dict[str, Callable[[], None]] = {
         "against": lambda: against(arguments.commit),
+        "own-factors": own_factors,
         "real-law": real_law,
         "two-ranks": two_ranks,
         "growth": lambda: growth(arguments.sizes, arguments.linear),

@@ -29,8 +29,8 @@ from ferrofenics.errors import FerrofenicsError
 _FLAGS = ["-O3", "-fno-math-errno", "-fopenmp-simd", "-shared", "-fPIC"]
 # Features of the processor, best first. A few fixed sets let one cache serve all nodes.
 _TUNINGS = [("avx2", "fma"), ()] if platform.machine() == "x86_64" else [()]
-_EXPORTS = re.compile(r"^(?:typedef void|void|long) \w+\([^)]*\)", re.MULTILINE)
-_POINTERS = {np.dtype(float): "double[]", np.dtype(np.int64): "long[]"}
+_EXPORTS = re.compile(r"^(?:typedef void|void|long) [a-zA-Z_]+\([^)]*\)(?!\()", re.MULTILINE)
+_POINTERS = {np.float64: "double[]", np.float32: "float[]", np.int64: "long[]", np.int32: "int[]"}
 _FFI = cffi.FFI()
 
 
@@ -84,22 +84,22 @@ def function(name: str, symbol: str) -> Callable[..., None]:
 
     def converted(value: object) -> object:
         if isinstance(value, np.ndarray):
-            return _FFI.from_buffer(_POINTERS[value.dtype], value)
+            return _FFI.from_buffer(_POINTERS[value.dtype.type], value)
         return _FFI.NULL if value is None else value
 
     def call(*arguments: object) -> None:
         if routine(*map(converted, arguments)):
-            raise MemoryError(f"{symbol} of {name}.c found no room for one cell")
+            raise MemoryError(f"{symbol} of {name}.c found no room for its workspace")
 
     return call
 
 
 @cache
-def gemm() -> object:
-    """SciPy's dgemm, which it exports for compiled code."""
+def gemm(single: bool = False) -> object:
+    """SciPy's dgemm or sgemm, which it exports for compiled code."""
     from scipy.linalg import cython_blas
 
-    capsule, api = cython_blas.__pyx_capi__["dgemm"], ctypes.pythonapi
+    capsule, api = cython_blas.__pyx_capi__["sgemm" if single else "dgemm"], ctypes.pythonapi
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)

@@ -4,7 +4,6 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from types import SimpleNamespace
 
 import numpy as np
 from petsc4py import PETSc
@@ -21,6 +20,7 @@ from ferrofenics.core.system.equations import Drag, Evaluation
 from ferrofenics.core.system.numbering import Scaling
 from ferrofenics.core.system.operator import Operator
 from ferrofenics.core.system.options import PetscOptions
+from ferrofenics.core.system.shell import python_context
 from ferrofenics.data.mesh.checks.quality import why_ill_conditioned
 from ferrofenics.errors import InputError
 
@@ -55,17 +55,6 @@ class Outcome:
 
 
 type Correction = Callable[["Newton", Evaluation, Task], State | None]
-
-
-def _context(description: str, **methods: Callable[..., None]) -> object:
-    """For PETSc's Python types. `inner` views what the object calls."""
-    inner = methods.pop("inner", lambda _: None)
-
-    def view(_: object, viewer: PETSc.Viewer) -> None:
-        viewer.printfASCII(f"{description}\n")
-        inner(viewer)
-
-    return SimpleNamespace(view=view, **methods)
 
 
 class Newton:
@@ -136,7 +125,7 @@ class Newton:
         snes, sizes = self._snes, (self._scaling.local_size, PETSc.DECIDE)
         # PETSc would keep this object, and with it the factors, alive for ever.
         this = weakref.proxy(self)
-        product = _context("the Jacobian, cell by cell", mult=partial(Newton._mult, this))
+        product = python_context("the Jacobian, cell by cell", mult=partial(Newton._mult, this))
         jacobian = PETSc.Mat().createPython((sizes, sizes), product, self._comm)
         jacobian.setUp()
         self._x, residual = jacobian.createVecs()
@@ -150,7 +139,7 @@ class Newton:
         ksp.appendOptionsPrefix("condensation_")  # the plain options are for the condensed system
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(
-            _context(
+            python_context(
                 "eliminates the cells' own unknowns, and solves for the shared ones by",
                 apply=partial(Newton._apply, this),
                 inner=lambda viewer: this.operator.view(viewer),
@@ -159,7 +148,7 @@ class Newton:
         if self._correction and not self._problem.materials.is_linear:
             snes.getNPC().setType("python")
             snes.getNPC().setPythonContext(
-                _context(
+                python_context(
                     "solves patches around the worst cells, with the options -patch_",
                     solve=partial(Newton._precondition, this),
                 )

@@ -77,15 +77,13 @@ class Condensation:
         switching = ~(flatten(np.abs(response)).max(axis=1) <= _LAG)
         moved = np.abs(p - self._assembled_p).max(axis=1) > _LAG
         moved |= equations.deflects
-        changed = np.flatnonzero(is_changed := moved | switching | self._was_switching)
+        changed = np.flatnonzero(moved | switching | self._was_switching)
         self._was_switching, self._assembled_p[changed] = switching, p[changed]
         mechanical_rate = blocks.tangent_work.transposed_times(self._stress_per_q)
         self._primal_rate = np.concatenate([mechanical_rate, potential_rate], axis=2)
         potential, response = self._spaces.potential.columns, equations.slope_from(response)
-        kept = np.flatnonzero(~is_changed)
-        self._primal_rate[kept, :, potential] += (
-            self._stress_rate[kept] @ self._stress_per_potential[kept]
-        )
+        # Too early for the cells that change, but `_condense` writes theirs anew.
+        self._primal_rate[..., potential] += self._stress_rate @ self._stress_per_potential
         response = (response + transposed(response)) / 2
         for batch in batches(len(changed), self._spaces.primal_size**2):
             self._condense(changed[batch], at.hessian, potential_rate, response)

@@ -1,5 +1,7 @@
 """The condensed matrix as the sum of its cells, which is applied without being assembled."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -7,7 +9,13 @@ from ferrofenics.base import native
 from ferrofenics.base.arrays import Floats, Mask, batches, times
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system.linear.matrix import CondensedMatrix, scaled_constraints
-from ferrofenics.core.system.numbering import Scaling
+from ferrofenics.core.system.numbering import Numbering, Scaling
+
+
+@dataclass(frozen=True)
+class Block:
+    matrix: PETSc.Mat
+    numbering: Numbering
 
 
 class CellSum:
@@ -58,7 +66,7 @@ class CellSum:
         )
         return self.numbering.accumulate(rows[:-1])[~given]
 
-    def stiffness(self) -> PETSc.Mat:
+    def stiffness(self) -> Block:
         """The block of all unknowns but the potential."""
         dofs, constraints = self._mechanical, self._supports.constraints
         numbering = self.numbering.subset(
@@ -70,9 +78,9 @@ class CellSum:
         for batch in batches(len(cells), 2 * matrices.shape[1] ** 2):
             block.add_cells(cells[batch], matrices[batch], dofs)
         block.petsc.assemble()
-        return block.petsc
+        return Block(block.petsc, numbering)
 
-    def dielectric(self) -> PETSc.Mat:
+    def dielectric(self) -> Block:
         """An empty block for the potential. It is filled often, so PETSc notes where entries go."""
         numbering = self.numbering.subset(self.is_potential)
         numbers, own = (
@@ -86,9 +94,11 @@ class CellSum:
         block.setPreallocationCOO(*(np.append(each, own).astype(PETSc.IntType) for each in places))
         block.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         block.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        return block
+        return Block(block, numbering)
 
     def fill_dielectric(self, block: PETSc.Mat) -> None:
         own = self._matrices[:, self._electric, self._electric]
-        values = np.append(own, self.scaling.owned_held[self.is_potential])
+        values = np.empty(own.size + block.getLocalSize()[0])
+        values[: own.size].reshape(own.shape)[:] = own
+        values[own.size :] = self.scaling.owned_held[self.is_potential]
         block.setValuesCOO(values, PETSc.InsertMode.INSERT)

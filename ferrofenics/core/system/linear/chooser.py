@@ -106,13 +106,15 @@ class LinearSolver:
             cells = CellSum(problem, scaling, matrices)
             stiffness = cells.stiffness()
             if method == "iterative":
-                inverse = TwoLevel(stiffness, problem.spaces, scaling, ~cells.is_potential, context)
+                inverse = TwoLevel(
+                    stiffness.matrix, problem.spaces, scaling, ~cells.is_potential, context
+                )
             else:
                 inverse = factorised(stiffness, context, self._slenderness < _STOUT)
         limit = _ITERATION_LIMITS[method] if self._methods[1:] else _LAST_RESORT_LIMIT
         if inverse:
             self._solver = SplitSolver(
-                cells, stiffness, inverse, context, limit, method == "iterative"
+                cells, stiffness.matrix, inverse, context, limit, method == "iterative"
             )
         else:
             self._fall_back()

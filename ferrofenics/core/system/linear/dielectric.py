@@ -2,7 +2,9 @@
 
 from petsc4py import PETSc
 
+from ferrofenics.core.system.linear.by_cell import Block
 from ferrofenics.core.system.linear.factors import Context, Factors
+from ferrofenics.core.system.linear.supernodal import Supernodal, suits
 
 # In compact parts, multigrid and factors take the same time at about this many unknowns.
 _LARGE = 20_000
@@ -28,25 +30,33 @@ class Dielectric:
 
     _ksp: PETSc.KSP
 
-    def __init__(self, block: PETSc.Mat, context: Context, may_iterate: bool) -> None:
+    def __init__(self, block: Block, context: Context, may_iterate: bool) -> None:
         self._block, self._context = block, context
-        self._factors: Factors | None = None
+        self._quick: Supernodal | None = None
+        self._pivoted: Factors | None = None
+        self._suits = suits(block, context, "potential_")
         self._multigrid: PETSc.PC | None = None
-        if may_iterate and block.getSize()[0] > _LARGE:
-            self._multigrid = PETSc.PC().create(block.comm)
-            self._multigrid.setOperators(block)
+        if may_iterate and block.numbering.size > _LARGE:
+            self._multigrid = PETSc.PC().create(block.matrix.comm)
+            self._multigrid.setOperators(block.matrix)
 
     def serve(self, ksp: PETSc.KSP) -> None:
         """Take charge of the field split's solver for this block."""
         self._ksp = ksp
 
     def _factorise(self) -> bool:
-        self._context.effort.potential_factorisations += 1
-        self._factors = self._factors or Factors(self._block, self._context, "potential_", True)
-        is_regular = self._factors.renew()
+        block, context = self._block, self._context
+        context.effort.potential_factorisations += 1
         self._ksp.setType("preonly")
         self._ksp.setNormType(PETSc.KSP.NormType.NONE)
-        self._ksp.setPC(self._factors.pc)
+        if self._suits:
+            self._quick = self._quick or Supernodal(block, context, single=True)
+            if self._quick.renew():
+                self._ksp.setPC(self._quick.pc)
+                return True
+        self._pivoted = self._pivoted or Factors(block.matrix, context, "potential_", single=True)
+        is_regular = self._pivoted.renew()
+        self._ksp.setPC(self._pivoted.pc)
         return is_regular
 
     def renew(self) -> bool:
@@ -73,6 +83,6 @@ class Dielectric:
             self._factorise()
 
     def destroy(self) -> None:
-        for each in (self._multigrid, self._factors):
+        for each in (self._multigrid, self._quick, self._pivoted):
             if each is not None:
                 each.destroy()

@@ -11,12 +11,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from ferrofenics.base.arrays import Floats
-from ferrofenics.core.system.linear.by_cell import CellSum
+from ferrofenics.core.system.linear.by_cell import Block, CellSum
 from ferrofenics.core.system.linear.dielectric import Dielectric
 from ferrofenics.core.system.linear.factors import Context, Factors
+from ferrofenics.core.system.linear.supernodal import Supernodal, suits
 from ferrofenics.core.system.linear.two_level import TwoLevel
 
-type Inverse = Factors | TwoLevel  # of the stiffness
+type Inverse = Factors | Supernodal | TwoLevel  # of the stiffness
 
 _SMALLEST_REDUCTION = 1e-10
 _RESTART = 100
@@ -32,14 +33,19 @@ def _is_accurate(stiffness: PETSc.Mat, inverse: PETSc.PC) -> bool:
     return bool(error.norm() < _SINGLE_ERROR * solution.norm())
 
 
-def factorised(stiffness: PETSc.Mat, context: Context, try_single: bool) -> Factors | None:
+def factorised(stiffness: Block, context: Context, try_single: bool) -> Inverse | None:
     """Single precision halves the memory and the time of a solve. None if it is singular."""
-    if try_single:
-        factors = Factors(stiffness, context, "stiffness_", single=True)
-        if factors.renew() and _is_accurate(stiffness, factors.pc):
+    factors: Factors | Supernodal
+    is_own = suits(stiffness, context, "stiffness_")
+    for single in [True] * try_single + [False] * is_own:
+        if is_own:
+            factors = Supernodal(stiffness, context, single)
+        else:
+            factors = Factors(stiffness.matrix, context, "stiffness_", single)
+        if factors.renew() and _is_accurate(stiffness.matrix, factors.pc):
             return factors
         factors.destroy()
-    factors = Factors(stiffness, context, "stiffness_")
+    factors = Factors(stiffness.matrix, context, "stiffness_")
     return factors if factors.renew() else None
 
 
@@ -74,8 +80,8 @@ class SplitSolver:
         size = numbering.owned, numbering.size
         matrix = _shell(cells, size, size, comm)
         self._right, self._solution = matrix.createVecs()
-        self._block = block = cells.dielectric()
-        self._dielectric = Dielectric(block, context, may_iterate)
+        self._dielectric = Dielectric(potential := cells.dielectric(), context, may_iterate)
+        self._block = block = potential.matrix
         self.ksp = ksp = PETSc.KSP().create(comm)
         # Plain options reach it too, unless they are meant for an assembled matrix.
         self._prefix = "iterative_" * context.options.sets("iterative_", "pc_", "mat_")
