@@ -14,7 +14,8 @@ from typing import Any
 from ferrofenics import read_history
 
 ROOT = Path(__file__).resolve().parent.parent
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# One thread, and Python's bytecode kept, as an installed package has it.
+_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def timed(command: Sequence[object]) -> tuple[float, float, str]:
     start = time.perf_counter()
     with subprocess.Popen(
         [str(word) for word in command],
-        env=os.environ | _ONE_THREAD,
+        env=os.environ | _ENVIRONMENT,
         stdout=subprocess.PIPE,
         text=True,
     ) as process:

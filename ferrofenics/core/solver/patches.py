@@ -29,9 +29,8 @@ _ENOUGH = 0.01  # of the whole residual
 
 
 class Patches:
-    def __init__(self, stopwatch: Stopwatch, within: Ints | None = None) -> None:
-        """`within` are the cells of the patch that these lie in."""
-        self._stopwatch, self._within = stopwatch, within
+    def __init__(self, stopwatch: Stopwatch, is_nested: bool = False) -> None:
+        self._stopwatch, self._is_nested = stopwatch, is_nested
         self._earlier: Mask | None = None
         self.iterations = self.relaxations = 0
 
@@ -41,33 +40,30 @@ class Patches:
         part, rows = equations.spaces.part, at.residual.switching
         defects, squares = np.abs(rows).max(axis=1), (equations.switching_weights * rows**2).sum(1)
         largest = total(part.comm, defects.max(initial=0), MPI.MAX)
-        own = np.arange(part.cell_count) if self._within is None else self._within
-        size, whole = total(part.comm, [len(own), squares.sum()])
+        size, whole = total(part.comm, [len(defects), squares.sum()])
+        numbering, spaces = newton.operator.scaling.numbering, equations.spaces
+        on_facets = np.isin(spaces.skeleton, np.r_[spaces.normal.columns])
         for share in _WORST:
-            grown: Mask = np.zeros(part.cell_count, dtype=bool)
-            grown[own] = defects > share * largest
-            for shared in (part.vertices, part.facets):
-                grown = shared.sum_over_cells(grown[:, None]).any(axis=1)
-            cells = grown[own]
+            cells = numbering.touching(numbering.touching(defects > share * largest), on_facets)
             for attached, _ in equations.springs.roots:
                 cells[attached] = False
             count, inside = total(part.comm, [cells.sum(), squares[cells].sum()])
             if inside <= whole / 2:
                 break
-            if count <= size * (_NEW if self._within is None else _NESTED):
+            if count <= size * (_NESTED if self._is_nested else _NEW):
                 return cells
         return None
 
     def _with_earlier(self, comm: MPI.Comm, cells: Mask) -> Mask:
         """One snap sets off the next, so a patch that leaves an earlier one out settles little."""
-        if self._within is None and self._earlier is not None:
+        if not self._is_nested and self._earlier is not None:
             count, size = total(comm, [int((cells | self._earlier).sum()), len(cells)])
             cells = cells | self._earlier if count <= _ALL * size else cells
         self._earlier = cells
         return cells
 
     def _solve(self, newton: Newton, at: Evaluation, task: Task, cells: Ints) -> State | None:
-        nested = Patches(self._stopwatch, cells if self._within is None else self._within[cells])
+        nested = Patches(self._stopwatch, is_nested=True)
         patch = newton.restricted(cells, nested)
         equations, guess, q_old = (
             patch.operator.equations,
@@ -77,7 +73,8 @@ class Patches:
         # Mean constraints keep the forces that they have.
         others = at.residual.primal[cells] - equations.evaluate(guess, q_old).residual.primal
         before = equations.at_rest(task.before.state.of_cells(cells))
-        own = Task(before, q_old, task.loads[cells] - others, enough=_ENOUGH * newton.residuals[-1])
+        enough = max(_ENOUGH * newton.residuals[-1], task.enough / 2)
+        own = Task(before, q_old, task.loads[cells] - others, enough=enough)
         outcome = patch.solve(guess, own)
         if needs_drag := outcome.failure is not None:
             start = outcome.evaluation.state if outcome.share_left < 1 else guess
@@ -94,7 +91,7 @@ class Patches:
         if len(residuals := newton.residuals) < 2:
             self._earlier = None
         is_small = newton.operator.equations.spaces.part.total_cells < _SMALL
-        patience = _PATIENCE if is_small and self._within is None else 2
+        patience = _PATIENCE if is_small and not self._is_nested else 2
         if len(residuals) < patience or residuals[-1] < _SLOW * residuals[-2]:
             return None
         with self._stopwatch.phase("patches", whole=True):

@@ -112,6 +112,12 @@ class Numbering:
         sums[self.local_multipliers] += multipliers
         return self.accumulate(sums[:-1])
 
+    def touching(self, cells: Mask, columns: Mask | bool = True) -> Mask:
+        """These cells, and those that share an unknown of these columns with them. Extras apart."""
+        counts = self.assemble(cells[:, None] & np.broadcast_to(columns, self.of_cell.shape))
+        counts[self.owned - self.owned_extras :] = 0
+        return cells | self.distribute(counts)[0].any(axis=1)
+
     def distribute(self, owned_values: Floats) -> tuple[Floats, Floats]:
         """The values [cell, skeleton dof], and those of the multipliers."""
         values = self.with_ghosts(owned_values)

@@ -56,7 +56,7 @@ def test_petsc_shows_the_solvers_and_the_iterations_that_there_are(tmp_path):
     shown = cli("run", BLOCK, "--output", tmp_path, *options).stdout
     summary = summary_of(tmp_path)
     assert summary["linear_solver"] == "split"
-    assert all(word in shown for word in ("newtonls", "solves patches", "fieldsplit", "mumps"))
+    assert all(word in shown for word in ("newtonls", "solves patches", "fieldsplit", "L D L^T"))
     # One solve predicts the step, and the monitor shows its start too.
     assert (
         len(re.findall(r"^  +\d+ SNES Function norm|^ \d\d SNES", shown, re.M)) >= summary["solves"]

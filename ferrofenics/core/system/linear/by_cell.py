@@ -7,7 +7,8 @@ from petsc4py import PETSc
 
 from ferrofenics.base import native
 from ferrofenics.base.arrays import Floats, Mask, batches, times
-from ferrofenics.core.problem.problem import Problem
+from ferrofenics.core.fem.spaces import Spaces
+from ferrofenics.core.problem.mechanics.supports import MeanConstraint
 from ferrofenics.core.system.linear.matrix import CondensedMatrix, scaled_constraints
 from ferrofenics.core.system.numbering import Numbering, Scaling
 
@@ -21,8 +22,10 @@ class Block:
 class CellSum:
     """`matrices` [cell, dof, dof] belongs to the condensation, which updates it in place."""
 
-    def __init__(self, problem: Problem, scaling: Scaling, matrices: Floats) -> None:
-        self._spaces, self._supports = spaces, _ = problem.spaces, problem.supports
+    def __init__(
+        self, spaces: Spaces, constraints: list[MeanConstraint], scaling: Scaling, matrices: Floats
+    ) -> None:
+        self._spaces, self._unscaled = spaces, constraints
         self.numbering, self._matrices = scaling.numbering, matrices
         count = int((spaces.skeleton < spaces.mechanical.stop).sum())
         self._mechanical, self._electric = slice(count), slice(count, None)
@@ -33,7 +36,7 @@ class CellSum:
 
     def rescale(self, scaling: Scaling) -> None:
         self.scaling = scaling
-        self._constraints = scaled_constraints(self._spaces, self._supports.constraints, scaling)
+        self._constraints = scaled_constraints(self._spaces, self._unscaled, scaling)
 
     def _product(self, x: Floats, rows: slice, columns: slice, transposed: bool) -> Floats:
         """Both vectors have ghosts."""
@@ -68,7 +71,7 @@ class CellSum:
 
     def stiffness(self) -> Block:
         """The block of all unknowns but the potential."""
-        dofs, constraints = self._mechanical, self._supports.constraints
+        dofs, constraints = self._mechanical, self._unscaled
         numbering = self.numbering.subset(
             ~self.is_potential, multipliers=len(self.numbering.multipliers)
         )

@@ -7,7 +7,6 @@ from petsc4py import PETSc
 
 from ferrofenics.base.arrays import Floats
 from ferrofenics.core.problem.linear_method import Method
-from ferrofenics.core.problem.mechanics.supports import MeanConstraint
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.core.system.linear.by_cell import CellSum
 from ferrofenics.core.system.linear.direct import DirectSolver
@@ -26,6 +25,7 @@ _FORGIVEN_STALLS = 2
 # Parts longer than this many thicknesses do not bear single precision.
 _STOUT = 20
 _COMPACT = 6
+_LARGE_PATCH = 20_000  # unknowns
 
 
 class LinearSolver:
@@ -39,7 +39,8 @@ class LinearSolver:
         methods: list[Method],
         known_rank: int,
     ) -> None:
-        self._problem, self._numbering, self._context = problem, numbering, context
+        self._spaces, self._numbering, self._context = problem.spaces, numbering, context
+        self._constraints, self._prefix = problem.supports.constraints, ""
         self._methods, self._known_rank = methods, known_rank
         self._solver: DirectSolver | SplitSolver | None = None
         self.matrix: CondensedMatrix | None = None
@@ -48,18 +49,19 @@ class LinearSolver:
 
     def _begin(self) -> None:
         self._context.effort.linear_solver = self._methods[0]
+        self._solver = self.matrix = None
         if self._methods[0] == "direct":
-            self._go_direct(self._problem.supports.constraints, "")
-
-    def _go_direct(self, constraints: list[MeanConstraint], prefix: str) -> None:
-        self.matrix = CondensedMatrix(self._problem.spaces, self._numbering, constraints)
-        self._solver = DirectSolver(self.matrix.petsc, self._context, self._known_rank, prefix)
+            self.matrix = matrix = CondensedMatrix(self._spaces, self._numbering, self._constraints)
+            self._solver = DirectSolver(matrix.petsc, self._context, self._known_rank, self._prefix)
 
     def restricted(self, numbering: Numbering, effort: LinearEffort) -> "LinearSolver":
-        """A direct one, for the few unknowns of a patch."""
+        """That of a patch, which has no mean constraints."""
         patch = copy.copy(self)
         patch._numbering, patch._context = numbering, replace(self._context, effort=effort)
-        patch._go_direct([], "patch_")
+        patch._constraints, patch._prefix = [], "patch_"
+        may_split = self._methods[0] != "direct" and numbering.size > _LARGE_PATCH
+        patch._methods = ["split", "direct"] if may_split else ["direct"]
+        patch._begin()
         return patch
 
     def view(self, viewer: PETSc.Viewer) -> None:
@@ -100,21 +102,25 @@ class LinearSolver:
 
     def take_stiffness(self, scaling: Scaling, matrices: Floats) -> None:
         """The cells' matrices have to be those without switching."""
-        problem, context, method = self._problem, self._context, self._methods[0]
+        spaces, context, method = self._spaces, self._context, self._methods[0]
         inverse: Inverse | None
         with context.stopwatch.phase("factorisation"):
-            cells = CellSum(problem, scaling, matrices)
+            cells = CellSum(spaces, self._constraints, scaling, matrices)
             stiffness = cells.stiffness()
             if method == "iterative":
-                inverse = TwoLevel(
-                    stiffness.matrix, problem.spaces, scaling, ~cells.is_potential, context
-                )
+                inverse = TwoLevel(stiffness.matrix, spaces, scaling, ~cells.is_potential, context)
             else:
                 inverse = factorised(stiffness, context, self._slenderness < _STOUT)
         limit = _ITERATION_LIMITS[method] if self._methods[1:] else _LAST_RESORT_LIMIT
         if inverse:
             self._solver = SplitSolver(
-                cells, stiffness.matrix, inverse, context, limit, method == "iterative"
+                cells,
+                stiffness.matrix,
+                inverse,
+                context,
+                limit,
+                method == "iterative",
+                self._prefix,
             )
         else:
             self._fall_back()

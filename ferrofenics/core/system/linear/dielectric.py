@@ -6,7 +6,8 @@ from ferrofenics.core.system.linear.by_cell import Block
 from ferrofenics.core.system.linear.factors import Context, Factors
 from ferrofenics.core.system.linear.supernodal import Supernodal, suits
 
-# In compact parts, multigrid and factors take the same time at about this many unknowns.
+# In compact parts, multigrid takes the time of MUMPS at about this many unknowns, and that of our
+# own factors at ten times as many.
 _LARGE = 20_000
 _PREFIX = "multigrid_"
 _DEFAULTS = {
@@ -36,7 +37,7 @@ class Dielectric:
         self._pivoted: Factors | None = None
         self._suits = suits(block, context, "potential_")
         self._multigrid: PETSc.PC | None = None
-        if may_iterate and block.numbering.size > _LARGE:
+        if may_iterate and block.numbering.size > _LARGE * (10 if self._suits else 1):
             self._multigrid = PETSc.PC().create(block.matrix.comm)
             self._multigrid.setOperators(block.matrix)
 

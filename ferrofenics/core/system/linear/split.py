@@ -73,6 +73,7 @@ class SplitSolver:
         context: Context,
         limit: int,
         may_iterate: bool,
+        prefix: str,
     ) -> None:
         """`may_iterate` allows multigrid on the potential's block."""
         self.cells, self._inverse, self._context, self._limit = cells, inverse, context, limit
@@ -84,7 +85,7 @@ class SplitSolver:
         self._block = block = potential.matrix
         self.ksp = ksp = PETSc.KSP().create(comm)
         # Plain options reach it too, unless they are meant for an assembled matrix.
-        self._prefix = "iterative_" * context.options.sets("iterative_", "pc_", "mat_")
+        self._prefix = prefix or "iterative_" * context.options.sets("iterative_", "pc_", "mat_")
         ksp.setOptionsPrefix(self._prefix)
         ksp.setType("fgmres")
         ksp.setGMRESRestart(_RESTART)
