@@ -16,10 +16,10 @@ demo: install
 	$(BIN)/ferrofenics report $(DEMO)
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 -m "not (slow or mpi)"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not (slow or mpi)"
 
 test-all: test
-	$(BIN)/pytest --numprocesses 2 -m "slow or mpi"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "slow or mpi"
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site

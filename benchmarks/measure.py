@@ -16,6 +16,7 @@ from ferrofenics import read_history
 ROOT = Path(__file__).resolve().parent.parent
 # One thread, and Python's bytecode kept, as an installed package has it.
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+_TIMED_OUT = 124
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,11 @@ class Measurement:
     history: dict[str, Any]
 
 
-def timed(command: Sequence[object]) -> tuple[float, float, str]:
+def timed(command: Sequence[object], patience: float | None = None) -> tuple[float, float, str]:
     """Seconds, the peak memory in MiB of its largest process, and its output."""
-    start = time.perf_counter()
+    start, limit = time.perf_counter(), ["timeout", patience] if patience else []
     with subprocess.Popen(
-        [str(word) for word in command],
+        [str(word) for word in (*limit, *command)],
         env=os.environ | _ENVIRONMENT,
         stdout=subprocess.PIPE,
         text=True,
@@ -38,20 +39,27 @@ def timed(command: Sequence[object]) -> tuple[float, float, str]:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
+    if patience and os.waitstatus_to_exitcode(status) == _TIMED_OUT:
+        raise TimeoutError
     if status:
         sys.exit(f"failed: {' '.join(map(str, command))}\n{output[-2000:]}")
     return time.perf_counter() - start, usage.ru_maxrss / 1024, output
 
 
-def ferrofenics(*words: object, ranks: int = 1) -> tuple[float, float, str]:
+def ferrofenics(
+    *words: object, ranks: int = 1, patience: float | None = None
+) -> tuple[float, float, str]:
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks > 1 else []
-    return timed([*launcher, sys.executable, "-m", "ferrofenics", *words])
+    return timed([*launcher, sys.executable, "-m", "ferrofenics", *words], patience)
 
 
-def run_case(case: Path, settings: Iterable[str], ranks: int = 1) -> Measurement:
+def run_case(
+    case: Path, settings: Iterable[str], ranks: int = 1, patience: float | None = None
+) -> Measurement:
     with tempfile.TemporaryDirectory() as folder:
         flags = [word for each in settings for word in ("--set", each)]
-        seconds, largest, _ = ferrofenics("run", case, "--output", folder, *flags, ranks=ranks)
+        words = ("run", case, "--output", folder, *flags)
+        seconds, largest, _ = ferrofenics(*words, ranks=ranks, patience=patience)
         summary = json.loads(Path(folder, "summary.json").read_text())
         memory = max(largest, summary["peak_memory_bytes"] / 2**20)
         return Measurement(seconds, memory, summary, read_history(folder))

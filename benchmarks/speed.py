@@ -7,8 +7,10 @@ import re
 import subprocess
 import tarfile
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 from unittest.mock import patch
 
 from ferrofenics.data.case.materials.presets import PRESETS
@@ -46,24 +48,35 @@ def _iterations_per_solve(run: Measurement) -> float:
     return float(run.summary["krylov_iterations"] / run.summary["solves"])
 
 
-def against(commit: str) -> None:
+@contextmanager
+def _source_of(commit: str) -> Iterator[str]:
     archive = subprocess.check_output(["git", "archive", commit, "ferrofenics"], cwd=ROOT)
-    rows = []
-    with tempfile.TemporaryDirectory() as earlier:
+    with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(earlier, filter="data")
+            files.extractall(folder, filter="data")
+        yield folder
+
+
+def _use(source: str) -> None:
+    os.environ |= {"PYTHONPATH": source, "PYTHONSAFEPATH": "1"}
+    ferrofenics("compile")
+
+
+def against(commit: str) -> None:
+    """The quickest of three runs of each, in turns."""
+    rows = []
+    with _source_of(commit) as earlier:
         for label, (name, settings) in _PARTS.items():
             runs = []
-            for folder in (earlier, str(ROOT)):
-                os.environ |= {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"}
-                ferrofenics("compile")
+            for source in (earlier, str(ROOT)) * 3:
+                _use(source)
                 runs.append(_run(name, *settings))
-            old, new = runs
+            old, new = (min(runs[first::2], key=lambda run: run.seconds) for first in (0, 1))
             rows.append(
                 (
                     label,
                     new.summary["sizes"]["cells"],
-                    f"{old.seconds:.0f} / {new.seconds:.0f}",
+                    f"{old.seconds:.1f} / {new.seconds:.1f}",
                     old.seconds / new.seconds,
                     new.mebibytes / old.mebibytes,
                     f"{old.summary['solves']} / {new.summary['solves']}",
@@ -116,23 +129,34 @@ def two_ranks() -> None:
     )
 
 
-def growth(sizes: list[float], method: str) -> None:
-    for size in sizes:
-        run = _run(
-            "holed_block", f"mesh.parameters.size={size}", f"solver.linear={method}", *_FEW_STEPS
-        )
-        rows = {
-            **run.summary["sizes"],
-            "solver": run.summary["linear_solver"],
-            "Newton iterations": run.summary["solves"],
-            "Krylov iterations each": _iterations_per_solve(run),
-            "factorisations of the potential": run.summary["potential_factorisations"],
-            "mean polarization, C/m²": float(run.history["bulk.abs_P"][-1]),
-            **{f"seconds in {key}": value for key, value in run.summary["seconds"].items()},
-            "seconds": run.seconds,
-            "GiB": run.mebibytes / 1024,
-        }
-        print_table(("holed_block", f"size {size}"), rows.items())
+def _growth_column(size: float, method: str, patience: float | None) -> dict[str, object]:
+    settings = (f"mesh.parameters.size={size}", f"solver.linear={method}", *_FEW_STEPS)
+    try:
+        run = run_case(_CASES / "holed_block.toml", settings, patience=patience)
+    except TimeoutError:
+        return {"seconds": f"over {patience:.0f}"}
+    return {
+        **run.summary["sizes"],
+        "solver": run.summary["linear_solver"],
+        "Newton iterations": run.summary["solves"],
+        "Krylov iterations each": _iterations_per_solve(run),
+        "mean polarization, C/m²": float(run.history["bulk.abs_P"][-1]),
+        **{f"seconds in {key}": value for key, value in run.summary["seconds"].items()},
+        "seconds": run.seconds,
+        "GiB": run.mebibytes / 1024,
+    }
+
+
+def growth(sizes: list[float], method: str, commit: str) -> None:
+    """The earlier commit is stopped at three times our time."""
+    with _source_of(commit) as earlier:
+        for size in sizes:
+            _use(str(ROOT))
+            new = _growth_column(size, method, None)
+            _use(earlier)
+            old = _growth_column(size, method, 3 * cast(float, new["seconds"]))
+            rows = [(key, old.get(key, ""), value) for key, value in new.items()]
+            print_table((f"holed_block, size {size}", commit, "now"), rows)
 
 
 def tolerance() -> None:
@@ -171,13 +195,13 @@ def main() -> None:
         "own-factors": own_factors,
         "real-law": real_law,
         "two-ranks": two_ranks,
-        "growth": lambda: growth(arguments.sizes, arguments.linear),
+        "growth": lambda: growth(arguments.sizes, arguments.linear, arguments.commit),
         "tolerance": tolerance,
         "cold-start": cold_start,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--commit", default="c388df7", help="for against")
+    parser.add_argument("--commit", default="c388df7", help="for against and growth")
     parser.add_argument("--sizes", type=float, nargs="+", default=[0.26, 0.115], help="for growth")
     parser.add_argument("--linear", default="auto", help="for growth")
     arguments = parser.parse_args()

@@ -12,5 +12,5 @@ inside() {
 }
 
 inside make "$scratch/env/.dev"
-inside pytest --numprocesses 2 -m "not (slow or mpi)"
+inside pytest --numprocesses 2 --dist worksteal -m "not (slow or mpi)"
 inside pytest tests/analyses/driver/test_parallel.py -k "agree and free and triangles"
