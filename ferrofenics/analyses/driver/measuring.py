@@ -24,8 +24,9 @@ from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.modes import find_modes, mode_shape
 from ferrofenics.analyses.small_signal.outputs import Outputs
 from ferrofenics.analyses.small_signal.peaks import flat_band, highest, leading, smooth_curve
-from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.reduced import ReducedModel
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel
+from ferrofenics.analyses.small_signal.reduction.sweep import reduce
 from ferrofenics.analyses.small_signal.resonances import (
     Pair,
     Spectrum,
@@ -34,7 +35,6 @@ from ferrofenics.analyses.small_signal.resonances import (
     pair_modes,
     with_main,
 )
-from ferrofenics.analyses.small_signal.sweep import reduce
 from ferrofenics.analyses.small_signal.terminals import Span, Terminals, background, merged
 from ferrofenics.base.arrays import Complexes
 from ferrofenics.core.fem.unknowns import State

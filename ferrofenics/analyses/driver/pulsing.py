@@ -18,7 +18,7 @@ from ferrofenics.analyses.results.vibrating.vibrations import Vibrations
 from ferrofenics.analyses.small_signal.columns import Tabulator
 from ferrofenics.analyses.small_signal.loads.fluid import Radiation
 from ferrofenics.analyses.small_signal.loads.projected import real_times
-from ferrofenics.analyses.small_signal.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
 from ferrofenics.analyses.small_signal.terminals import Terminals
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.device.pulse import Pulse

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ferrofenics.analyses.small_signal.loads.projected import energies
-from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.reduced import ReducedModel
-from ferrofenics.analyses.small_signal.sweep import reduce
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel
+from ferrofenics.analyses.small_signal.reduction.sweep import reduce
 from ferrofenics.base.arrays import Floats
 from ferrofenics.core.problem.problem import Problem
 from ferrofenics.data.case.device.pulse import Pulse

@@ -11,7 +11,7 @@ from ferrofenics.analyses.pulse.transform import Transform
 from ferrofenics.analyses.small_signal.columns import Tabulator
 from ferrofenics.analyses.small_signal.loads.fluid import Radiation
 from ferrofenics.analyses.small_signal.loads.projected import real_times
-from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel, Response
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.timing import activity
 from ferrofenics.core.problem.problem import Problem

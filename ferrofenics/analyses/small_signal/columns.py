@@ -4,7 +4,7 @@ import numpy as np
 
 from ferrofenics.analyses.small_signal.loads.projected import real_times
 from ferrofenics.analyses.small_signal.outputs import Outputs
-from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel, Response
 from ferrofenics.base.arrays import Complexes, Floats
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ferrofenics.analyses.small_signal.motional import data_sheet
-from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.reduced import ReducedModel
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel
 from ferrofenics.analyses.small_signal.resonances import Pair, gathered, pair_modes, pair_peaks
 from ferrofenics.base.arrays import Complexes, Floats
 

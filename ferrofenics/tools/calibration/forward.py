@@ -18,9 +18,9 @@ from ferrofenics.analyses.small_signal.loads import media_of
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.projected import real_times
 from ferrofenics.analyses.small_signal.matrices import Matrices
-from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response
-from ferrofenics.analyses.small_signal.sweep import reduce
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel, Response
+from ferrofenics.analyses.small_signal.reduction.sweep import reduce
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.inputs import Inputs, require_unchanged
 from ferrofenics.base.parallel import on_root

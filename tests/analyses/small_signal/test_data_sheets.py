@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 import ferrofenics
 from ferrofenics import InputError
 from ferrofenics.analyses.driver import measuring
-from ferrofenics.analyses.small_signal import sweep
+from ferrofenics.analyses.small_signal.reduction import sweep
 
 from analyser import PIEZO, SHEET, prepared
 from closed_forms import bar_length_mode, plate_admittance

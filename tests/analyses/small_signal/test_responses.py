@@ -7,6 +7,7 @@ from scipy.special import j1, struve
 from ferrofenics import Simulation
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.analyses.small_signal.loads import media_of
+from ferrofenics.analyses.small_signal.reduction import reduced
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.system.options import PetscOptions
 
@@ -62,7 +63,7 @@ def test_the_power_put_in_is_lost_radiated_or_taken_by_the_circuit(shape):
 @pytest.mark.slow
 def test_the_reduced_response_is_the_direct_complex_solve(monkeypatch):
     # As on a large part, where few vectors are worked on together.
-    monkeypatch.setattr("ferrofenics.analyses.small_signal.projection._BYTES_TOGETHER", 0)
+    monkeypatch.setattr("ferrofenics.analyses.small_signal.reduction.projection._BYTES_TOGETHER", 0)
     simulation = busy()
     rows, problem = (
         simulation.small_signal()["response"],
@@ -86,6 +87,25 @@ def test_the_reduced_response_is_the_direct_complex_solve(monkeypatch):
         forces[1] -= coil * source / (1j * w * problem.joules)
         voltages.append(np.linalg.solve(system[1:, 1:], forces[1:] + system[1:, 0])[0])
     np.testing.assert_allclose(phasor(rows, "top.voltage"), voltages, rtol=1e-5)
+
+
+def test_one_schur_form_serves_a_backed_part_as_a_factorisation_at_each_frequency_does(monkeypatch):
+    def response(worth):
+        monkeypatch.setattr(reduced, "_WORTH_A_PENCIL", worth)
+        drive = {"voltage": {"patch": 1}, "pressure": {"top": 1e4}}
+        return measured(
+            block("quadrilateral", [6, 2], [5, 1]),
+            {"drive": drive, "frequencies": [1e3, 3e4, 2e5, 9e5]},
+            CERAMIC | {"density": 7000, "quality_factor": 40, "polarization": [0, 0.2]},
+            electrodes=["patch", "bottom"],
+            plane="axisymmetric",
+            attachments={"bottom": {"impedance": 3e6}, "right": {"impedance": 1e6}},
+            probes={"face": "bottom"},
+        )["response"]
+
+    by_pencil, one_by_one = response(0), response(np.inf)
+    for name in ("face.u_y", "face.u_x"):
+        np.testing.assert_allclose(phasor(by_pencil, name), phasor(one_by_one, name), rtol=1e-5)
 
 
 def test_sending_and_receiving_are_reciprocal():

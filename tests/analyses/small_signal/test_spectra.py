@@ -5,8 +5,8 @@ import pytest
 
 from ferrofenics.analyses.small_signal.dynamics import Dynamics
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
-from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.sweep import reduce
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.sweep import reduce
 from ferrofenics.base.timing import Stopwatch
 from ferrofenics.core.system.options import PetscOptions
 

@@ -1,22 +1,24 @@
 """The small model: the projected part, its media and its circuit, at any frequency."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve, schur
+from scipy.linalg import lu_factor, lu_solve
 
 from ferrofenics.analyses.small_signal.loads.circuit import Circuit
+from ferrofenics.analyses.small_signal.loads.impedance import Impedance
 from ferrofenics.analyses.small_signal.loads.leakage import LEAKAGE
 from ferrofenics.analyses.small_signal.loads.projected import Projected, energies
+from ferrofenics.analyses.small_signal.reduction.pencil import Pencil
 from ferrofenics.analyses.small_signal.resonances import Spectrum
 from ferrofenics.base.arrays import Complexes, Floats, Ints
 from ferrofenics.base.timing import activity
 
-_BLOCK = 32  # rows of a triangle that are solved together
 _FREQUENCIES, _WITH_MEDIA = 1024, 64  # that are solved together
+_WORTH_A_PENCIL = 400  # frequencies, with impedances
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class ReducedModel:
     joules: float
     centre: float  # a squared angular frequency amid those that are asked for
     pause: Callable[[], None]  # it must not communicate, since ranks may search differently
+    _asked: list[int] = field(default_factory=list, init=False)  # counts of frequencies
 
     @property
     def size(self) -> int:
@@ -71,33 +74,25 @@ class ReducedModel:
         return np.dstack([by_port, inner]) if forces.any() else by_port
 
     @cached_property
-    def _schur(self) -> tuple[Complexes, Complexes, Complexes]:
-        """About -centre, where no resonance lies."""
-        inner, (stiffness, loss, mass) = slice(self._ports, None), self.matrices
-        system = stiffness + 1j * loss + self.centre * mass
-        columns = np.column_stack([mass[inner], -system[inner, : self._ports], self.forces[inner]])
-        solved = np.linalg.solve(system[inner, inner], columns)
-        triangle, unitary = schur(solved[:, self._ports : self.size], output="complex")
-        return (
-            triangle,
-            unitary,
-            unitary.conj().T @ np.delete(solved, np.s_[self._ports : self.size], 1),
-        )
+    def _pencil(self) -> Pencil:
+        """About -centre, where no resonance lies. Impedances make it quadratic in i w."""
+        (stiffness, loss, mass), ports = self.matrices, self._ports
+        static, inertia = stiffness + 1j * loss, self.centre * mass
+        if not self.media:
+            return Pencil([static + inertia, -mass], ports, self.forces)
+        damping = np.sqrt(self.centre) * sum(each.terms[0] for each in self.media.values())
+        by_power = [static + damping + inertia, damping + 2 * inertia, inertia]
+        return Pencil(by_power, ports, self.forces)
 
-    def _by_schur(self, angular: Complexes) -> Complexes:
-        """One Schur form serves all frequencies."""
-        (triangle, unitary, right), ports = self._schur, self._ports
-        causes, steps = ports + self.forces.any(), angular**2 + self.centre
-        y = np.repeat(right[:, None, ports : ports + causes], len(steps), axis=1)
-        y[..., :ports] += steps[:, None] * right[:, None, :ports]
-        y, steps = y.reshape(len(y), -1), np.repeat(steps, causes)
-        for stop in range(len(y), 0, -_BLOCK):
-            start = max(stop - _BLOCK, 0)
-            y[start:stop] += steps * (triangle[start:stop, stop:] @ y[stop:])
-            for row in reversed(range(start, stop)):
-                y[row] += steps * (triangle[row, row + 1 : stop] @ y[row + 1 : stop])
-                y[row] /= 1 - steps * triangle[row, row]
-        return (unitary @ y).reshape(len(y), len(angular), causes).transpose(1, 0, 2)
+    def _by_pencil(self, angular: Complexes) -> Complexes | None:
+        """None while a factorisation at each frequency is cheaper, or the only way."""
+        if not self.media:
+            return self._pencil.solve(angular**2 + self.centre)
+        self._asked.append(len(angular))
+        is_polynomial = all(isinstance(each.medium, Impedance) for each in self.media.values())
+        if is_polynomial and sum(self._asked) > _WORTH_A_PENCIL:
+            return self._pencil.solve(1j * angular / np.sqrt(self.centre) - 1)
+        return None
 
     def factors(self, angular: Complexes) -> Iterator[Any]:
         """Those of the unknowns other than the ports', for one frequency after another."""
@@ -119,8 +114,8 @@ class ReducedModel:
         for each in self.media.values():
             rows += each.port_rows(angular, ports)
         inner = self._causes(rows, forces) + 0j  # [frequency, vector, cause]
-        if self.size > ports and not self.media:
-            inner = self._by_schur(angular)
+        if self.size > ports and (solved := self._by_pencil(angular)) is not None:
+            inner = solved
         elif self.size > ports:
             for causes, own in zip(inner, factors or self.factors(angular), strict=True):
                 causes[:] = lu_solve(own, causes, check_finite=False)

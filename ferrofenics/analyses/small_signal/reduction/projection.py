@@ -16,7 +16,7 @@ from ferrofenics.analyses.small_signal.loads.circuit import Circuit
 from ferrofenics.analyses.small_signal.loads.medium import Medium
 from ferrofenics.analyses.small_signal.loads.projected import Projected, bordered
 from ferrofenics.analyses.small_signal.matrices import Matrices
-from ferrofenics.analyses.small_signal.reduced import ReducedModel, Response
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel, Response
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.parallel import anywhere, total
 

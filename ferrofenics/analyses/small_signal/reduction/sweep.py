@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from ferrofenics.analyses.small_signal.projection import Projection
-from ferrofenics.analyses.small_signal.reduced import ReducedModel
+from ferrofenics.analyses.small_signal.reduction.projection import Projection
+from ferrofenics.analyses.small_signal.reduction.reduced import ReducedModel
 from ferrofenics.base.arrays import Complexes, Floats
 from ferrofenics.base.parallel import total
 from ferrofenics.base.timing import activity

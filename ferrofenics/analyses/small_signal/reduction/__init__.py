@@ -1,0 +1,1 @@
+"""The reduced model, from which spectra and pulses are taken."""
