@@ -42,6 +42,7 @@ _OFF: dict[str, tuple[str, object]] = {
     "caution": ("convergence._SETBACK", 1.0),
     "shortening": ("newton._SHORTENINGS", (1.0,)),
     "patches": ("patches._SLOW", float("inf")),
+    "drag": ("relaxation._BUDGET", 0),
 }
 
 

@@ -67,6 +67,10 @@ def _is_poling(stage: _Stage) -> bool:
     )
 
 
+def _probes_on(run: RunData, face: str) -> list[str]:
+    return [name for name, where in run.case["probes"].items() if where == face]
+
+
 def _stiffness(stage: _Stage) -> tuple[str, Floats] | None:
     """A face that is loaded alone, and its stiffness as a vector along the force.
 
@@ -76,7 +80,7 @@ def _stiffness(stage: _Stage) -> tuple[str, Floats] | None:
     faces = [name for kind in ("pressure", "traction", "displacement") for name in given[kind]]
     if len(faces) != 1 or any(given.get(kind) for kind in _LOADS[2:]):
         return None
-    (face,), probes = faces, [n for n, where in run.case["probes"].items() if where == faces[0]]
+    (face,), probes = faces, _probes_on(run, faces[0])
     supports = [name for name in run.case["supports"] if f"{name}.force_x" in run.history]
     if not (probes and supports):
         return None
@@ -129,7 +133,7 @@ class _Sheet:
             self._rows[question] = [question, size, stage.name]
 
     def _stroke(self, face: str) -> Floats | None:
-        probes = [name for name, where in self._run.case["probes"].items() if where == face]
+        probes = _probes_on(self._run, face)
         return self._free.vector(f"{probes[0]}.u") if self._free and probes else None
 
     def _tell_blocked(self, stage: _Stage, faces: list[str]) -> None:
