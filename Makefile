@@ -19,7 +19,8 @@ test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not (slow or mpi)"
 
 test-all: test
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "slow or mpi"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "slow and not mpi"
+	$(BIN)/pytest -m mpi
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site

@@ -6,7 +6,6 @@ from ferrofenics.base.environment import require_dolfinx, use_one_thread
 
 # The tests start more ranks than a small machine has cores, and CI starts them as root.
 os.environ |= {
-    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_btl": "self,sm",

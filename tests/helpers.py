@@ -193,6 +193,9 @@ IS_OPEN_MPI = MPI.get_vendor()[0] == "Open MPI"
 def launcher(ranks):
     """Each rank hashes strings in its own way, and in the same one in every run."""
     seeded = 'PYTHONHASHSEED=$((2 * ${PMI_RANK:-$OMPI_COMM_WORLD_RANK} + 1)) exec "$@"'
+    # MPICH's ranks must sleep while they wait if they share cores, but that halves their speed.
+    if ranks > len(os.sched_getaffinity(0)) or "PYTEST_XDIST_WORKER" in os.environ:
+        seeded = f"MPIR_CVAR_ENABLE_HEAVY_YIELD=1 {seeded}"
     mpiexec = str(Path(sys.executable).with_name("mpiexec"))
     return [mpiexec, "-n", str(ranks), "sh", "-c", seeded, "sh"] if ranks > 1 else []
 
