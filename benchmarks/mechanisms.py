@@ -10,7 +10,7 @@ from ferrofenics import ConvergenceError, Simulation
 
 from measure import ROOT, print_table
 
-_PATIENCE = 60
+_PATIENCE = 45
 _STIFF = {
     "stages": [{"steps": 2, "voltage": {"top": "4 kV"}}],
     "materials.ceramic": {"preset": "pzt_5a", "regions": ["body"]},
