@@ -148,13 +148,13 @@ def _growth_column(size: float, method: str, patience: float | None) -> dict[str
 
 
 def growth(sizes: list[float], method: str, commit: str) -> None:
-    """The earlier commit is stopped at twice our time."""
+    """The earlier commit is stopped at twice our time, or after three minutes if that is later."""
     with _source_of(commit) as earlier:
         for size in sizes:
             _use(str(ROOT))
             new = _growth_column(size, method, None)
             _use(earlier)
-            old = _growth_column(size, method, 2 * cast(float, new["seconds"]))
+            old = _growth_column(size, method, max(2 * cast(float, new["seconds"]), 180))
             rows = [(key, old.get(key, ""), value) for key, value in new.items()]
             print_table((f"holed_block, size {size}", commit, "now"), rows)
 
