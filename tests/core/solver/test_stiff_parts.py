@@ -6,6 +6,8 @@ import pytest
 
 import ferrofenics
 from ferrofenics.core.solver import patches
+from ferrofenics.core.system.linear import chooser
+from ferrofenics.core.system.operator import Operator
 
 from helpers import ROOT, cli, pytest_under_mpi, summary_of
 
@@ -34,6 +36,17 @@ def test_patches_spare_solves_of_the_whole_part_and_keep_its_result(monkeypatch)
     assert spent["largest_kkt_defect"] < 2e-6
     # Single cells may snap another way.
     assert row["top.charge"] == pytest.approx(plain_row["top.charge"], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_patches_spare_factorisations_by_the_field_split(monkeypatch):
+    efforts, destroy = [], Operator.destroy
+    monkeypatch.setattr(Operator, "destroy", lambda x: (efforts.append(x.effort), destroy(x)))
+    monkeypatch.setattr(chooser, "_LARGE_PATCH", 0)
+    _, spent = stiff_block(0.26, verify=True)
+    assert efforts
+    assert {(each.linear_solver, each.factorisations) for each in efforts} == {("split", 0)}
+    assert spent["largest_kkt_defect"] < 2e-6
 
 
 @pytest.mark.mpi

@@ -90,8 +90,10 @@ class SplitSolver:
         ksp.setType("fgmres")
         ksp.setGMRESRestart(_RESTART)
         context.options.apply(ksp)
+        self._matrices = [block, stiffness]
         if block.getSize()[0]:
-            ksp.setOperators(matrix, self._split(ksp.getPC(), stiffness))
+            self._matrices.append(blocks := self._split(ksp.getPC(), stiffness))
+            ksp.setOperators(matrix, blocks)
         else:
             ksp.setPC(inverse.pc)
             ksp.setOperators(matrix, stiffness)
@@ -152,6 +154,6 @@ class SplitSolver:
         return self._solution.array_r.copy()
 
     def destroy(self) -> None:
-        """Frees the factors now, on all ranks together."""
-        for each in (self.ksp, self._inverse, self._dielectric):
+        """Frees the factors and blocks now, on all ranks together."""
+        for each in (self.ksp, self._inverse, self._dielectric, *self._matrices):
             each.destroy()

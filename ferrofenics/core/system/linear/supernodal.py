@@ -1,6 +1,6 @@
 """Factors for preconditioning, on a few ranks: quick to renew and to apply, but without pivoting.
 
-This is kept in place of a library since whole runs take over a quarter longer with MUMPS, as
+This is kept in place of a library since whole runs take about a quarter longer with MUMPS, as
 `benchmarks/speed.py own-factors` shows. MUMPS solves for one vector by products of matrices, and
 gains little from a second rank.
 
